@@ -1,0 +1,18 @@
+/* Start-up of the library. It needs no preloading. */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "utils/guc.h"
+
+#include "settings.h"
+
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void);
+
+void
+_PG_init(void)
+{
+	lsh_settings_init();
+	MarkGUCPrefixReserved("lsh");
+}

@@ -1,0 +1,22 @@
+/* The lsh.* settings. */
+#ifndef LSH_SETTINGS_H
+#define LSH_SETTINGS_H
+
+typedef enum LshProbeMode
+{
+	LSH_PROBE_AUTO,
+	LSH_PROBE_TABLES,
+	LSH_PROBE_SCAN
+} LshProbeMode;
+
+extern double lsh_threshold;
+extern double lsh_recall;
+extern double lsh_epsilon;
+extern double lsh_delta;
+extern double lsh_gamma;
+extern int lsh_probe_mode;
+extern bool lsh_nearest_cursors;
+
+extern void lsh_settings_init(void);
+
+#endif

@@ -1,0 +1,36 @@
+/* lsh_set: distinct tokens. */
+#ifndef LSH_TYPES_SET_H
+#define LSH_TYPES_SET_H
+
+#include "utils/array.h"
+
+#include "types/value.h"
+
+typedef struct LshSet
+{
+	LshValue header;
+	uint64 tokens[FLEXIBLE_ARRAY_MEMBER]; /* ascending */
+} LshSet;
+
+static inline uint32
+lsh_set_count(const LshSet *set)
+{
+	return (VARSIZE(set) - offsetof(LshSet, tokens)) / sizeof(uint64);
+}
+
+/* The set of tokens that come in any order and may repeat. */
+extern LshSet *lsh_set_from_tokens(const uint64 *tokens, Size count);
+
+/* shingles(text) with its defaults. */
+extern LshSet *lsh_set_from_text(const text *string);
+
+/* to_lsh_set(array). */
+extern LshSet *lsh_set_from_array(ArrayType *array);
+
+/* The token of each element, in order, as to_lsh_set() hashes it. Returns their number. */
+extern int lsh_array_tokens(ArrayType *array, uint64 **tokens, bool **nulls);
+
+/* The token of a string in the server's encoding: an array element or a lexeme. */
+extern uint64 lsh_string_token(const char *string, int length);
+
+#endif

@@ -1,0 +1,34 @@
+/* lsh_signature: packed hashes, with all that made them. */
+#ifndef LSH_TYPES_SIGNATURE_H
+#define LSH_TYPES_SIGNATURE_H
+
+#include "types/value.h"
+
+#define LSH_SIGNATURE_VERSION 1
+
+typedef struct LshSignature
+{
+	LshValue header;
+	LshShape shape;
+	double norm;     /* Euclidean for SimHash, the sum of weights for weighted MinHash, or else 0 */
+	uint32 size;     /* of the input; if 0, so are the norm and every hash */
+	uint32 reserved; /* zero */
+	uint8 hashes[FLEXIBLE_ARRAY_MEMBER]; /* see sketch/packed.h */
+} LshSignature;
+
+/* Refuses a number of hashes outside 1 to LSH_MAX_HASHES, stating the limit. */
+extern void lsh_check_hash_count(int hashes);
+
+/* A signature of this shape whose hashes are all zero. */
+extern LshSignature *lsh_signature_create(const LshShape *shape, uint32 size, double norm);
+
+/* How many of the hashes in [from, to) agree in two signatures of one shape. `from` is a multiple
+ * of 8. */
+extern int lsh_signature_matches(const LshSignature *a, const LshSignature *b, int from, int to);
+
+/* LshKind.size, .shape and .refuse of every kind of signature. */
+extern uint32 lsh_signature_size(const LshValue *value);
+extern void lsh_signature_shape(const LshValue *value, LshShape *shape);
+extern void lsh_signature_refuse(const LshShape *left, const LshShape *right);
+
+#endif

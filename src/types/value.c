@@ -1,0 +1,164 @@
+/* The checks and dispatch that all kinds of value share. */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "types/value.h"
+
+#pragma weak lsh_kind_set
+#pragma weak lsh_kind_vector
+#pragma weak lsh_kind_minhash
+#pragma weak lsh_kind_weighted
+#pragma weak lsh_kind_simhash
+#pragma weak lsh_kind_kernel
+
+static const LshKind *const kinds[LSH_KIND_END] = {
+	[LSH_KIND_SET] = &lsh_kind_set,         [LSH_KIND_VECTOR] = &lsh_kind_vector,
+	[LSH_KIND_MINHASH] = &lsh_kind_minhash, [LSH_KIND_WEIGHTED] = &lsh_kind_weighted,
+	[LSH_KIND_SIMHASH] = &lsh_kind_simhash, [LSH_KIND_KERNEL] = &lsh_kind_kernel,
+};
+
+static const char *const measure_names[LSH_MEASURE_COUNT] = {"default", "jaccard", "cosine",
+															 "containment"};
+
+const LshKind *
+lsh_kind(int id)
+{
+	if (id < 0 || id >= LSH_KIND_END || kinds[id] == NULL)
+		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED), errmsg("unknown kind %d of lsh value", id),
+						errhint("A newer minhash_lsh may have written it.")));
+	return kinds[id];
+}
+
+LshValue *
+lsh_value_from_datum(Datum datum)
+{
+	LshValue *value = (LshValue *) PG_DETOAST_DATUM(datum);
+	const LshKind *kind = lsh_kind(value->kind);
+
+	if (value->version > kind->version)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("cannot read %s in format version %d", kind->name, value->version),
+						errdetail("This library reads versions up to %d.", kind->version),
+						errhint("Install a newer minhash_lsh.")));
+	return value;
+}
+
+void *
+lsh_value_create(LshKindId kind, Size bytes)
+{
+	LshValue *value = palloc0(bytes);
+
+	SET_VARSIZE(value, bytes);
+	value->version = lsh_kind(kind)->version;
+	value->kind = kind;
+	return value;
+}
+
+uint32
+lsh_value_size(const LshValue *value)
+{
+	return lsh_kind(value->kind)->size(value);
+}
+
+LshShape
+lsh_value_shape(const LshValue *value)
+{
+	const LshKind *kind = lsh_kind(value->kind);
+	LshShape shape = {.kind = value->kind};
+
+	if (kind->shape != NULL)
+		kind->shape(value, &shape);
+	return shape;
+}
+
+void
+lsh_check_shapes(const LshShape *left, const LshShape *right)
+{
+	if (left->kind != right->kind)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("cannot compare %s with %s", lsh_kind(left->kind)->name,
+							   lsh_kind(right->kind)->name),
+						errhint("Make both sides with the same function and arguments.")));
+	if (memcmp(left, right, sizeof(LshShape)) != 0)
+		lsh_kind(left->kind)->refuse(left, right);
+}
+
+void
+lsh_check_comparable(const LshValue *a, const LshValue *b)
+{
+	LshShape left = lsh_value_shape(a);
+	LshShape right = lsh_value_shape(b);
+
+	if (left.dimensions != right.dimensions && (lsh_value_size(a) == 0 || lsh_value_size(b) == 0))
+		right.dimensions = left.dimensions;
+	lsh_check_shapes(&left, &right);
+}
+
+LshMeasure
+lsh_parse_measure(const text *name)
+{
+	Size length = VARSIZE_ANY_EXHDR(name);
+
+	for (int measure = 0; measure < LSH_MEASURE_COUNT; measure++)
+		if (strlen(measure_names[measure]) == length &&
+			pg_strncasecmp(VARDATA_ANY(name), measure_names[measure], length) == 0)
+			return (LshMeasure) measure;
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("unknown measure \"%s\"", text_to_cstring(name)),
+					errhint("Use 'default', 'jaccard', 'cosine' or 'containment'.")));
+}
+
+const char *
+lsh_measure_name(LshMeasure measure)
+{
+	return measure_names[measure];
+}
+
+LshMeasure
+lsh_resolve_measure(int kind, LshMeasure measure)
+{
+	const LshKind *table = lsh_kind(kind);
+
+	if (measure == LSH_MEASURE_DEFAULT)
+		return table->default_measure;
+	if (table->families[measure] == NULL)
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("%s have no measure \"%s\"", table->name, measure_names[measure]),
+				 errhint("Their default measure is '%s'.", measure_names[table->default_measure])));
+	return measure;
+}
+
+void
+lsh_check_threshold(int kind, LshMeasure measure, double threshold)
+{
+	double lowest = lsh_kind(kind)->lowest[measure];
+
+	if (!(threshold >= lowest && threshold <= 1))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("threshold %g is out of range", threshold),
+						errhint("Give a %s threshold for %s between %g and 1.",
+								measure_names[measure], lsh_kind(kind)->name, lowest)));
+}
+
+void
+lsh_check_recall(double recall)
+{
+	if (!(recall > 0 && recall <= 1))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("recall %g is out of range", recall),
+						errhint("Give a recall greater than 0 and at most 1.")));
+}
+
+double
+lsh_value_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, double floor)
+{
+	const LshKind *kind = lsh_kind(a->kind);
+
+	lsh_check_comparable(a, b);
+	measure = lsh_resolve_measure(a->kind, measure);
+	if (kind->size(a) == 0 || kind->size(b) == 0)
+		return 0;
+	return kind->similarity(a, b, measure, floor);
+}
