@@ -6,8 +6,15 @@
 #ifndef LSH_SKETCH_PACKED_H
 #define LSH_SKETCH_PACKED_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+static inline bool
+lsh_is_field_width(int bits)
+{
+	return bits >= 1 && bits <= 32 && (bits & (bits - 1)) == 0;
+}
 
 static inline size_t
 lsh_packed_bytes(int count, int bits)

@@ -19,6 +19,22 @@ typedef struct LshSignature
 /* Refuses a number of hashes outside 1 to LSH_MAX_HASHES, stating the limit. */
 extern void lsh_check_hash_count(int hashes);
 
+/* Refuses a width other than 1, 2, 4, 8, 16 or 32. */
+extern void lsh_check_hash_bits(int bits);
+
+/* The name of an LshMinhashMethod, or NULL past the last. */
+extern const char *lsh_method_name(int method);
+
+/* The bin width of a SimHash shape. */
+static inline double
+lsh_shape_width(const LshShape *shape)
+{
+	double width;
+
+	memcpy(&width, &shape->parameter, sizeof(width));
+	return width;
+}
+
 /* A signature of this shape whose hashes are all zero. */
 extern LshSignature *lsh_signature_create(const LshShape *shape, uint32 size, double norm);
 

@@ -1,0 +1,137 @@
+/*
+ * The three methods of minwise hashing. docs/formats/signature.md defines their output.
+ *
+ * All start from one permutation of the tokens, which gives each a bin and a rank. A bin's own
+ * permutation multiplies the odd rank by an odd number; a bin filled by one permutation hashing
+ * holds the rank less one, so the two never agree by accident.
+ */
+#include <string.h>
+
+#include "sketch/host.h"
+#include "sketch/minhash.h"
+#include "sketch/minhash_kernels.h"
+#include "sketch/mix.h"
+
+/* Tokens permuted at a time. */
+#define BLOCK 1024
+
+/* Up to this many bins, the working arrays are on the stack. */
+#define STACK_BINS 2048
+
+#define ROTATION_OFFSET ((uint32_t) (LSH_GOLDEN >> 32))
+
+typedef struct Permutation
+{
+	const LshMinhashKernels *kernels;
+	const uint64_t *tokens;
+	size_t count;
+	uint64_t key;
+	int bin_count;
+	size_t loaded; /* the first token of the block below, or SIZE_MAX */
+	uint32_t bins[BLOCK];
+	uint32_t ranks[BLOCK];
+} Permutation;
+
+static const LshMinhashKernels *const kernels[LSH_ISA_COUNT] = {
+	&lsh_minhash_scalar, &lsh_minhash_scalar, &lsh_minhash_scalar, &lsh_minhash_scalar};
+
+/* Permutes the block that starts at token `first`, unless it is at hand. Returns its length. */
+static int
+load_block(Permutation *permutation, size_t first)
+{
+	size_t left = permutation->count - first;
+	int length = left < BLOCK ? (int) left : BLOCK;
+
+	if (first > 0)
+		lsh_poll();
+	if (permutation->loaded != first)
+		permutation->kernels->permute(permutation->tokens + first, length, permutation->key,
+									  permutation->bin_count, permutation->bins,
+									  permutation->ranks);
+	permutation->loaded = first;
+	return length;
+}
+
+/* One permutation hashing: the least rank in each bin. */
+static void
+fill_bins(Permutation *permutation, uint32_t *minima)
+{
+	for (size_t first = 0; first < permutation->count; first += BLOCK)
+	{
+		int length = load_block(permutation, first);
+
+		for (int i = 0; i < length; i++)
+		{
+			uint32_t *least = &minima[permutation->bins[i]];
+			uint32_t rank = permutation->ranks[i] - 1;
+
+			*least = rank < *least ? rank : *least;
+		}
+	}
+}
+
+/* Gives each empty one of the first `wanted` bins the minimum of its own permutation. */
+static void
+fill_empty_bins(Permutation *permutation, uint32_t salt, int wanted, uint32_t *minima,
+				uint32_t *empty, uint32_t *own)
+{
+	int count = permutation->kernels->find_empty(minima, wanted, empty);
+
+	if (count == 0)
+		return;
+	memset(empty + count, 0, LSH_LANE_SLACK * sizeof(uint32_t));
+	memset(own, 0xff, (count + LSH_LANE_SLACK) * sizeof(uint32_t));
+	for (size_t first = 0; first < permutation->count; first += BLOCK)
+	{
+		int length = load_block(permutation, first);
+
+		permutation->kernels->lower(permutation->ranks, length, salt, empty, count, own);
+	}
+	for (int i = 0; i < count; i++)
+		minima[empty[i]] = own[i];
+}
+
+void
+lsh_densify_by_rotation(uint32_t *minima, int count, uint32_t offset)
+{
+	int first = 0;
+	uint32_t right;
+
+	while (minima[first] == LSH_EMPTY_BIN)
+		first++;
+	right = minima[first] + (uint32_t) first * offset;
+	for (int bin = count - 1; bin >= 0; bin--)
+	{
+		right = minima[bin] == LSH_EMPTY_BIN ? right + offset : minima[bin];
+		minima[bin] = right;
+	}
+}
+
+void
+lsh_minhash(const uint64_t *tokens, size_t count, LshMinhashMethod method, uint64_t seed,
+			int hashes, int wanted, uint32_t *out)
+{
+	uint32_t stack[3 * (STACK_BINS + LSH_LANE_SLACK)];
+	size_t stride = (size_t) hashes + LSH_LANE_SLACK;
+	uint32_t *minima = hashes <= STACK_BINS ? stack : lsh_alloc(3 * stride * sizeof(uint32_t));
+	Permutation permutation;
+
+	permutation.kernels = kernels[lsh_isa];
+	permutation.tokens = tokens;
+	permutation.count = count;
+	permutation.key = lsh_random64(seed, 0);
+	permutation.bin_count = hashes;
+	permutation.loaded = SIZE_MAX;
+
+	memset(minima, 0xff, stride * sizeof(uint32_t));
+	if (method != LSH_MINHASH_CLASSIC)
+		fill_bins(&permutation, minima);
+	if (method == LSH_MINHASH_ROTATION)
+		lsh_densify_by_rotation(minima, hashes, ROTATION_OFFSET);
+	else
+		fill_empty_bins(&permutation, (uint32_t) lsh_random64(seed, 1), wanted, minima,
+						minima + stride, minima + 2 * stride);
+	permutation.kernels->finish(minima, wanted, out);
+	if (minima != stack)
+		lsh_free(minima);
+}
