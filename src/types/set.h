@@ -4,7 +4,10 @@
 
 #include "utils/array.h"
 
+#include "sketch/tokenize.h"
 #include "types/value.h"
+
+#define LSH_SET_VERSION 1
 
 typedef struct LshSet
 {
@@ -18,8 +21,17 @@ lsh_set_count(const LshSet *set)
 	return (VARSIZE(set) - offsetof(LshSet, tokens)) / sizeof(uint64);
 }
 
+/* A set with room for `count` tokens, which the caller fills. Refuses more than LSH_MAX_TOKENS. */
+extern LshSet *lsh_set_create(Size count);
+
 /* The set of tokens that come in any order and may repeat. */
 extern LshSet *lsh_set_from_tokens(const uint64 *tokens, Size count);
+
+/* The same with no copy: it frees them. */
+extern LshSet *lsh_set_consume(LshTokens tokens);
+
+/* The tokens of shingles(text) with its defaults, before they are sorted. */
+extern LshTokens lsh_text_tokens(const text *string);
 
 /* shingles(text) with its defaults. */
 extern LshSet *lsh_set_from_text(const text *string);

@@ -1,0 +1,36 @@
+/* Text as a person reads it: NFKC, case folded, with no invisible characters. */
+#ifndef LSH_SKETCH_FOLD_H
+#define LSH_SKETCH_FOLD_H
+
+#include "sketch/tokenize.h"
+
+/* So many zero bytes follow folded text, so that it can be read in blocks. */
+#define LSH_FOLD_PADDING 80
+
+typedef struct LshFolded
+{
+	uint8_t *bytes; /* valid UTF-8, from lsh_alloc() */
+	size_t length;
+	size_t characters; /* not counting the spaces that set words apart */
+} LshFolded;
+
+/*
+ * Folds text so that only ASCII has to be classified afterwards. White space beyond ASCII becomes a
+ * space. For LSH_UNIT_WORD so does all else beyond ASCII that is no part of a word, and a character
+ * that is a word by itself gets a space on each side.
+ *
+ * False, with nothing to free, if the result has more than LSH_MAX_TOKENS characters.
+ */
+extern bool lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded);
+
+/* Sixteen bytes, for which the compiler uses the vectors that every processor of the target has. */
+typedef uint8_t LshBytes __attribute__((vector_size(16)));
+
+/* 0xff for each byte from `first` to `last`, and 0 for the rest. */
+static inline LshBytes
+lsh_bytes_between(LshBytes bytes, uint8_t first, uint8_t last)
+{
+	return (LshBytes) (bytes - first <= (uint8_t) (last - first));
+}
+
+#endif

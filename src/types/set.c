@@ -1,0 +1,97 @@
+/* lsh_set: making one from tokens, and the exact measures. */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "sketch/intersect.h"
+#include "sketch/sort.h"
+#include "types/minhash.h"
+#include "types/set.h"
+
+/* Room left by repeated tokens is given back from this many bytes on. */
+#define SHRINK_BYTES 65536
+
+static Size
+set_bytes(Size count)
+{
+	return offsetof(LshSet, tokens) + count * sizeof(uint64);
+}
+
+LshSet *
+lsh_set_create(Size count)
+{
+	LshSet *set;
+
+	if (count > LSH_MAX_TOKENS)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("a set cannot have more than %d tokens", LSH_MAX_TOKENS)));
+	set = palloc(set_bytes(count));
+	set->header = (LshValue){.version = LSH_SET_VERSION, .kind = LSH_KIND_SET};
+	SET_VARSIZE(set, set_bytes(count));
+	return set;
+}
+
+LshSet *
+lsh_set_consume(LshTokens tokens)
+{
+	LshSet *set = lsh_set_create(tokens.count);
+	Size bytes = set_bytes(lsh_sort_distinct(tokens.items, tokens.count, (uint64_t *) set->tokens));
+
+	pfree(tokens.items);
+	if (VARSIZE(set) - bytes >= SHRINK_BYTES)
+		set = repalloc(set, bytes);
+	SET_VARSIZE(set, bytes);
+	return set;
+}
+
+LshSet *
+lsh_set_from_tokens(const uint64 *tokens, Size count)
+{
+	LshTokens copy = {palloc(count * sizeof(uint64)), count};
+
+	if (count > 0)
+		memcpy(copy.items, tokens, count * sizeof(uint64));
+	return lsh_set_consume(copy);
+}
+
+static uint32
+set_size(const LshValue *value)
+{
+	return lsh_set_count((const LshSet *) value);
+}
+
+static double
+set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, double floor)
+{
+	uint32 a_count = set_size(a);
+	uint32 b_count = set_size(b);
+	double total = (double) a_count + b_count;
+	double scale = measure == LSH_MEASURE_COSINE ? sqrt((double) a_count * b_count) : a_count;
+	Size needed = 0;
+	double shared;
+
+	/* Rounded down: a smaller overlap is then a whole token short, beyond any rounding error. */
+	if (floor > 0 && floor <= 1)
+		needed = (Size) (floor * (measure == LSH_MEASURE_JACCARD ? total / (1 + floor) : scale));
+	if (needed > Min(a_count, b_count))
+		return 0;
+
+	shared =
+		(double) lsh_intersect((const uint64_t *) ((const LshSet *) a)->tokens, a_count,
+							   (const uint64_t *) ((const LshSet *) b)->tokens, b_count, needed);
+	return shared / (measure == LSH_MEASURE_JACCARD ? total - shared : scale);
+}
+
+const LshKind lsh_kind_set = {
+	.name = "sets",
+	.version = LSH_SET_VERSION,
+	.default_measure = LSH_MEASURE_JACCARD,
+	.families =
+		{
+			[LSH_MEASURE_JACCARD] = &lsh_family_minhash,
+			[LSH_MEASURE_COSINE] = &lsh_family_minhash,
+			[LSH_MEASURE_CONTAINMENT] = &lsh_family_minhash,
+		},
+	.size = set_size,
+	.similarity = set_similarity,
+};

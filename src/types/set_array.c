@@ -1,0 +1,163 @@
+/* Sets of the elements of an array, or of the lexemes of a tsvector. */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "tsearch/ts_type.h"
+#include "utils/arrayaccess.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/uuid.h"
+
+#include "sketch/token.h"
+#include "types/encoding.h"
+#include "types/set.h"
+
+/* An element type that has tokens, and its layout in an array. */
+typedef struct ElementType
+{
+	Oid oid;
+	int16 length;
+	bool by_value;
+	char alignment;
+} ElementType;
+
+static const ElementType element_types[] = {
+	{INT2OID, sizeof(int16), true, TYPALIGN_SHORT},
+	{INT4OID, sizeof(int32), true, TYPALIGN_INT},
+	{INT8OID, sizeof(int64), FLOAT8PASSBYVAL, TYPALIGN_DOUBLE},
+	{TEXTOID, -1, false, TYPALIGN_INT},
+	{VARCHAROID, -1, false, TYPALIGN_INT},
+	{UUIDOID, UUID_LEN, false, TYPALIGN_CHAR},
+	{BYTEAOID, -1, false, TYPALIGN_INT},
+};
+
+static const ElementType *
+find_element_type(Oid oid)
+{
+	Oid base;
+
+	for (Size i = 0; i < lengthof(element_types); i++)
+		if (element_types[i].oid == oid)
+			return &element_types[i];
+	base = getBaseType(oid);
+	if (base == oid)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_DATATYPE_MISMATCH),
+			 errmsg("cannot make tokens of array elements of type %s", format_type_be(oid)),
+			 errhint(
+				 "Cast the array to bigint[], text[], uuid[] or bytea[]. For a vector of weights, use to_lsh_vector().")));
+	return find_element_type(base);
+}
+
+uint64
+lsh_string_token(const char *string, int length)
+{
+	Size bytes = length;
+	const char *utf8 = lsh_to_utf8(string, &bytes);
+	uint64 token;
+
+	if (bytes <= LSH_SHORT_STRING)
+	{
+		uint64 padded[2] = {0, 0};
+
+		memcpy(padded, utf8, bytes);
+		token = lsh_short_token(padded[0], padded[1]);
+	}
+	else
+		token = lsh_text_token((const uint8 *) utf8, bytes);
+	if (utf8 != string)
+		pfree(unconstify(char *, utf8));
+	return token;
+}
+
+static inline __attribute__((flatten)) uint64
+integer_token(int64 value)
+{
+	uint64 bytes = lsh_little_endian(value);
+
+	return XXH3_64bits_withSeed(&bytes, sizeof(bytes), LSH_SEED_INTEGER);
+}
+
+static inline uint64
+element_token(Datum element, Oid type)
+{
+	const char *pointer = DatumGetPointer(element);
+
+	switch (type)
+	{
+		case INT2OID:
+			return integer_token(DatumGetInt16(element));
+		case INT4OID:
+			return integer_token(DatumGetInt32(element));
+		case INT8OID:
+			return integer_token(DatumGetInt64(element));
+		case UUIDOID:
+			return XXH3_64bits_withSeed(pointer, UUID_LEN, LSH_SEED_UUID);
+		case BYTEAOID:
+			return XXH3_64bits_withSeed(VARDATA_ANY(pointer), VARSIZE_ANY_EXHDR(pointer),
+										LSH_SEED_BYTEA);
+		default:
+			return lsh_string_token(VARDATA_ANY(pointer), VARSIZE_ANY_EXHDR(pointer));
+	}
+}
+
+int
+lsh_array_tokens(ArrayType *array, uint64 **tokens, bool **nulls)
+{
+	const ElementType type = *find_element_type(ARR_ELEMTYPE(array));
+	int count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));
+	uint64 *items = palloc(count * sizeof(uint64));
+	bool *missing = palloc(count * sizeof(bool));
+	array_iter iterator;
+
+	array_iter_setup(&iterator, (AnyArrayType *) array);
+	for (int i = 0; i < count; i++)
+	{
+		Datum element =
+			array_iter_next(&iterator, &missing[i], i, type.length, type.by_value, type.alignment);
+
+		CHECK_FOR_INTERRUPTS();
+		items[i] = missing[i] ? 0 : element_token(element, type.oid);
+	}
+	*tokens = items;
+	*nulls = missing;
+	return count;
+}
+
+LshSet *
+lsh_set_from_array(ArrayType *array)
+{
+	uint64 *tokens;
+	bool *nulls;
+	int count = lsh_array_tokens(array, &tokens, &nulls);
+	Size kept = ARR_HASNULL(array) ? 0 : count;
+
+	if (ARR_HASNULL(array))
+		for (int i = 0; i < count; i++)
+			if (!nulls[i])
+				tokens[kept++] = tokens[i];
+	pfree(nulls);
+	return lsh_set_consume((LshTokens){(uint64_t *) tokens, kept});
+}
+
+PG_FUNCTION_INFO_V1(lsh_array_to_set);
+Datum
+lsh_array_to_set(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_POINTER(lsh_set_from_array(PG_GETARG_ARRAYTYPE_P(0)));
+}
+
+PG_FUNCTION_INFO_V1(lsh_lexemes);
+Datum
+lsh_lexemes(PG_FUNCTION_ARGS)
+{
+	TSVector vector = PG_GETARG_TSVECTOR(0);
+	const WordEntry *entries = ARRPTR(vector);
+	LshTokens tokens = {palloc(vector->size * sizeof(uint64)), vector->size};
+
+	for (int i = 0; i < vector->size; i++)
+		tokens.items[i] = lsh_string_token(STRPTR(vector) + entries[i].pos, entries[i].len);
+	PG_RETURN_POINTER(lsh_set_consume(tokens));
+}
