@@ -17,6 +17,13 @@ typedef struct LshVerifyOptions
 	double beta;
 } LshVerifyOptions;
 
+static inline bool
+lsh_verify_options_equal(const LshVerifyOptions *a, const LshVerifyOptions *b)
+{
+	return a->threshold == b->threshold && a->epsilon == b->epsilon && a->delta == b->delta &&
+		   a->gamma == b->gamma && a->alpha == b->alpha && a->beta == b->beta;
+}
+
 typedef enum LshVerdict
 {
 	LSH_VERDICT_PRUNED,
@@ -40,16 +47,35 @@ extern LshVerdict lsh_verifier_look(LshVerifier *verifier, int matches, int hash
 /* The posterior's mode, as a similarity. */
 extern double lsh_verifier_estimate(LshVerifier *verifier, int matches, int hashes);
 
-/* lsh_verify(a, b, ...).keep for any two signatures; `estimate` may be NULL. Checks their shapes.
- */
+/* What lsh_verify() returns. */
+typedef struct LshVerification
+{
+	bool keep;
+	bool concentrated;
+	int hashes_used;
+	double estimate;
+	double probability; /* that the similarity reaches the threshold */
+} LshVerification;
+
+/* Algorithm 1 on two signatures. Checks their shapes, against the verifier's too. */
+extern LshVerification lsh_verifier_run(LshVerifier *verifier, const LshSignature *a,
+										const LshSignature *b);
+
+/* The same, but faster as it only decides. `estimate` may be NULL, and is set for a kept pair. */
 extern bool lsh_verifier_keeps(LshVerifier *verifier, const LshSignature *a, const LshSignature *b,
 							   double *estimate);
 
-/* The least similarity, estimated from the hashes used, of a pair that is kept: what to search for.
+/*
+ * What to search for: a similarity that the whole signatures of a kept pair reach. Where a pair is
+ * kept before its last hash, the rest of them could disagree; the floor leaves them a wide margin.
  */
 extern double lsh_verifier_floor(LshVerifier *verifier);
 
-/* The Beta prior with a sample's mean and variance; uniform if no Beta distribution has them. */
-extern void lsh_fit_prior(const double *similarities, int count, double *alpha, double *beta);
+/*
+ * The Beta prior with the mean and variance of a sample of similarities in the signatures' default
+ * measure; uniform if no Beta distribution has them.
+ */
+extern void lsh_fit_prior(LshMeasure measure, const double *similarities, int count, double *alpha,
+						  double *beta);
 
 #endif
