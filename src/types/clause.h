@@ -4,6 +4,8 @@
 
 #include "nodes/pathnodes.h"
 
+#include "types/value.h"
+
 /* lsh_similar(left, right, threshold, measure [, recall]), left % right, or left %~ right. */
 typedef struct LshClause
 {
@@ -18,7 +20,19 @@ typedef struct LshClause
 /* Takes a condition apart if it is one of those, in whichever schema the extension lives. */
 extern bool lsh_clause_parse(Node *node, LshClause *clause);
 
+/* The same for a call of `function`. */
+extern bool lsh_clause_from_call(Oid function, List *arguments, LshClause *clause);
+
 /* Its threshold as far as the planner can tell. */
 extern double lsh_clause_threshold(PlannerInfo *root, const LshClause *clause);
+
+/* Its measure likewise, or else the default. */
+extern LshMeasure lsh_clause_measure(PlannerInfo *root, const LshClause *clause);
+
+/* The share of rows or pairs that it is taken to pass. */
+extern Selectivity lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause);
+
+/* The kind of every value of a type, or 0 for lsh_signature, which has several. */
+extern int lsh_type_kind(Oid type);
 
 #endif

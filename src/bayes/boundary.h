@@ -1,0 +1,20 @@
+/*
+ * A pruning boundary calibrated over all its steps.
+ *
+ * BayesLSH's epsilon bounds each look at a pair, so the chance of losing a pair at the threshold
+ * grows with the number of looks. This boundary bounds that chance itself.
+ */
+#ifndef LSH_BAYES_BOUNDARY_H
+#define LSH_BAYES_BOUNDARY_H
+
+#include <stdint.h>
+
+/*
+ * Each of `hashes` independent hashes adds 0, 1 or 2 to a distance, with `chances`. Writes a limit
+ * for the distance after every `step` hashes and after the last, such that the chance of passing
+ * any limit is at most `budget`.
+ */
+extern void lsh_boundary(const double chances[3], int hashes, int step, double budget,
+						 uint16_t *limits);
+
+#endif

@@ -1,0 +1,11 @@
+/* The SQL functions that compare two values. */
+#ifndef LSH_TYPES_COMPARE_H
+#define LSH_TYPES_COMPARE_H
+
+#include "fmgr.h"
+
+extern PGDLLEXPORT Datum lsh_similar(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum lsh_similar_op(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum lsh_verify_op(PG_FUNCTION_ARGS);
+
+#endif
