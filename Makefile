@@ -23,7 +23,13 @@ PG_CONFIG ?= pg_config
 PGXS := $(shell $(PG_CONFIG) --pgxs)
 include $(PGXS)
 
+# A part named *.each.sql is repeated for each of the three types.
 $(SCRIPT): $(sort $(wildcard sql/extension/*.sql))
-	cat $^ > $@
+	for part in $^; do \
+		case $$part in \
+		*.each.sql) for type in lsh_set lsh_vector lsh_signature; do sed "s/@type@/$$type/g" $$part; done ;; \
+		*) cat $$part ;; \
+		esac; \
+	done > $@
 
 -include $(SOURCES:.c=.d)
