@@ -10,7 +10,7 @@
 
 #include <string.h>
 
-#include "sketch/host.h"
+#include "sketch/stride.h"
 #include "sketch/unicode.h"
 
 #define DECOMPOSE (UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT | UTF8PROC_IGNORE)
@@ -18,7 +18,6 @@
 /* U+FDFA decomposes into 18 characters, the most of any. */
 #define MAX_EXPANSION 32
 
-#define POLL_INTERVAL 65536
 #define SHORT_RUN 16
 #define COMBINING_CLASSES 256
 
@@ -49,13 +48,6 @@ typedef struct Folder
 
 /* Filled on first use, for the Basic Multilingual Plane and the one with emoji. */
 static uint32_t traits_cache[0x20000];
-
-static inline void
-poll_at(size_t step)
-{
-	if (step % POLL_INTERVAL == POLL_INTERVAL - 1)
-		lsh_poll();
-}
 
 static void
 reserve_codes(Codes *codes, size_t count)
@@ -106,7 +98,7 @@ order_marks(int32_t *marks, size_t count, Codes *spare)
 		reserve_codes(spare, count);
 		for (size_t i = 0; i < count; i++)
 		{
-			poll_at(i);
+			lsh_poll_at(i);
 			spare->items[i] = marks[i];
 			starts[combining_class(marks[i]) + 1]++;
 		}
@@ -114,7 +106,7 @@ order_marks(int32_t *marks, size_t count, Codes *spare)
 			starts[i] += starts[i - 1];
 		for (size_t i = 0; i < count; i++)
 		{
-			poll_at(i);
+			lsh_poll_at(i);
 			marks[starts[combining_class(spare->items[i])]++] = spare->items[i];
 		}
 	}
@@ -130,7 +122,7 @@ finish_segment(Folder *folder)
 
 	for (size_t i = 0; i <= segment->count; i++)
 	{
-		poll_at(i);
+		lsh_poll_at(i);
 		if (i < segment->count && combining_class(segment->items[i]) != 0)
 			continue;
 		if (i > run + 1)
@@ -142,7 +134,7 @@ finish_segment(Folder *folder)
 	result->count = 0;
 	for (size_t i = 0; i < segment->count; i++)
 	{
-		poll_at(i);
+		lsh_poll_at(i);
 		decompose(result, segment->items[i], DECOMPOSE | UTF8PROC_CASEFOLD);
 	}
 	if (result->count > 1)
@@ -227,7 +219,7 @@ emit(Folder *folder, int32_t code)
 	else
 		to += utf8proc_encode_char(code, to);
 	folder->out.length = to - folder->out.bytes;
-	poll_at(folder->out.characters++);
+	lsh_poll_at(folder->out.characters++);
 }
 
 /* Folds whole segments until two ASCII characters follow, the text ends or the result is too long.
@@ -253,7 +245,7 @@ fold_segments(Folder *folder, const uint8_t *at, const uint8_t *end)
 				decompose(&folder->segment, first, DECOMPOSE);
 			alone = false;
 			decompose(&folder->segment, next, DECOMPOSE);
-			poll_at(step);
+			lsh_poll_at(step);
 		}
 
 		if (alone && (traits & SINGLE))
@@ -317,7 +309,7 @@ lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded)
 		at = fold_ascii(&folder, at, end);
 		if (at < end)
 			at = fold_segments(&folder, at, end);
-		poll_at(step);
+		lsh_poll_at(step);
 	}
 	release_codes(&folder);
 	if (folder.out.characters > LSH_MAX_TOKENS)

@@ -1,11 +1,8 @@
 /* Overlapping n-grams of characters and of words. */
 #include "sketch/fold.h"
-#include "sketch/host.h"
 #include "sketch/mix.h"
+#include "sketch/stride.h"
 #include "sketch/token.h"
-
-/* Tokens made between two chances to cancel. */
-#define STRIDE 65536
 
 /* Words are found in blocks of one bit a byte, and hashed a batch of blocks at a time. */
 #define BLOCK 64
@@ -13,13 +10,6 @@
 
 /* The base of the polynomial that joins words. It is 3 mod 8, so its powers repeat late. */
 #define WORD_BASE UINT64_C(0xd1342543de82ef93)
-
-static inline size_t
-stride_end(size_t from, size_t count)
-{
-	lsh_poll();
-	return count - from < STRIDE ? count : from + STRIDE;
-}
 
 /* Makes one space of each run of white space, and trims both ends. */
 static void
@@ -30,7 +20,7 @@ collapse_spaces(LshFolded *text)
 	bool after_space = true;
 
 	for (size_t i = 0; i < text->length;)
-		for (size_t stop = stride_end(i, text->length); i < stop; i++)
+		for (size_t stop = lsh_stride_end(i, text->length); i < stop; i++)
 		{
 			uint8_t byte = bytes[i];
 			bool space = (UINT64_C(0x100003e00) >> (byte & 63)) & (byte < 64);
@@ -68,7 +58,7 @@ shingle_characters(LshFolded *text, size_t size)
 	if (text->characters == text->length)
 	{
 		for (size_t i = 0; i < count;)
-			for (size_t stop = stride_end(i, count); i < stop; i++)
+			for (size_t stop = lsh_stride_end(i, count); i < stop; i++)
 				tokens[i] = lsh_text_token(from + i, size);
 		return (LshTokens){tokens, count};
 	}
@@ -76,7 +66,7 @@ shingle_characters(LshFolded *text, size_t size)
 	for (size_t i = 1; i < size; i++)
 		to += character_bytes(*to);
 	for (size_t i = 0; i < count;)
-		for (size_t stop = stride_end(i, count); i < stop; i++)
+		for (size_t stop = lsh_stride_end(i, count); i < stop; i++)
 		{
 			to += character_bytes(*to);
 			tokens[i] = lsh_text_token(from, to - from);
@@ -160,7 +150,7 @@ join_words(LshTokens *tokens, size_t size)
 	}
 	count = tokens->count - size + 1;
 	for (size_t i = 0; i < count;)
-		for (size_t stop = stride_end(i, count); i < stop; i++)
+		for (size_t stop = lsh_stride_end(i, count); i < stop; i++)
 		{
 			uint64_t whole = sum * WORD_BASE + items[i + size - 1];
 

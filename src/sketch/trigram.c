@@ -4,13 +4,10 @@
  * pg_trgm reduces a trigram of more than three bytes to three bytes of a checksum, so that a few
  * different ones count as equal. The same is done here, or the similarities would differ.
  */
-#include "sketch/host.h"
+#include "sketch/stride.h"
 #include "sketch/token.h"
 #include "sketch/tokenize.h"
 #include "sketch/unicode.h"
-
-/* Bytes read between two chances to cancel. */
-#define STRIDE 65536
 
 /* Three ASCII characters are held in a number, the first in the lowest byte. */
 #define SPACES 0x202020
@@ -70,7 +67,7 @@ unicode_trigrams(const uint8_t *at, const uint8_t *end, uint64_t *tokens)
 	int32_t window[3] = {' ', ' ', ' '};
 	size_t count = 0;
 
-	for (size_t step = 1; at < end || window[2] != ' '; step++)
+	for (size_t step = 0; at < end || window[2] != ' '; step++)
 	{
 		int32_t code = at < end ? lsh_utf8_next(&at, end) : ' ';
 
@@ -79,8 +76,7 @@ unicode_trigrams(const uint8_t *at, const uint8_t *end, uint64_t *tokens)
 		window[2] = code < 0x80 ? ascii_table[code] : word_character(code);
 		if (window[1] != ' ' || window[2] != ' ')
 			tokens[count++] = trigram_token(window);
-		if (step % STRIDE == 0)
-			lsh_poll();
+		lsh_poll_at(step);
 	}
 	return count;
 }
@@ -92,11 +88,11 @@ ascii_trigrams(const uint8_t *text, size_t length, uint64_t *tokens)
 	uint32_t last_two = SPACES >> 8;
 	size_t count = 0;
 
-	for (size_t i = 0; i < length; lsh_poll())
+	for (size_t i = 0; i < length;)
 	{
 		size_t first = count;
 
-		for (size_t stop = length - i < STRIDE ? length : i + STRIDE; i < stop; i++)
+		for (size_t stop = lsh_stride_end(i, length); i < stop; i++)
 		{
 			uint32_t code = ascii_table[text[i]];
 			uint32_t window = last_two | code << 16;

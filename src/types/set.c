@@ -1,11 +1,10 @@
 /* lsh_set: making one from tokens, and the exact measures. */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "sketch/intersect.h"
 #include "sketch/sort.h"
 #include "types/minhash.h"
+#include "types/overlap.h"
 #include "types/set.h"
 
 /* Room left by repeated tokens is given back from this many bytes on. */
@@ -65,21 +64,18 @@ set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, double 
 {
 	uint32 a_count = set_size(a);
 	uint32 b_count = set_size(b);
-	double total = (double) a_count + b_count;
-	double scale = measure == LSH_MEASURE_COSINE ? sqrt((double) a_count * b_count) : a_count;
 	Size needed = 0;
-	double shared;
+	Size overlap;
 
 	/* Rounded down: a smaller overlap is then a whole token short, beyond any rounding error. */
 	if (floor > 0 && floor <= 1)
-		needed = (Size) (floor * (measure == LSH_MEASURE_JACCARD ? total / (1 + floor) : scale));
+		needed = (Size) lsh_overlap_at(measure, floor, a_count, b_count);
 	if (needed > Min(a_count, b_count))
 		return 0;
 
-	shared =
-		(double) lsh_intersect((const uint64_t *) ((const LshSet *) a)->tokens, a_count,
-							   (const uint64_t *) ((const LshSet *) b)->tokens, b_count, needed);
-	return shared / (measure == LSH_MEASURE_JACCARD ? total - shared : scale);
+	overlap = lsh_intersect((const uint64_t *) ((const LshSet *) a)->tokens, a_count,
+							(const uint64_t *) ((const LshSet *) b)->tokens, b_count, needed);
+	return lsh_measure_at(measure, (double) overlap, a_count, b_count);
 }
 
 const LshKind lsh_kind_set = {
