@@ -10,9 +10,6 @@
 #include "types/set.h"
 #include "types/vector.h"
 
-#pragma weak lsh_array_tokens
-#pragma weak lsh_string_token
-
 PG_FUNCTION_INFO_V1(lsh_dense_vector);
 PG_FUNCTION_INFO_V1(lsh_sparse_vector);
 PG_FUNCTION_INFO_V1(lsh_term_counts);

@@ -6,16 +6,14 @@
 #include "utils/float.h"
 
 #include "sketch/dot.h"
-#include "types/family.h"
+#include "types/simhash.h"
 #include "types/vector.h"
 
 PG_FUNCTION_INFO_V1(lsh_vector_euclidean);
 
 extern const LshFamily lsh_family_weighted;
-extern const LshFamily lsh_family_projection;
 
 #pragma weak lsh_family_weighted
-#pragma weak lsh_family_projection
 
 /* A walk over the dimensions of either of two non-empty vectors of one shape. */
 typedef struct Pairing
