@@ -8,12 +8,9 @@
 #include "sketch/dot.h"
 #include "types/simhash.h"
 #include "types/vector.h"
+#include "types/weighted.h"
 
 PG_FUNCTION_INFO_V1(lsh_vector_euclidean);
-
-extern const LshFamily lsh_family_weighted;
-
-#pragma weak lsh_family_weighted
 
 /* A walk over the dimensions of either of two non-empty vectors of one shape. */
 typedef struct Pairing
