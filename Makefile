@@ -2,34 +2,73 @@ EXTENSION = minhash_lsh
 EXTVERSION = 1.0
 MODULE_big = minhash_lsh
 
-SOURCES = $(sort $(wildcard src/*.c src/*/*.c))
+# "make -f CHECKOUT/Makefile" builds in the current folder.
+top := $(dir $(firstword $(MAKEFILE_LIST)))
+files = $(sort $(patsubst $(top)%,%,$(wildcard $(addprefix $(top),$(1)))))
+
+SOURCES = $(call files,src/*.c src/*/*.c)
 OBJS = $(SOURCES:.c=.o)
 SCRIPT = sql/$(EXTENSION)--$(EXTVERSION).sql
 DATA_built = $(SCRIPT)
-EXTRA_CLEAN = $(SOURCES:.c=.d)
+EXTRA_CLEAN = $(SOURCES:.c=.d) build
 
-REGRESS = $(sort $(basename $(notdir $(filter-out $(SCRIPT),$(wildcard sql/*.sql)))))
+# Naming tests of one sort, as in "make installcheck REGRESS=sets", leaves out the other sort.
+ifndef ISOLATION
+REGRESS_ALL := $(basename $(notdir $(filter-out $(SCRIPT),$(call files,sql/*.sql))))
+endif
+ifndef REGRESS
+ISOLATION := $(basename $(notdir $(call files,test/specs/*.spec)))
+endif
+REGRESS := $(REGRESS_ALL)
 REGRESS_OPTS = --load-extension=$(EXTENSION) --encoding=UTF8
+ISOLATION_OPTS = --load-extension=$(EXTENSION) --encoding=UTF8 --inputdir=$(top)test
 
 # Fused multiply-add would make hashes differ between processors.
-PG_CPPFLAGS = -Isrc
+PG_CPPFLAGS = -I$(top)src
 PG_CFLAGS = -ffp-contract=off -MMD -MP
 SHLIB_LINK = -lutf8proc -lm
 
 # The kernels are chosen at run time, so the JIT has nothing to inline.
 override with_llvm = no
 
+# These install what they need, so they must work before there is a pg_config or a compiler.
+TASKS = test demo lint soak bench papers deb dist
+
+ifneq ($(filter-out $(TASKS),$(or $(MAKECMDGOALS),all)),)
 PG_CONFIG ?= pg_config
 PGXS := $(shell $(PG_CONFIG) --pgxs)
+ifeq ($(wildcard $(PGXS)),)
+$(error PostgreSQL's server headers are missing. Run scripts/install-packages.sh, or set PG_CONFIG)
+endif
 include $(PGXS)
 
-# A part named *.each.sql is repeated for each of the three types.
-$(SCRIPT): $(sort $(wildcard sql/extension/*.sql))
-	for part in $^; do \
-		case $$part in \
-		*.each.sql) for type in lsh_set lsh_vector lsh_signature; do sed "s/@type@/$$type/g" $$part; done ;; \
-		*) cat $$part ;; \
-		esac; \
-	done > $@
+# Only sources are looked up in the checkout: its objects may be for another PostgreSQL.
+VPATH =
+vpath %.c $(top)
+vpath %.control $(top)
+
+$(OBJS): $(top)Makefile | $(sort $(dir $(OBJS)))
+
+# The folder is a prerequisite so that removing a part rebuilds the script.
+$(SCRIPT): $(addprefix $(top),$(call files,sql/extension/*.sql) sql/extension scripts/join-sql.sh) | sql/
+	$(top)scripts/join-sql.sh > $@
+
+$(sort $(dir $(OBJS))) sql/:
+	mkdir -p $@
 
 -include $(SOURCES:.c=.d)
+endif
+
+.PHONY: $(TASKS)
+
+test:
+	@$(top)scripts/test.sh $(ARGS)
+
+lint:
+	@$(top)scripts/lint.sh $(FILES)
+
+bench:
+	@$(top)bench/run.sh $(ARGS)
+
+papers:
+	@$(top)bench/papers/run.sh $(ARGS)
