@@ -7,31 +7,69 @@
 /* Words are found in blocks of one bit a byte, and hashed a batch of blocks at a time. */
 #define BLOCK 64
 #define BATCH 2048
+#define GROUP 8
 
 /* The base of the polynomial that joins words. It is 3 mod 8, so its powers repeat late. */
 #define WORD_BASE UINT64_C(0xd1342543de82ef93)
+
+/* Gathers a bit from each of 16 bytes that are 0 or 0xff, the first byte's lowest. */
+static inline uint64_t
+gather_bits(LshBytes flags)
+{
+	const LshBytes places = {1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
+	const uint64_t sum_of_bytes = UINT64_C(0x0101010101010101);
+	uint64_t halves[2];
+
+	flags &= places;
+	memcpy(halves, &flags, sizeof(halves));
+	return (halves[0] * sum_of_bytes >> 56) | (halves[1] * sum_of_bytes >> 56) << 8;
+}
 
 /* Makes one space of each run of white space, and trims both ends. */
 static void
 collapse_spaces(LshFolded *text)
 {
 	uint8_t *bytes = text->bytes;
+	size_t length = text->length;
 	size_t kept = 0;
-	bool after_space = true;
+	size_t at = 0;
+	uint64_t after_space = 1;
 
-	for (size_t i = 0; i < text->length;)
-		for (size_t stop = lsh_stride_end(i, text->length); i < stop; i++)
+	for (; at < length; at += sizeof(LshBytes))
+	{
+		LshBytes block;
+		LshBytes spaces;
+		uint64_t bits;
+		uint64_t repeats;
+
+		memcpy(&block, bytes + at, sizeof(block));
+		spaces = lsh_bytes_between(block, '\t', '\r') | (LshBytes) (block == ' ');
+		block = (block & ~spaces) | (spaces & ' ');
+		bits = gather_bits(spaces);
+		repeats = bits & (bits << 1 | after_space);
+		after_space = bits >> (sizeof(block) - 1);
+		if (repeats == 0)
 		{
-			uint8_t byte = bytes[i];
-			bool space = (UINT64_C(0x100003e00) >> (byte & 63)) & (byte < 64);
-
-			bytes[kept] = space ? ' ' : byte;
-			kept += !(space & after_space);
-			after_space = space;
+			memcpy(bytes + kept, &block, sizeof(block));
+			kept += sizeof(block);
 		}
-	if (kept > 0 && after_space)
+		else
+		{
+#pragma GCC unroll 16
+			for (size_t i = 0; i < sizeof(block); i++)
+			{
+				bytes[kept] = block[i];
+				kept += ~repeats >> i & 1;
+			}
+		}
+		lsh_poll_at(at / sizeof(block));
+	}
+
+	/* The last block took in some padding. */
+	kept -= at - length;
+	if (kept > 0 && bytes[kept - 1] == ' ')
 		kept--;
-	text->characters -= text->length - kept;
+	text->characters -= length - kept;
 	text->length = kept;
 }
 
@@ -84,18 +122,33 @@ word_bits(const uint8_t *block)
 #pragma GCC unroll 4
 	for (size_t i = 0; i < BLOCK; i += sizeof(LshBytes))
 	{
-		const LshBytes places = {1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
-		const uint64_t sum_of_bytes = UINT64_C(0x0101010101010101);
 		LshBytes bytes;
-		uint64_t halves[2];
 
 		memcpy(&bytes, block + i, sizeof(bytes));
-		bytes = places & (lsh_bytes_between(bytes, 'a', 'z') | lsh_bytes_between(bytes, '0', '9') |
-						  lsh_bytes_between(bytes, 0x80, 0xff));
-		memcpy(halves, &bytes, sizeof(halves));
-		bits |= (halves[0] * sum_of_bytes >> 56) << i | (halves[1] * sum_of_bytes >> 56) << (i + 8);
+		bits |=
+			gather_bits(lsh_bytes_between(bytes, 'a', 'z') | lsh_bytes_between(bytes, '0', '9') |
+						lsh_bytes_between(bytes, 0x80, 0xff))
+			<< i;
 	}
 	return bits;
+}
+
+/*
+ * Writes `base` plus the place of each set bit, and returns their number. It writes whole groups,
+ * and so some rubbish at the end, because a loop of varying length is mispredicted.
+ */
+static inline size_t
+list_bits(uint64_t bits, uint32_t base, uint32_t *list)
+{
+	size_t count = __builtin_popcountll(bits);
+
+	for (; bits != 0; list += GROUP)
+	{
+#pragma GCC unroll 8
+		for (int i = 0; i < GROUP; i++, bits &= bits - 1)
+			list[i] = base + __builtin_ctzll(bits | UINT64_C(1) << (BLOCK - 1));
+	}
+	return count;
 }
 
 /* Writes the token of each word, and returns their number. */
@@ -117,8 +170,7 @@ hash_words(const LshFolded *text, uint64_t *tokens)
 			uint64_t changes = bits ^ (bits << 1 | in_word);
 
 			in_word = bits >> (BLOCK - 1);
-			for (; changes != 0; changes &= changes - 1)
-				edges[pending++] = at + __builtin_ctzll(changes);
+			pending += list_bits(changes, at, edges + pending);
 		}
 		for (size_t i = 0; i + 1 < pending; i += 2)
 			tokens[count++] = lsh_text_token(text->bytes + edges[i], edges[i + 1] - edges[i]);

@@ -4,6 +4,7 @@
  * pg_trgm reduces a trigram of more than three bytes to three bytes of a checksum, so that a few
  * different ones count as equal. The same is done here, or the similarities would differ.
  */
+#include "sketch/mix.h"
 #include "sketch/stride.h"
 #include "sketch/token.h"
 #include "sketch/tokenize.h"
@@ -11,6 +12,10 @@
 
 /* Three ASCII characters are held in a number, the first in the lowest byte. */
 #define SPACES 0x202020
+
+/* Texts with fewer trigrams than THIN_FROM repeat few of them. */
+#define THIN_FROM 128
+#define RECENT_BITS 10
 
 static uint32_t crc_table[256];
 
@@ -81,7 +86,26 @@ unicode_trigrams(const uint8_t *at, const uint8_t *end, uint64_t *tokens)
 	return count;
 }
 
-/* The same for ASCII, with no branch on the text. */
+/* Drops most repeats of packed trigrams, which costs less than hashing and sorting them. */
+static size_t
+thin_out(uint64_t *packed, size_t count)
+{
+	uint32_t recent[1 << RECENT_BITS] = {0};
+	size_t kept = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		uint32_t trigram = packed[i];
+		uint32_t slot = trigram * (uint32_t) (LSH_GOLDEN >> 32) >> (32 - RECENT_BITS);
+
+		packed[kept] = trigram;
+		kept += recent[slot] != trigram;
+		recent[slot] = trigram;
+	}
+	return kept;
+}
+
+/* As unicode_trigrams(), with no branch on the text. */
 static size_t
 ascii_trigrams(const uint8_t *text, size_t length, uint64_t *tokens)
 {
@@ -101,6 +125,8 @@ ascii_trigrams(const uint8_t *text, size_t length, uint64_t *tokens)
 			count += window != SPACES;
 			last_two = (code == ' ' ? SPACES : window) >> 8;
 		}
+		if (count - first >= THIN_FROM)
+			count = first + thin_out(tokens + first, count - first);
 		for (; first < count; first++)
 			tokens[first] = packed_token(tokens[first]);
 	}
