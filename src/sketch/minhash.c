@@ -32,8 +32,7 @@ typedef struct Permutation
 	uint32_t ranks[BLOCK];
 } Permutation;
 
-static const LshMinhashKernels *const kernels[LSH_ISA_COUNT] = {
-	&lsh_minhash_scalar, &lsh_minhash_scalar, &lsh_minhash_scalar, &lsh_minhash_scalar};
+static const LshMinhashKernels *const kernels[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_minhash);
 
 /* Permutes the block that starts at token `first`, unless it is at hand. Returns its length. */
 static int

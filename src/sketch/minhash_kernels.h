@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "sketch/isa.h"
+#include "sketch/dispatch.h"
 
 /* Ranks in a bin are even, so this is none of them. */
 #define LSH_EMPTY_BIN UINT32_MAX

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "bayes/projection_law.h"
 #include "sketch/minhash.h"
 #include "sketch/packed.h"
 #include "types/signature_check.h"
@@ -19,8 +20,9 @@ simhash_fault(const LshShape *shape)
 		return "The input of SimHash must be a set or a vector.";
 	if (shape->bits == 1 && shape->parameter != 0)
 		return "SimHash of 1 bit has no width.";
-	if (shape->bits > 1 && !(width > 0 && isfinite(width)))
-		return "The width must be finite and positive.";
+	if (shape->bits > 1 && !(width >= LSH_MIN_WIDTH && width <= LSH_MAX_WIDTH))
+		return "The width must be between " CppAsString2(LSH_MIN_WIDTH) " and " CppAsString2(
+			LSH_MAX_WIDTH) ".";
 	return NULL;
 }
 

@@ -4,8 +4,7 @@
 #   test/unit/run.sh [native | aarch64 | noavx2] [NAME...]
 #
 # aarch64 cross-builds and runs under qemu-user; noavx2 runs on an emulated x86-64 without AVX.
-# Each NAME picks NAME_test.c; the default is all. CC and CFLAGS are honoured, and VERBOSE=1
-# prints the checks that pass too.
+# Each NAME picks NAME_test.c; the default is all. CC, CROSS_CC and CFLAGS are honoured.
 set -eu
 cd "$(dirname "$0")/../.."
 
@@ -28,20 +27,15 @@ noavx2) emulator="qemu-x86_64 -cpu Nehalem" ;;
 esac
 [ -z "$emulator" ] || export UNIT_EMULATED=1
 
-flags="-O2 -g -Wall -Werror -ffp-contract=off -Isrc ${CFLAGS-}"
+flags="-O2 -Wall -Werror -ffp-contract=off -Isrc ${CFLAGS-}"
 build=$(mktemp -d)
 trap 'rm -rf "$build"' EXIT
 trap 'exit 1' INT TERM
 
 # An archive, so that a test links only what it calls. Another processor has no libutf8proc here.
 libraries="-lm -ldl"
-sources=$(find src/sketch src/bayes -name '*.c' 2>/dev/null || true)
-if [ "$target" = aarch64 ]; then
-	sources=$(echo "$sources" | xargs grep -L '<utf8proc.h>')
-else
-	libraries="-lutf8proc $libraries"
-fi
-for source in $sources test/unit/unit.c test/unit/host.c; do
+[ "$target" = aarch64 ] || libraries="-lutf8proc $libraries"
+for source in src/sketch/*.c src/bayes/*.c test/unit/unit.c test/unit/host.c; do
 	echo "$source -o $build/$(echo "$source" | tr / _).o"
 done >"$build/jobs"
 # shellcheck disable=SC2086 # $cc and $flags are lists of words
@@ -57,18 +51,15 @@ fi
 status=0
 for name; do
 	if [ "$target" = aarch64 ] && grep -q 'Needs utf8proc' "test/unit/${name}_test.c"; then
-		echo "$name ($target): skipped, needs utf8proc"
+		echo "ok - $name # SKIP no libutf8proc for $target"
 		continue
 	fi
 	# shellcheck disable=SC2086
 	$cc $flags "test/unit/${name}_test.c" "$build/lsh.a" $libraries -o "$build/$name"
-	if $emulator "$build/$name" >"$build/tap" 2>&1; then
-		echo "$name ($target): $(grep -c '^ok' "$build/tap") checks passed"
-	else
-		echo "$name ($target): FAILED"
-		grep -v '^ok' "$build/tap" || true
+	echo "# $name ($target)"
+	if ! $emulator "$build/$name"; then
+		echo "not ok - $name ($target) failed"
 		status=1
 	fi
-	[ -z "${VERBOSE-}" ] || cat "$build/tap"
 done
 exit $status

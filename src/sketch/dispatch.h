@@ -1,0 +1,28 @@
+/* What the files of kernels share. */
+#ifndef LSH_SKETCH_DISPATCH_H
+#define LSH_SKETCH_DISPATCH_H
+
+#include "sketch/isa.h"
+
+/* Initialises an array, indexed by LshIsa, with NAME_scalar, NAME_avx2 and so on. */
+#if defined(LSH_HAVE_X86)
+#define LSH_BY_ISA(name)                                                                           \
+	{                                                                                              \
+		name##_scalar, [LSH_ISA_AVX2] = name##_avx2, name##_avx512                                 \
+	}
+#elif defined(LSH_HAVE_NEON)
+#define LSH_BY_ISA(name)                                                                           \
+	{                                                                                              \
+		name##_scalar, [LSH_ISA_NEON] = name##_neon                                                \
+	}
+#else
+#define LSH_BY_ISA(name)                                                                           \
+	{                                                                                              \
+		name##_scalar                                                                              \
+	}
+#endif
+
+/* For a function that must be inlined, so that its constant arguments fold. */
+#define LSH_INLINE static inline __attribute__((always_inline))
+
+#endif

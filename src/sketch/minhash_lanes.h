@@ -1,0 +1,142 @@
+/*
+ * The minwise kernels in the compiler's vector types, written once for every instruction set.
+ *
+ * The including file defines TARGET, Lanes (a vector of uint32_t), lanes_min(), and either
+ * empty_lanes() or, with OWN_FIND_EMPTY, its own find_empty(). If it can multiply vectors of
+ * uint64_t to advantage, it defines HAVE_WIDE_LANES, WideLanes, HalfLanes (as many of uint32_t) and
+ * multiply_halves(), the products of the lowest 32 bits.
+ */
+#include <string.h>
+
+#include "sketch/minhash_kernels.h"
+
+#define LANES ((int) (sizeof(Lanes) / sizeof(uint32_t)))
+
+/* Vectors of bins that share each load of a rank. */
+#define GROUP 4
+
+static inline TARGET Lanes
+load_lanes(const uint32_t *from)
+{
+	Lanes lanes;
+
+	memcpy(&lanes, from, sizeof(lanes));
+	return lanes;
+}
+
+static inline TARGET void
+store_lanes(uint32_t *to, Lanes lanes)
+{
+	memcpy(to, &lanes, sizeof(lanes));
+}
+
+static TARGET void
+permute(const uint64_t *tokens, int count, uint64_t key, uint32_t bin_count, uint32_t *bins,
+		uint32_t *ranks)
+{
+	int done = 0;
+
+#ifdef HAVE_WIDE_LANES
+	for (; done + LANES / 2 <= count; done += LANES / 2)
+	{
+		WideLanes mixed;
+		HalfLanes half;
+
+		memcpy(&mixed, tokens + done, sizeof(mixed));
+		mixed ^= key;
+
+		/* lsh_mix64() */
+		mixed = (mixed ^ mixed >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+		mixed = (mixed ^ mixed >> 27) * UINT64_C(0x94d049bb133111eb);
+		mixed ^= mixed >> 31;
+
+		half = __builtin_convertvector(mixed, HalfLanes) | 1;
+		memcpy(ranks + done, &half, sizeof(half));
+		mixed = multiply_halves(mixed >> 32, (WideLanes){0} + bin_count);
+		half = __builtin_convertvector(mixed >> 32, HalfLanes);
+		memcpy(bins + done, &half, sizeof(half));
+	}
+#endif
+	lsh_minhash_scalar.permute(tokens + done, count - done, key, bin_count, bins + done,
+							   ranks + done);
+}
+
+#ifndef OWN_FIND_EMPTY
+static TARGET int
+find_empty(const uint32_t *minima, int count, uint32_t *empty)
+{
+	typedef uint32_t Four __attribute__((vector_size(16)));
+	static const Four set_bits[16] = {{0},    {0},       {1},       {0, 1},      {2},    {0, 2},
+									  {1, 2}, {0, 1, 2}, {3},       {0, 3},      {1, 3}, {0, 1, 3},
+									  {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3}};
+	Four first = {0};
+	int found = 0;
+
+	for (int bin = 0; bin < count; bin += LANES)
+	{
+		unsigned mask = empty_lanes(load_lanes(minima + bin));
+
+		if (count - bin < LANES)
+			mask &= (1U << (count - bin)) - 1;
+		for (int part = 0; part < LANES / 4; part++, mask >>= 4, first += 4)
+		{
+			Four listed = first + set_bits[mask & 15];
+
+			memcpy(empty + found, &listed, sizeof(listed));
+			found += __builtin_popcount(mask & 15);
+		}
+	}
+	return found;
+}
+#endif
+
+LSH_INLINE TARGET void
+lower_vectors(const uint32_t *ranks, int rank_count, uint32_t salt, const uint32_t *bins,
+			  int vectors, uint32_t *minima)
+{
+	Lanes multipliers[GROUP];
+	Lanes least[GROUP];
+
+#pragma GCC unroll 4
+	for (int v = 0; v < vectors; v++)
+	{
+		multipliers[v] = load_lanes(bins + v * LANES) + salt;
+		LSH_MIX32(multipliers[v]);
+		multipliers[v] |= 1;
+		least[v] = load_lanes(minima + v * LANES);
+	}
+	for (int r = 0; r < rank_count; r++)
+#pragma GCC unroll 4
+		for (int v = 0; v < vectors; v++)
+			least[v] = lanes_min(least[v], multipliers[v] * ranks[r]);
+#pragma GCC unroll 4
+	for (int v = 0; v < vectors; v++)
+		store_lanes(minima + v * LANES, least[v]);
+}
+
+static TARGET void
+lower(const uint32_t *ranks, int rank_count, uint32_t salt, const uint32_t *bins, int count,
+	  uint32_t *minima)
+{
+	int done = 0;
+
+	for (; count - done > (GROUP - 1) * LANES; done += GROUP * LANES)
+		lower_vectors(ranks, rank_count, salt, bins + done, GROUP, minima + done);
+	for (; done < count; done += LANES)
+		lower_vectors(ranks, rank_count, salt, bins + done, 1, minima + done);
+}
+
+static TARGET void
+finish(const uint32_t *minima, int count, uint32_t *out)
+{
+	int done = 0;
+
+	for (; done + LANES <= count; done += LANES)
+	{
+		Lanes hashes = load_lanes(minima + done);
+
+		LSH_MIX32(hashes);
+		store_lanes(out + done, hashes);
+	}
+	lsh_minhash_scalar.finish(minima + done, count - done, out + done);
+}
