@@ -13,9 +13,6 @@
 
 #define ROUNDS 3
 
-/* Loops of a fixed length are the ones that compilers vectorise at -O2. */
-#define RUN 16
-
 static inline Floats
 transform_lanes(Floats x)
 {
@@ -122,66 +119,48 @@ lsh_project(const LshProjectionInput *input, uint64_t seed, int count)
 	return projections;
 }
 
-static void
-scale_weights(const float *restrict weights, size_t count, double scale, float *restrict scaled)
-{
-	size_t i = 0;
-
-	for (; i + RUN <= count; i += RUN)
-		for (size_t j = 0; j < RUN; j++)
-			scaled[i + j] = (float) (weights[i + j] * scale);
-	for (; i < count; i++)
-		scaled[i] = (float) (weights[i] * scale);
-}
-
 float *
 lsh_project_orthogonal(const LshProjectionInput *input, uint64_t seed, int count)
 {
+	const float *weights = input->weights;
+	size_t dimensions = input->count;
 	size_t size = LSH_PROJECTION_BLOCK;
 	double scale;
 	float *projections;
 
-	while (size < input->count)
+	while (size < dimensions)
 		size *= 2;
 	scale = sqrt((double) size) / (input->norm * rotation_gain(size));
 	projections = allocate_blocks(count, size);
 	for (size_t first = 0; first < (size_t) count; first += size)
 	{
-		scale_weights(input->weights, input->count, scale, projections + first);
+		for (size_t i = 0; i < dimensions; i++)
+			projections[first + i] = (float) (weights[i] * scale);
 		rotate(projections + first, size, lsh_random64(seed, first));
 	}
 	return projections;
 }
 
+/* No projection exceeds 32 times the root of the number of entries, so a bin's number fits. */
 void
 lsh_quantize(const float *projections, int count, int bits, double width, uint32_t *bins)
 {
-	int64_t half = INT64_C(1) << (bits - 1);
+	int half = 1 << (bits - 1);
 	double per_width = bits == 1 ? 1 : 1 / width;
 
 	for (int i = 0; i < count; i++)
 	{
-		int64_t bin = (int64_t) (projections[i] * per_width + (double) half);
+		int bin = (int) (projections[i] * per_width + half);
 
 		bin = bin < 0 ? 0 : bin;
 		bins[i] = (uint32_t) (bin < 2 * half ? bin : 2 * half - 1);
 	}
 }
 
-static inline uint32_t
-gray_code(float projection, float width)
-{
-	return (uint32_t) (projection < 0) | (uint32_t) (fabsf(projection) >= width) << 1;
-}
-
 void
-lsh_gray_codes(const float *restrict projections, int count, double width, uint32_t *restrict codes)
+lsh_gray_codes(const float *projections, int count, double width, uint32_t *codes)
 {
-	size_t i = 0;
-
-	for (; i + RUN <= (size_t) count; i += RUN)
-		for (size_t j = 0; j < RUN; j++)
-			codes[i + j] = gray_code(projections[i + j], (float) width);
-	for (; i < (size_t) count; i++)
-		codes[i] = gray_code(projections[i], (float) width);
+	for (size_t i = 0; i < (size_t) count; i++)
+		codes[i] = (uint32_t) (projections[i] < 0) |
+				   (uint32_t) (fabsf(projections[i]) >= (float) width) << 1;
 }

@@ -7,9 +7,8 @@
 #include "sketch/dot.h"
 #include "types/vector.h"
 
-/* Exponents of the largest weight at which a vector is stored unscaled. */
-#define LEAST_PLAIN_EXPONENT (-64)
-#define MOST_PLAIN_EXPONENT (FLT_MAX_EXP - 1)
+/* A vector with a weight this large, and none past FLT_MAX, is stored unscaled. */
+#define LEAST_PLAIN 0x1p-64F
 
 LshVectorView
 lsh_vector_view(const LshValue *vector)
@@ -55,55 +54,55 @@ lsh_check_nonnegative(const LshValue *vector)
 						errhint("Compare such vectors by cosine.")));
 }
 
-static double
-largest_magnitude(const double *values, uint32 count)
+/* What one pass over the weights finds. */
+typedef struct Census
 {
-	uint64 most = 0;
-	double largest;
+	uint32 size;
+	uint32 negative;
+	uint32 plain; /* at least LEAST_PLAIN */
+	uint32 finite;
+} Census;
 
-	/* Without their signs, doubles order as their bits do, with infinity and NaN last. */
-	for (uint32 i = 0; i < count; i++)
+static Census
+take_census(const float *weights, uint32 count)
+{
+	Census census = {0};
+
+	for (Size i = 0; i < count; i++)
 	{
-		uint64 bits;
-
-		memcpy(&bits, &values[i], sizeof(bits));
-		most = Max(most, bits << 1);
+		census.size += weights[i] != 0;
+		census.negative += weights[i] < 0;
+		census.plain += fabsf(weights[i]) >= LEAST_PLAIN;
+		census.finite += fabsf(weights[i]) <= FLT_MAX;
 	}
-	most >>= 1;
-	memcpy(&largest, &most, sizeof(largest));
-	if (!isfinite(largest))
-		ereport(ERROR,
-				(errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
-				 errmsg("a vector's weight cannot be %s", isnan(largest) ? "NaN" : "infinite")));
-	return largest;
+	return census;
 }
 
-/* It depends only on the largest weight as rounded, so that storing a vector again keeps it. */
+/* Rounds values so that the largest lies in [1, 2), and returns the exponent that undoes it. */
 static int
-choose_exponent(double largest)
-{
-	int exponent;
-
-	if ((float) frexp(largest, &exponent) < 1)
-		exponent--;
-	if (exponent >= LEAST_PLAIN_EXPONENT && exponent <= MOST_PLAIN_EXPONENT)
-		return 0;
-	return Min(exponent, DBL_MAX_EXP - 1);
-}
-
-static void
-round_weights(const double *values, uint32 count, int exponent, float *weights)
+round_scaled(const double *values, uint32 count, float *weights)
 {
 	/* Just under DBL_MAX, rounding up would give a value that no double holds. */
 	const float most = 2 - FLT_EPSILON;
+	double largest = 0;
+	int exponent;
 
-	/* Adding 0 turns -0 into 0. */
-	if (exponent == 0)
-		for (uint32 i = 0; i < count; i++)
-			weights[i] = (float) values[i] + 0.0F;
-	else
-		for (uint32 i = 0; i < count; i++)
-			weights[i] = fmaxf(-most, fminf(most, (float) ldexp(values[i], -exponent))) + 0.0F;
+	for (uint32 i = 0; i < count; i++)
+	{
+		if (!isfinite(values[i]))
+			ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+							errmsg("a vector's weight cannot be %s",
+								   isnan(values[i]) ? "NaN" : "infinite")));
+		largest = Max(largest, fabs(values[i]));
+	}
+	if (largest == 0)
+		return 0;
+
+	if ((float) frexp(largest, &exponent) < 1 || exponent == DBL_MAX_EXP)
+		exponent--;
+	for (uint32 i = 0; i < count; i++)
+		weights[i] = fmaxf(-most, fminf(most, (float) ldexp(values[i], -exponent))) + 0.0F;
+	return exponent;
 }
 
 LshValue *
@@ -112,26 +111,25 @@ lsh_vector_create(const uint64 *keys, const double *values, uint32 count)
 	Size entry_bytes = sizeof(float) + (keys != NULL ? sizeof(uint64) : 0);
 	LshVector *vector;
 	float *weights;
-	uint32 size = 0;
-	bool negative = false;
+	Census census;
+	uint32 size;
 
 	lsh_check_vector_length(count, keys != NULL);
 	vector = lsh_value_create(LSH_KIND_VECTOR, offsetof(LshVector, keys) + count * entry_bytes);
-	vector->exponent = choose_exponent(largest_magnitude(values, count));
 	weights = (float *) (vector->keys + (keys != NULL ? count : 0));
-	round_weights(values, count, vector->exponent, weights);
 
-	for (uint32 i = 0; i < count; i++)
+	/* Adding 0 turns -0 into 0. */
+	for (Size i = 0; i < count; i++)
+		weights[i] = (float) values[i] + 0.0F;
+	census = take_census(weights, count);
+	if (census.plain == 0 || census.finite < count)
 	{
-		uint32 bits;
-
-		memcpy(&bits, &weights[i], sizeof(bits));
-		size += bits != 0;
-		negative |= bits >> 31;
+		vector->exponent = round_scaled(values, count, weights);
+		census = take_census(weights, count);
 	}
-	vector->size = size;
+	vector->size = size = census.size;
 	vector->header.flags =
-		(keys != NULL ? LSH_VECTOR_SPARSE : 0) | (negative ? LSH_VECTOR_NEGATIVE : 0);
+		(keys != NULL ? LSH_VECTOR_SPARSE : 0) | (census.negative > 0 ? LSH_VECTOR_NEGATIVE : 0);
 
 	if (keys == NULL)
 	{
