@@ -67,10 +67,31 @@ FROM samples, LATERAL (VALUES (dense), (sparse)) AS t(v);
 
 -- Binary form.
 SELECT lsh_vector_send('v1:[1,-2]'), lsh_vector_send('v1:{0000000000000001:1e300}');
+\getenv output PG_ABS_BUILDDIR
+\cd :output
 \copy (SELECT id, dense, sparse FROM samples) TO 'results/vector.data' (FORMAT binary)
 CREATE TEMP TABLE copied (id int, dense lsh_vector, sparse lsh_vector);
 \copy copied FROM 'results/vector.data' (FORMAT binary)
 SELECT count(*) FROM samples JOIN copied USING (id, dense, sparse);
+
+-- A bytea's binary form is its bytes, so these reach lsh_vector_recv() as they are.
+\set SHOW_CONTEXT never
+\copy (SELECT '\x0200000000000000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x0102000000000000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x0100040000000000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x01000000000000023f800000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x01010000ffffffff'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x01000000000000017fc00000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x010003ff000000017f000000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
+\copy (SELECT '\x010100000000000200000000000000013f80000000000000000000013f800000'::bytea) TO 'results/vector.data' (FORMAT binary)
+\copy copied (dense) FROM 'results/vector.data' (FORMAT binary)
 
 -- The measures against their definitions.
 SELECT max(abs(lsh_similarity(a.dense, b.dense) - cosine)) < 1e-12 AS dense_cosine,

@@ -85,11 +85,11 @@ static void
 project_block(const LshProjectionInput *input, uint64_t block_seed, float *sums)
 {
 	double scale = 1 / (input->norm * rotation_gain(LSH_PROJECTION_BLOCK));
+	uint64_t streams[LSH_PROJECTION_BATCH] = {0};
+	float weights[LSH_PROJECTION_BATCH] = {0};
 
 	for (size_t next = 0; next < input->count;)
 	{
-		uint64_t streams[LSH_PROJECTION_BATCH];
-		float weights[LSH_PROJECTION_BATCH];
 		int count = 0;
 
 		for (; next < input->count && count < LSH_PROJECTION_BATCH; next++)
