@@ -18,6 +18,9 @@
 /* Up to this many bins, the working arrays are on the stack. */
 #define STACK_BINS 2048
 
+/* With so many tokens on average, a bin is empty once in 160,000 times. */
+#define TOKENS_A_BIN 12
+
 #define ROTATION_OFFSET ((uint32_t) (LSH_GOLDEN >> 32))
 
 typedef struct Permutation
@@ -29,7 +32,7 @@ typedef struct Permutation
 	int bin_count;
 	size_t loaded; /* the first token of the block below, or SIZE_MAX */
 	uint32_t bins[BLOCK];
-	uint32_t ranks[BLOCK];
+	uint32_t ranks[BLOCK + LSH_LANE_SLACK];
 } Permutation;
 
 static const LshMinhashKernels *const kernels[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_minhash);
@@ -51,21 +54,55 @@ load_block(Permutation *permutation, size_t first)
 	return length;
 }
 
+static inline void
+offer(const Permutation *permutation, uint32_t token, uint32_t *minima)
+{
+	uint32_t *least = &minima[permutation->bins[token]];
+	uint32_t rank = permutation->ranks[token] - 1;
+
+	*least = rank < *least ? rank : *least;
+}
+
+/*
+ * Offers only the tokens of lowest rank, about TOKENS_A_BIN for each bin. If they reach every bin,
+ * which this returns, no other token can be a minimum.
+ */
+static bool
+fill_from_lowest(Permutation *permutation, uint32_t *minima)
+{
+	uint32_t cutoff =
+		(uint64_t) UINT32_MAX * TOKENS_A_BIN * permutation->bin_count / permutation->count;
+	uint32_t lowest[BLOCK + LSH_LANE_SLACK];
+
+	for (size_t first = 0; first < permutation->count; first += BLOCK)
+	{
+		int length = load_block(permutation, first);
+		int found =
+			permutation->kernels->find_between(permutation->ranks, length, 0, cutoff, lowest);
+
+		for (int i = 0; i < found; i++)
+			offer(permutation, lowest[i], minima);
+	}
+	for (int bin = 0; bin < permutation->bin_count; bin++)
+		if (minima[bin] == LSH_EMPTY_BIN)
+			return false;
+	return true;
+}
+
 /* One permutation hashing: the least rank in each bin. */
 static void
 fill_bins(Permutation *permutation, uint32_t *minima)
 {
+	bool long_set = permutation->count >= (size_t) permutation->bin_count * TOKENS_A_BIN * 2;
+
+	if (long_set && fill_from_lowest(permutation, minima))
+		return;
 	for (size_t first = 0; first < permutation->count; first += BLOCK)
 	{
 		int length = load_block(permutation, first);
 
 		for (int i = 0; i < length; i++)
-		{
-			uint32_t *least = &minima[permutation->bins[i]];
-			uint32_t rank = permutation->ranks[i] - 1;
-
-			*least = rank < *least ? rank : *least;
-		}
+			offer(permutation, i, minima);
 	}
 }
 
@@ -74,7 +111,8 @@ static void
 fill_empty_bins(Permutation *permutation, uint32_t salt, int wanted, uint32_t *minima,
 				uint32_t *empty, uint32_t *own)
 {
-	int count = permutation->kernels->find_empty(minima, wanted, empty);
+	int count =
+		permutation->kernels->find_between(minima, wanted, LSH_EMPTY_BIN, LSH_EMPTY_BIN, empty);
 
 	if (count == 0)
 		return;

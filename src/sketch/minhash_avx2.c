@@ -25,13 +25,13 @@ multiply_halves(WideLanes a, WideLanes b)
 }
 
 static inline TARGET unsigned
-empty_lanes(Lanes minima)
+lane_bits(Lanes truths)
 {
-	return _mm256_movemask_ps((__m256) (minima == LSH_EMPTY_BIN));
+	return _mm256_movemask_ps((__m256) truths);
 }
 
 #include "sketch/minhash_lanes.h"
 
-const LshMinhashKernels lsh_minhash_avx2 = {permute, find_empty, lower, finish};
+const LshMinhashKernels lsh_minhash_avx2 = {permute, find_between, lower, finish};
 
 #endif

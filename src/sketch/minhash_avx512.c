@@ -7,7 +7,7 @@
 
 #define TARGET LSH_TARGET_AVX512
 #define HAVE_WIDE_LANES
-#define OWN_FIND_EMPTY
+#define OWN_FIND_BETWEEN
 
 typedef uint32_t Lanes __attribute__((vector_size(64)));
 typedef uint64_t WideLanes __attribute__((vector_size(64)));
@@ -26,18 +26,19 @@ multiply_halves(WideLanes a, WideLanes b)
 }
 
 static TARGET int
-find_empty(const uint32_t *minima, int count, uint32_t *empty)
+find_between(const uint32_t *values, int count, uint32_t low, uint32_t high, uint32_t *positions)
 {
-	Lanes bins = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+	Lanes here = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
 	int found = 0;
 
-	for (int bin = 0; bin < count; bin += 16, bins += 16)
+	for (int at = 0; at < count; at += 16, here += 16)
 	{
-		__mmask16 inside = _mm512_cmplt_epi32_mask((__m512i) bins, _mm512_set1_epi32(count));
-		__mmask16 mask = _mm512_mask_cmpeq_epi32_mask(inside, _mm512_loadu_si512(minima + bin),
-													  _mm512_set1_epi32((int) LSH_EMPTY_BIN));
+		Lanes above_low = (Lanes) _mm512_loadu_si512(values + at) - low;
+		__mmask16 inside = _mm512_cmplt_epi32_mask((__m512i) here, _mm512_set1_epi32(count));
+		__mmask16 mask = _mm512_mask_cmple_epu32_mask(inside, (__m512i) above_low,
+													  _mm512_set1_epi32((int) (high - low)));
 
-		_mm512_storeu_si512(empty + found, _mm512_maskz_compress_epi32(mask, (__m512i) bins));
+		_mm512_storeu_si512(positions + found, _mm512_maskz_compress_epi32(mask, (__m512i) here));
 		found += __builtin_popcount(mask);
 	}
 	return found;
@@ -45,6 +46,6 @@ find_empty(const uint32_t *minima, int count, uint32_t *empty)
 
 #include "sketch/minhash_lanes.h"
 
-const LshMinhashKernels lsh_minhash_avx512 = {permute, find_empty, lower, finish};
+const LshMinhashKernels lsh_minhash_avx512 = {permute, find_between, lower, finish};
 
 #endif

@@ -22,8 +22,9 @@ typedef struct LshMinhashKernels
 	void (*permute)(const uint64_t *tokens, int count, uint64_t key, uint32_t bin_count,
 					uint32_t *bins, uint32_t *ranks);
 
-	/* Lists the empty ones of `count` bins, and returns their number. May overrun both arrays. */
-	int (*find_empty)(const uint32_t *minima, int count, uint32_t *empty);
+	/* Lists where values lie in [low, high], and returns how many do. May overrun both arrays. */
+	int (*find_between)(const uint32_t *values, int count, uint32_t low, uint32_t high,
+						uint32_t *positions);
 
 	/*
 	 * Lowers minima[i] to the least product of a rank and the multiplier of bins[i].

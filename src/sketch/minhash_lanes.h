@@ -2,8 +2,8 @@
  * The minwise kernels in the compiler's vector types, written once for every instruction set.
  *
  * The including file defines TARGET, Lanes (a vector of uint32_t), lanes_min(), and either
- * empty_lanes() or, with OWN_FIND_EMPTY, its own find_empty(). If it can multiply vectors of
- * uint64_t to advantage, it defines HAVE_WIDE_LANES, WideLanes, HalfLanes (as many of uint32_t) and
+ * lane_bits(), a bit for each true lane, or OWN_FIND_BETWEEN and find_between(). If it can multiply
+ * vectors of uint64_t, it defines HAVE_WIDE_LANES, WideLanes, HalfLanes (as many of uint32_t) and
  * multiply_halves(), the products of the lowest 32 bits.
  */
 #include <string.h>
@@ -61,9 +61,9 @@ permute(const uint64_t *tokens, int count, uint64_t key, uint32_t bin_count, uin
 							   ranks + done);
 }
 
-#ifndef OWN_FIND_EMPTY
+#ifndef OWN_FIND_BETWEEN
 static TARGET int
-find_empty(const uint32_t *minima, int count, uint32_t *empty)
+find_between(const uint32_t *values, int count, uint32_t low, uint32_t high, uint32_t *positions)
 {
 	typedef uint32_t Four __attribute__((vector_size(16)));
 	static const Four set_bits[16] = {{0},    {0},       {1},       {0, 1},      {2},    {0, 2},
@@ -72,17 +72,17 @@ find_empty(const uint32_t *minima, int count, uint32_t *empty)
 	Four first = {0};
 	int found = 0;
 
-	for (int bin = 0; bin < count; bin += LANES)
+	for (int at = 0; at < count; at += LANES)
 	{
-		unsigned mask = empty_lanes(load_lanes(minima + bin));
+		unsigned mask = lane_bits((Lanes) (load_lanes(values + at) - low <= high - low));
 
-		if (count - bin < LANES)
-			mask &= (1U << (count - bin)) - 1;
+		if (count - at < LANES)
+			mask &= (1U << (count - at)) - 1;
 		for (int part = 0; part < LANES / 4; part++, mask >>= 4, first += 4)
 		{
 			Four listed = first + set_bits[mask & 15];
 
-			memcpy(empty + found, &listed, sizeof(listed));
+			memcpy(positions + found, &listed, sizeof(listed));
 			found += __builtin_popcount(mask & 15);
 		}
 	}

@@ -16,13 +16,13 @@ lanes_min(Lanes a, Lanes b)
 }
 
 static inline unsigned
-empty_lanes(Lanes minima)
+lane_bits(Lanes truths)
 {
-	return vaddvq_u32(vceqq_u32(minima, vdupq_n_u32(LSH_EMPTY_BIN)) & (Lanes){1, 2, 4, 8});
+	return vaddvq_u32(truths & (Lanes){1, 2, 4, 8});
 }
 
 #include "sketch/minhash_lanes.h"
 
-const LshMinhashKernels lsh_minhash_neon = {permute, find_empty, lower, finish};
+const LshMinhashKernels lsh_minhash_neon = {permute, find_between, lower, finish};
 
 #endif

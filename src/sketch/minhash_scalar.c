@@ -16,14 +16,14 @@ permute(const uint64_t *tokens, int count, uint64_t key, uint32_t bin_count, uin
 }
 
 static int
-find_empty(const uint32_t *minima, int count, uint32_t *empty)
+find_between(const uint32_t *values, int count, uint32_t low, uint32_t high, uint32_t *positions)
 {
 	int found = 0;
 
-	for (int bin = 0; bin < count; bin++)
+	for (int i = 0; i < count; i++)
 	{
-		empty[found] = bin;
-		found += minima[bin] == LSH_EMPTY_BIN;
+		positions[found] = i;
+		found += values[i] - low <= high - low;
 	}
 	return found;
 }
@@ -61,4 +61,4 @@ finish(const uint32_t *minima, int count, uint32_t *out)
 	}
 }
 
-const LshMinhashKernels lsh_minhash_scalar = {permute, find_empty, lower, finish};
+const LshMinhashKernels lsh_minhash_scalar = {permute, find_between, lower, finish};

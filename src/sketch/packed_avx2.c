@@ -42,6 +42,32 @@ rows_within(Vector counts, int row_bytes, Vector limit)
 
 #include "sketch/packed_x86.h"
 
+/* The mismatches in `bytes`, a multiple of VECTOR_BYTES. */
+LSH_INLINE TARGET uint32_t
+vector_mismatches(int bits, const uint8_t *a, const uint8_t *b, size_t bytes)
+{
+	Vector sums = V(set1_epi8)(0);
+	uint32_t total = 0;
+
+	for (size_t at = 0; at < bytes; at += VECTOR_BYTES)
+		sums += count_fields(bits, load(a + at) ^ load(b + at));
+#pragma GCC unroll 8
+	for (int lane = 0; lane < VECTOR_BYTES / 8; lane++)
+		total += (uint32_t) sums[lane];
+	return total;
+}
+
+static __attribute__((noinline)) TARGET uint32_t
+long_mismatches(const uint8_t *a, const uint8_t *b, size_t bytes, int bits)
+{
+	size_t whole = bytes - bytes % VECTOR_BYTES;
+	uint32_t count = LSH_AT_WIDTH(bits, vector_mismatches, a, b, whole);
+
+	if (whole < bytes)
+		count += LSH_AT_WIDTH(bits, lsh_wordwise_mismatches, a + whole, b + whole, bytes - whole);
+	return count;
+}
+
 LSH_INLINE TARGET uint32_t
 zero_bytes(Vector x)
 {
@@ -85,12 +111,22 @@ narrow(int bits, const uint32_t *hashes)
 		_mm256_packus_epi32(load(hashes + 16) & mask, load(hashes + 24) & mask)));
 }
 
-/* Packs 32 hashes at a time, and returns how many it packed. */
+/* Packs whole vectors of hashes, and returns how many it packed. */
 LSH_INLINE TARGET int
 pack_vectors(int bits, const uint32_t *hashes, int count, uint8_t *out)
 {
 	int done = 0;
 
+	for (; bits == 32 && done + 8 <= count; done += 8, out += VECTOR_BYTES)
+		_mm256_storeu_si256((void *) out, load(hashes + done));
+	for (; bits == 16 && done + 16 <= count; done += 16, out += VECTOR_BYTES)
+	{
+		Vector mask = _mm256_set1_epi32(UINT16_MAX);
+		Vector fields =
+			_mm256_packus_epi32(load(hashes + done) & mask, load(hashes + done + 8) & mask);
+
+		_mm256_storeu_si256((void *) out, _mm256_permute4x64_epi64(fields, 0xd8));
+	}
 	for (; bits <= 8 && done + 32 <= count; done += 32, out += (size_t) 4 * bits)
 	{
 		Vector fields = narrow(bits, hashes + done);

@@ -39,14 +39,6 @@ rows_within(Vector counts, int row_bytes, Vector limit)
 
 #include "sketch/packed_x86.h"
 
-static TARGET uint32_t
-mismatches(const uint8_t *a, const uint8_t *b, size_t bytes, int bits)
-{
-	if (bytes < (size_t) STEP_BYTES)
-		return lsh_mismatches_avx2(a, b, bytes, bits);
-	return long_mismatches(a, b, bytes, bits);
-}
-
-const LshPackedKernels lsh_packed_avx512 = {lsh_pack_avx2, mismatches, scan_rows};
+const LshPackedKernels lsh_packed_avx512 = {lsh_pack_avx2, lsh_mismatches_avx2, scan_rows};
 
 #endif

@@ -19,7 +19,7 @@ extern const LshPackedKernels lsh_packed_neon;
 extern const LshPackedKernels lsh_packed_avx2;
 extern const LshPackedKernels lsh_packed_avx512;
 
-/* AVX-512 shares these: it has nothing to add on a few vectors. */
+/* AVX-512 shares these: wider vectors gain nothing on a few hundred bytes. */
 extern void lsh_pack_avx2(const uint32_t *hashes, int count, int bits, uint8_t *out);
 extern uint32_t lsh_mismatches_avx2(const uint8_t *a, const uint8_t *b, size_t bytes, int bits);
 

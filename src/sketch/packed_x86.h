@@ -1,5 +1,5 @@
 /*
- * Counting mismatches in whole vectors, written once for AVX2 and AVX-512.
+ * Scanning rows, written once for AVX2 and AVX-512.
  *
  * The including file defines TARGET, Vector, V(name) for the intrinsic of that width, and
  * load(), repeat_row() and rows_within().
@@ -35,32 +35,6 @@ count_fields(int bits, Vector x)
 	table = repeat_row(in_nibble[bits / 2], 16);
 	return V(sad_epu8)(V(shuffle_epi8)(V(add_epi8)(nibble, table), x & nibble),
 					   V(shuffle_epi8)(V(sub_epi8)(nibble, table), V(srli_epi16)(x, 4) & nibble));
-}
-
-/* The mismatches in `bytes`, a multiple of VECTOR_BYTES. */
-LSH_INLINE TARGET uint32_t
-vector_mismatches(int bits, const uint8_t *a, const uint8_t *b, size_t bytes)
-{
-	Vector sums = V(set1_epi8)(0);
-	uint32_t total = 0;
-
-	for (size_t at = 0; at < bytes; at += VECTOR_BYTES)
-		sums += count_fields(bits, load(a + at) ^ load(b + at));
-#pragma GCC unroll 8
-	for (int lane = 0; lane < VECTOR_BYTES / 8; lane++)
-		total += (uint32_t) sums[lane];
-	return total;
-}
-
-static __attribute__((noinline)) TARGET uint32_t
-long_mismatches(const uint8_t *a, const uint8_t *b, size_t bytes, int bits)
-{
-	size_t whole = bytes - bytes % VECTOR_BYTES;
-	uint32_t count = LSH_AT_WIDTH(bits, vector_mismatches, a, b, whole);
-
-	if (whole < bytes)
-		count += LSH_AT_WIDTH(bits, lsh_wordwise_mismatches, a + whole, b + whole, bytes - whole);
-	return count;
 }
 
 /* A bit for each row of one step that is within the limit. */

@@ -61,6 +61,11 @@ lsh_cut_encode(const LshScheme *scheme, const LshValue *value, uint32 *key_hashe
 	lsh_unpack(signature->hashes, scheme->k * scheme->l, signature->shape.bits, key_hashes);
 	if (code == NULL)
 		return;
+	if (scheme->bits == signature->shape.bits && scheme->hashes == signature->shape.hashes)
+	{
+		memcpy(code, signature->hashes, lsh_packed_bytes(scheme->hashes, scheme->bits));
+		return;
+	}
 	lsh_unpack(signature->hashes, scheme->hashes, signature->shape.bits, hashes);
 	lsh_pack(hashes, scheme->hashes, scheme->bits, code);
 }

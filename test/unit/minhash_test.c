@@ -93,6 +93,17 @@ check_odd_sizes(int method)
 			   method_names[method]);
 }
 
+/* So many tokens look like a long set, but the few of lowest rank do not reach every bin. */
+static void
+check_repeats(int method)
+{
+	for (int i = 0; i < MOST_TOKENS; i++)
+		tokens[i] = i % 100;
+	unit_check(digest(MOST_TOKENS, method, 0, 64, 64, 64) == digest(100, method, 0, 64, 64, 64),
+			   "%s: '%s' of a short set many times over", lsh_isa_name(lsh_isa),
+			   method_names[method]);
+}
+
 /*
  * Figure 4 of Shrivastava and Li, where D = 24 and k = 6. Its caption gives bin 2 of S1 the value
  * C, but with S1's bins as the caption lists them, equation 5 gives 2 + C.
@@ -123,6 +134,7 @@ main(void)
 		{
 			check_golden(method);
 			check_odd_sizes(method);
+			check_repeats(method);
 		}
 	}
 	return unit_finish();
