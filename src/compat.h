@@ -10,4 +10,20 @@
 #include "varatt.h"
 #endif
 
+/* Runs a query to its end, in the one call that lets it use parallel workers. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_executor_run(query) ExecutorRun(query, ForwardScanDirection, 0)
+#else
+#define lsh_executor_run(query) ExecutorRun(query, ForwardScanDirection, 0, true)
+#endif
+
+/* The next datum of a sort, copied into the current memory context. */
+#if PG_VERSION_NUM >= 160000
+#define lsh_tuplesort_copy_datum(sort, datum, is_null)                                             \
+	tuplesort_getdatum(sort, true, true, datum, is_null, NULL)
+#else
+#define lsh_tuplesort_copy_datum(sort, datum, is_null)                                             \
+	tuplesort_getdatum(sort, true, datum, is_null, NULL)
+#endif
+
 #endif

@@ -4,6 +4,7 @@
 #include "fmgr.h"
 #include "utils/guc.h"
 
+#include "join/progress.h"
 #include "settings.h"
 
 PG_MODULE_MAGIC;
@@ -14,5 +15,6 @@ void
 _PG_init(void)
 {
 	lsh_settings_init();
+	lsh_progress_init();
 	MarkGUCPrefixReserved("lsh");
 }

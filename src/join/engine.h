@@ -26,14 +26,14 @@ typedef enum LshGenerator
 	LSH_GENERATOR_PPJOIN
 } LshGenerator;
 
-typedef enum LshVerification
+typedef enum LshJoinVerify
 {
 	LSH_VERIFY_AUTO,
 	LSH_VERIFY_LITE,    /* prune on hashes, then test exactly */
 	LSH_VERIFY_EXACT,   /* prune on exact bounds only */
 	LSH_VERIFY_BAYES,   /* Algorithm 1 with a fitted prior: estimates only */
 	LSH_VERIFY_OPERATOR /* signatures for which %~ holds at `threshold` */
-} LshVerification;
+} LshJoinVerify;
 
 typedef enum LshSide
 {
@@ -48,7 +48,7 @@ typedef struct LshJoinOptions
 	double recall;
 	LshMeasure measure;
 	LshGenerator generator;
-	LshVerification verify;
+	LshJoinVerify verify;
 
 	/*
 	 * Pairs have a left and a right row; containment is of the left in the right. Otherwise all

@@ -34,6 +34,7 @@ typedef struct LshSource
 	const char *text;
 	Query *query;
 	Oid given_id_type;
+	Oid given_group_type;
 	FmgrInfo group_hash;
 } LshSource;
 

@@ -1,0 +1,412 @@
+/* Checking and running a user's source query. */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "catalog/pg_type.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_coerce.h"
+#include "parser/parse_oper.h"
+#include "tcop/tcopprot.h"
+#include "utils/builtins.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+#include "utils/tuplesort.h"
+#include "utils/typcache.h"
+
+#include "join/source.h"
+
+#define COLUMNS_HINT "Select an id, a value such as shingles(body), and optionally a group."
+
+/* The sort of ids takes this fraction of work_mem. */
+#define ID_SORT_DIVISOR 8
+
+typedef struct Receiver
+{
+	DestReceiver base;
+	LshSource *source;
+	LshSourceCallback callback;
+	void *argument;
+	MemoryContext row_context;
+	Tuplesortstate *ids;
+} Receiver;
+
+/* Makes an error's position point into the source, and not into the statement that holds it. */
+static void
+add_error_context(void *argument)
+{
+	const LshSource *source = argument;
+	int position = geterrposition();
+
+	if (position > 0)
+	{
+		errposition(0);
+		internalerrposition(position);
+		internalerrquery(source->text);
+	}
+}
+
+static void
+refuse_writing(const LshSource *source, const char *detail)
+{
+	ereport(ERROR,
+			(errcode(ERRCODE_READ_ONLY_SQL_TRANSACTION),
+			 errmsg("%s must be a query that only reads", source->name), errdetail("%s", detail)));
+}
+
+static bool
+locks_rows(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (!IsA(node, Query))
+		return expression_tree_walker(node, locks_rows, context);
+	return ((Query *) node)->rowMarks != NIL ||
+		   query_tree_walker((Query *) node, locks_rows, context, 0);
+}
+
+static Query *
+analyze(const LshSource *source)
+{
+	List *statements = pg_parse_query(source->text);
+	RawStmt *statement;
+	Query *query;
+
+	if (list_length(statements) != 1)
+		ereport(ERROR, (errcode(ERRCODE_SYNTAX_ERROR),
+						errmsg("%s must be one query, but has %d statements", source->name,
+							   list_length(statements))));
+	statement = linitial_node(RawStmt, statements);
+	if (!IsA(statement->stmt, SelectStmt))
+		refuse_writing(source, "It is not a SELECT, VALUES or TABLE statement.");
+	query = linitial_node(
+		Query, pg_analyze_and_rewrite_fixedparams(statement, source->text, NULL, 0, NULL));
+	if (query->commandType != CMD_SELECT)
+		refuse_writing(source, "SELECT INTO creates a table.");
+	if (query->hasModifyingCTE)
+		refuse_writing(source, "Its WITH clause modifies data.");
+	if (locks_rows((Node *) query, NULL))
+		refuse_writing(source, "It locks rows.");
+	return query;
+}
+
+static void
+describe_column(LshColumn *column, Oid type, Oid collation)
+{
+	column->type = type;
+	column->collation = collation;
+	get_typlenbyval(type, &column->length, &column->by_value);
+	get_sort_group_operators(type, true, true, false, &column->less, NULL, NULL, NULL);
+	column->order.ssup_cxt = CurrentMemoryContext;
+	column->order.ssup_collation = collation;
+	PrepareSortSupportFromOrderingOp(column->less, &column->order);
+}
+
+static bool
+is_integer(Oid type)
+{
+	return type == INT2OID || type == INT4OID || type == INT8OID;
+}
+
+static void
+check_id(LshSource *source, Node *column, Oid wanted)
+{
+	Oid given = exprType(column);
+
+	source->given_id_type = getBaseType(given);
+	if (!(wanted == INT8OID && is_integer(source->given_id_type)) &&
+		!IsBinaryCoercible(given, wanted))
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_DATATYPE_MISMATCH),
+			 errmsg("the id of %s has type %s, not %s", source->name, format_type_be(given),
+					wanted == INT8OID ? "an integer type" : format_type_be(wanted)),
+			 errhint("Call lsh_pairs_as or lsh_clusters_as with NULL::%s as the first argument.",
+					 format_type_be(given))));
+	describe_column(&source->id, wanted, exprCollation(column));
+}
+
+static bool
+is_own_type(Oid type, const char *name, Oid caller)
+{
+	return type == GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(name),
+								   ObjectIdGetDatum(get_func_namespace(caller)));
+}
+
+static void
+check_value(LshSource *source, Node *column, Oid caller)
+{
+	Oid type = source->value_type = getBaseType(exprType(column));
+
+	if (is_own_type(type, "lsh_set", caller))
+		source->kind = LSH_KIND_SET;
+	else if (is_own_type(type, "lsh_vector", caller))
+		source->kind = LSH_KIND_VECTOR;
+	else if (!is_own_type(type, "lsh_signature", caller))
+		ereport(ERROR,
+				(errcode(ERRCODE_DATATYPE_MISMATCH),
+				 errmsg("the value of %s has type %s, not lsh_set, lsh_vector or lsh_signature",
+						source->name, format_type_be(type)),
+				 errhint(COLUMNS_HINT)));
+}
+
+/* Integers of every width are one type of group, so that two sources may differ in it. */
+static void
+check_group(LshSource *source, Node *column)
+{
+	Oid type = source->given_group_type = getBaseType(exprType(column));
+	TypeCacheEntry *entry = lookup_type_cache(type, TYPECACHE_HASH_EXTENDED_PROC);
+
+	if (is_integer(type))
+		type = INT8OID;
+	else if (type == VARCHAROID)
+		type = TEXTOID;
+	source->grouped = true;
+	source->group_key_exact = type == INT8OID;
+	describe_column(&source->group, type, exprCollation(column));
+	if (OidIsValid(entry->hash_extended_proc))
+		fmgr_info(entry->hash_extended_proc, &source->group_hash);
+}
+
+static void
+check_columns(LshSource *source, Oid id_type, Oid caller)
+{
+	List *targets = source->query->targetList;
+	int count = ExecCleanTargetListLength(targets);
+
+	if (count != 2 && count != 3)
+		ereport(ERROR,
+				(errcode(ERRCODE_DATATYPE_MISMATCH),
+				 errmsg("%s must return 2 or 3 columns, but returns %d", source->name, count),
+				 errhint(COLUMNS_HINT)));
+	check_value(source, (Node *) lsecond_node(TargetEntry, targets)->expr, caller);
+	check_id(source, (Node *) linitial_node(TargetEntry, targets)->expr, id_type);
+	if (count == 3)
+		check_group(source, (Node *) lthird_node(TargetEntry, targets)->expr);
+}
+
+LshSource *
+lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller)
+{
+	LshSource *source = palloc0(sizeof(LshSource));
+	ErrorContextCallback context = {error_context_stack, add_error_context, source};
+
+	source->name = name;
+	source->text = text_to_cstring(query);
+	error_context_stack = &context;
+	source->query = analyze(source);
+	error_context_stack = context.previous;
+	source->ordered = source->query->sortClause != NIL;
+	check_columns(source, id_type, caller);
+	return source;
+}
+
+static void
+check_same_type(const char *column, const LshSource *left, Oid left_type, const LshSource *right,
+				Oid right_type)
+{
+	if (left_type != right_type)
+		ereport(ERROR,
+				(errcode(ERRCODE_DATATYPE_MISMATCH),
+				 errmsg("the %s of %s has type %s, but that of %s has type %s", column, left->name,
+						format_type_be(left_type), right->name, format_type_be(right_type))));
+}
+
+void
+lsh_source_check_match(const LshSource *left, const LshSource *right)
+{
+	check_same_type("value", left, left->value_type, right, right->value_type);
+	if (left->grouped != right->grouped)
+		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+						errmsg("%s has a group column, but %s has none",
+							   (left->grouped ? left : right)->name,
+							   (left->grouped ? right : left)->name)));
+	check_same_type("group", left, left->group.type, right, right->group.type);
+
+	/* Deterministic collations all agree on what is equal. */
+	if (left->group.collation != right->group.collation &&
+		!(OidIsValid(left->group.collation) && OidIsValid(right->group.collation) &&
+		  get_collation_isdeterministic(left->group.collation) &&
+		  get_collation_isdeterministic(right->group.collation)))
+		ereport(ERROR, (errcode(ERRCODE_COLLATION_MISMATCH),
+						errmsg("the groups of %s and %s have different collations", left->name,
+							   right->name),
+						errhint("Give both the same COLLATE clause.")));
+}
+
+/* Widens an integer, and detoasts. */
+static Datum
+column_datum(const LshColumn *column, Oid given_type, Datum datum)
+{
+	if (column->type == INT8OID && given_type == INT4OID)
+		return Int64GetDatum(DatumGetInt32(datum));
+	if (column->type == INT8OID && given_type == INT2OID)
+		return Int64GetDatum(DatumGetInt16(datum));
+	return column->length == -1 ? PointerGetDatum(PG_DETOAST_DATUM(datum)) : datum;
+}
+
+static uint64
+group_key(LshSource *source, Datum group)
+{
+	if (source->group_key_exact)
+		return DatumGetInt64(group);
+	if (!OidIsValid(source->group_hash.fn_oid))
+		return 0;
+	return DatumGetUInt64(
+		FunctionCall2Coll(&source->group_hash, source->group.collation, group, UInt64GetDatum(0)));
+}
+
+static bool
+receive_row(TupleTableSlot *slot, DestReceiver *self)
+{
+	Receiver *receiver = (Receiver *) self;
+	LshSource *source = receiver->source;
+	MemoryContext caller = MemoryContextSwitchTo(receiver->row_context);
+	LshSourceRow row = {0};
+
+	slot_getallattrs(slot);
+	if (slot->tts_isnull[0])
+		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+						errmsg("%s returned a NULL id", source->name)));
+	row.id = column_datum(&source->id, source->given_id_type, slot->tts_values[0]);
+	tuplesort_putdatum(receiver->ids, row.id, false);
+
+	if (!slot->tts_isnull[1] && !(source->grouped && slot->tts_isnull[2]))
+	{
+		row.value = lsh_value_from_datum(slot->tts_values[1]);
+		if (source->grouped)
+		{
+			row.group = column_datum(&source->group, source->given_group_type, slot->tts_values[2]);
+			row.group_key = group_key(source, row.group);
+		}
+	}
+	receiver->callback(&row, receiver->argument);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(receiver->row_context);
+	return true;
+}
+
+static void
+start_rows(DestReceiver *self, int operation, TupleDesc columns)
+{
+}
+
+static void
+end_rows(DestReceiver *self)
+{
+}
+
+static void
+execute(const LshSource *source, DestReceiver *receiver)
+{
+	PlannedStmt *plan = pg_plan_query(source->query, source->text, CURSOR_OPT_PARALLEL_OK, NULL);
+	QueryDesc *query = CreateQueryDesc(plan, source->text, GetActiveSnapshot(), InvalidSnapshot,
+									   receiver, NULL, NULL, 0);
+
+	ExecutorStart(query, 0);
+	lsh_executor_run(query);
+	ExecutorFinish(query);
+	ExecutorEnd(query);
+	FreeQueryDesc(query);
+}
+
+/* Read-only mode still lets a function write to temporary tables, but that uses up a command. */
+static void
+execute_read_only(const LshSource *source, DestReceiver *receiver)
+{
+	bool was_read_only = XactReadOnly;
+	CommandId command;
+
+	CommandCounterIncrement();
+	command = GetCurrentCommandId(false);
+	XactReadOnly = true;
+	PG_TRY();
+	{
+		execute(source, receiver);
+	}
+	PG_FINALLY();
+	{
+		XactReadOnly = was_read_only;
+	}
+	PG_END_TRY();
+	CommandCounterIncrement();
+	if (GetCurrentCommandId(false) != command)
+		refuse_writing(source, "It calls a function that writes.");
+}
+
+static void
+refuse_repeated_id(const LshSource *source, Datum id)
+{
+	Oid output;
+	bool is_varlena;
+
+	getTypeOutputInfo(source->id.type, &output, &is_varlena);
+	ereport(ERROR,
+			(errcode(ERRCODE_UNIQUE_VIOLATION), errmsg("%s returned a repeated id", source->name),
+			 errdetail("The id %s is not unique.", OidOutputFunctionCall(output, id))));
+}
+
+static void
+check_unique(LshSource *source, Tuplesortstate *ids)
+{
+	Datum previous = 0;
+	Datum id;
+	bool is_null;
+
+	tuplesort_performsort(ids);
+	for (bool first = true; lsh_tuplesort_copy_datum(ids, &id, &is_null); first = false)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!first && lsh_column_compare(&source->id, previous, id) == 0)
+			refuse_repeated_id(source, id);
+		if (!first && !source->id.by_value)
+			pfree(DatumGetPointer(previous));
+		previous = id;
+	}
+}
+
+void
+lsh_source_run(LshSource *source, LshSourceCallback callback, void *argument)
+{
+	Receiver receiver = {
+		.base = {receive_row, start_rows, end_rows, end_rows, DestNone},
+		.source = source,
+		.callback = callback,
+		.argument = argument,
+		.row_context =
+			AllocSetContextCreate(CurrentMemoryContext, "lsh source row", ALLOCSET_DEFAULT_SIZES),
+		.ids = tuplesort_begin_datum(source->id.type, source->id.less, source->id.collation, false,
+									 work_mem / ID_SORT_DIVISOR, NULL, TUPLESORT_NONE)};
+
+	execute_read_only(source, &receiver.base);
+	check_unique(source, receiver.ids);
+	tuplesort_end(receiver.ids);
+	MemoryContextDelete(receiver.row_context);
+}
+
+void
+lsh_column_pack(const LshColumn *column, Datum datum, StringInfo payload)
+{
+	static const char padding[8] = {0};
+
+	if (column->by_value)
+		appendBinaryStringInfo(payload, (const char *) &datum, sizeof(Datum));
+	else
+		appendBinaryStringInfo(payload, DatumGetPointer(datum),
+							   (int) datumGetSize(datum, false, column->length));
+	appendBinaryStringInfo(payload, padding, -payload->len & 7);
+}
+
+Datum
+lsh_column_unpack(const LshColumn *column, const char **position)
+{
+	Datum datum = column->by_value ? *(const Datum *) *position : PointerGetDatum(*position);
+
+	*position +=
+		TYPEALIGN(8, column->by_value ? sizeof(Datum) : datumGetSize(datum, false, column->length));
+	return datum;
+}
