@@ -39,6 +39,8 @@ lsh_shape_fault(const LshShape *shape)
 		return "A hash must have 1, 2, 4, 8, 16 or 32 bits.";
 	if (minwise ? lsh_method_name(shape->method) == NULL : shape->method != 0)
 		return "This kind has no such method.";
+	if (shape->kind == LSH_KIND_WEIGHTED && shape->method == LSH_MINHASH_ROTATION)
+		return "Weighted MinHash has no method 'rotation'.";
 	if (shape->dimensions > LSH_MAX_DIMENSIONS)
 		return "A vector has at most " CppAsString2(LSH_MAX_DIMENSIONS) " dimensions.";
 	if (shape->dimensions != 0 && (shape->kind == LSH_KIND_MINHASH || shape->input == LSH_KIND_SET))
