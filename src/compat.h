@@ -26,4 +26,10 @@
 	tuplesort_getdatum(sort, true, datum, is_null, NULL)
 #endif
 
+#if PG_VERSION_NUM >= 160000
+#define lsh_function_aclcheck(oid, role, mode) object_aclcheck(ProcedureRelationId, oid, role, mode)
+#else
+#define lsh_function_aclcheck(oid, role, mode) pg_proc_aclcheck(oid, role, mode)
+#endif
+
 #endif

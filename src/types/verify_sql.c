@@ -2,10 +2,10 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "funcapi.h"
 #include "utils/array.h"
 #include "utils/memutils.h"
 
+#include "types/record.h"
 #include "types/verify.h"
 
 PG_FUNCTION_INFO_V1(lsh_verify);
@@ -21,16 +21,6 @@ typedef struct CallCache
 	LshVerifyOptions options;
 	TupleDesc result;
 } CallCache;
-
-static TupleDesc
-result_descriptor(FunctionCallInfo fcinfo)
-{
-	TupleDesc descriptor;
-
-	if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE)
-		elog(ERROR, "return type must be a row type");
-	return BlessTupleDesc(descriptor);
-}
 
 static CallCache *
 prepare(FunctionCallInfo fcinfo, const LshSignature *a, const LshVerifyOptions *options)
@@ -80,7 +70,7 @@ lsh_verify(PG_FUNCTION_ARGS)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
 
-		cache->result = result_descriptor(fcinfo);
+		cache->result = lsh_result_descriptor(fcinfo);
 		MemoryContextSwitchTo(caller);
 	}
 	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(cache->result, values, nulls)));
@@ -119,5 +109,6 @@ lsh_fit_prior_sql(PG_FUNCTION_ARGS)
 	lsh_fit_prior(measure, sample, count, &alpha, &beta);
 	values[0] = Float8GetDatum(alpha);
 	values[1] = Float8GetDatum(beta);
-	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(result_descriptor(fcinfo), values, nulls)));
+	PG_RETURN_DATUM(
+		HeapTupleGetDatum(heap_form_tuple(lsh_result_descriptor(fcinfo), values, nulls)));
 }
