@@ -1,0 +1,132 @@
+/* The two kinds of code: token bitmaps and hashes. */
+#include "postgres.h"
+
+#include "join/filter.h"
+#include "sketch/mix.h"
+#include "sketch/packed.h"
+#include "types/set.h"
+
+#define HEAD_BITS (LSH_STEP_BYTES * BITS_PER_BYTE)
+
+static void
+open_hashes(LshFilter *filter, int level)
+{
+	LshScheme *scheme = &filter->scheme;
+
+	*scheme = filter->task->scheme;
+	scheme->k = scheme->l = 1;
+	lsh_scheme_settle(scheme);
+	scheme->hashes = (HEAD_BITS << level) / scheme->bits;
+	lsh_scheme_settle(scheme);
+	filter->bytes = lsh_scheme_code_bytes(scheme);
+	filter->field_bits = scheme->field_bits;
+	filter->sieve = lsh_sieve_open(scheme, filter->task->options.recall, CurrentMemoryContext);
+}
+
+LshFilter
+lsh_filter_open(const LshTask *task, LshFilterKind kind, int level)
+{
+	LshFilter filter = {.task = task, .kind = kind, .field_bits = 1};
+
+	if (kind == LSH_FILTER_HASHES)
+		open_hashes(&filter, level);
+	else if (kind == LSH_FILTER_BITMAP)
+		filter.bytes = LSH_STEP_BYTES + (level > 0 ? LSH_STEP_BYTES << level : 0);
+	filter.tail_bytes = Max(filter.bytes - LSH_STEP_BYTES, 0);
+	return filter;
+}
+
+/*
+ * Each token flips one bit, so two bitmaps differ in no more bits than their sets do in tokens.
+ * The tail is a wider bitmap, and the head is the tail folded.
+ */
+static void
+encode_bitmap(const LshFilter *filter, const LshSet *set, uint8 *code)
+{
+	uint8 *tail = code + LSH_STEP_BYTES;
+	uint8 *widest = filter->tail_bytes > 0 ? tail : code;
+	uint64 mask = Max(filter->tail_bytes, LSH_STEP_BYTES) * BITS_PER_BYTE - 1;
+	uint32 count = lsh_set_count(set);
+
+	memset(code, 0, filter->bytes);
+	for (uint32 i = 0; i < count; i++)
+	{
+		uint64 bit = (set->tokens[i] * LSH_GOLDEN >> 48) & mask;
+
+		widest[bit / BITS_PER_BYTE] ^= 1 << bit % BITS_PER_BYTE;
+	}
+	for (int i = 0; i < filter->tail_bytes; i++)
+		code[i % LSH_STEP_BYTES] ^= tail[i];
+}
+
+void
+lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
+{
+	uint32 unused_key;
+
+	if (filter->kind == LSH_FILTER_HASHES)
+		lsh_scheme_encode(&filter->scheme, value, &unused_key, code);
+	else if (filter->kind == LSH_FILTER_BITMAP)
+		encode_bitmap(filter, (const LshSet *) value, code);
+}
+
+static inline const uint16 *
+hash_limits(LshFilter *filter, LshSizes sizes)
+{
+	double native = lsh_task_native(filter->task, sizes);
+
+	if (filter->limits == NULL || native != filter->native)
+	{
+		filter->limits = lsh_sieve_limits(filter->sieve, native);
+		filter->native = native;
+	}
+	return filter->limits;
+}
+
+static inline int
+head_limit(LshFilter *filter, LshSizes sizes)
+{
+	int64 difference;
+
+	if (filter->kind == LSH_FILTER_HASHES)
+		return Min(hash_limits(filter, sizes)[0], HEAD_BITS);
+	difference = lsh_task_difference(filter->task, sizes);
+	return (int) Min(Max(difference, 0), HEAD_BITS);
+}
+
+/*
+ * The native threshold is monotone in one size, and the difference is convex in it, so either limit
+ * is loosest at an end. Rounding takes less than 2 off the difference there.
+ */
+int
+lsh_filter_head_limit(LshFilter *filter, LshSizes first, LshSizes last)
+{
+	int limit = head_limit(filter, first);
+	int other;
+
+	if (first.a == last.a && first.b == last.b)
+		return limit;
+	other = head_limit(filter, last);
+	return Max(limit, other) + (filter->kind == LSH_FILTER_BITMAP ? 2 : 0);
+}
+
+bool
+lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code, const uint8 *other_head,
+				 const uint8 *other_tail)
+{
+	const uint8 *tail = code + LSH_STEP_BYTES;
+	const uint16 *limits;
+	int distance;
+
+	if (filter->kind == LSH_FILTER_NONE)
+		return true;
+	if (filter->kind == LSH_FILTER_BITMAP)
+		return (filter->tail_bytes > 0 ? lsh_mismatches(tail, other_tail, filter->tail_bytes, 1)
+									   : lsh_mismatches(code, other_head, LSH_STEP_BYTES, 1)) <=
+			   lsh_task_difference(filter->task, sizes);
+
+	limits = hash_limits(filter, sizes);
+	distance = lsh_sieve_compare(code, other_head, filter->field_bits, limits, 1, 0);
+	return distance >= 0 && lsh_sieve_compare(tail, other_tail, filter->field_bits, limits + 1,
+											  filter->tail_bytes / LSH_STEP_BYTES, distance) >= 0;
+}

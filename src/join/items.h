@@ -1,0 +1,99 @@
+/* A join's rows, folded into items: an item is all the rows of one value, group and side. */
+#ifndef LSH_JOIN_ITEMS_H
+#define LSH_JOIN_ITEMS_H
+
+#include "join/sorter.h"
+#include "join/store.h"
+#include "join/task.h"
+
+#define LSH_SAMPLE_MAX 2048
+
+/* The record of a row is its value, padded to 8 bytes, and then its LshMember. */
+typedef struct LshItem
+{
+	uint64 offset; /* of the first row's record */
+	uint64 group;
+	uint64 copies; /* where the members of the other rows lie, end to end */
+	int64 rows;
+	uint32 bytes; /* of the record */
+	uint32 size;
+	uint8 side;
+	uint8 lot; /* under LSH_JOIN_MAX_SHARES; from the contents, so every process agrees on it */
+} LshItem;
+
+/* A row's payload follows it, padded to 8 bytes. */
+typedef struct LshMember
+{
+	uint64 bytes;
+} LshMember;
+
+typedef struct LshItems
+{
+	LshTask *task;
+	LshStore *records;
+	LshStore *copies;
+	LshStore *directory; /* of LshItem, in the order of their records: an item's number */
+	LshSorter *rows;     /* until they are folded */
+
+	uint32 count;
+	uint32 side_count[2];
+	uint32 least_size;
+	uint32 greatest_size;
+	double total_size;
+
+	/* Items picked by their contents alone, so that every process plans alike. */
+	LshItem *sample;
+	int sample_count;
+} LshItems;
+
+/* Reads items by number, fastest in ascending order. */
+typedef struct LshItemReader
+{
+	LshReader directory;
+	LshReader records;
+} LshItemReader;
+
+extern LshItems *lsh_items_create(LshTask *task);
+extern void lsh_items_add(LshItems *items, LshSide side, const LshValue *value, uint32 size,
+						  uint64 group, const void *payload, uint32 payload_bytes);
+
+/* Ends the input, and fills the directory. */
+extern void lsh_items_fold(LshItems *items);
+
+extern void lsh_items_free(LshItems *items);
+
+extern LshItemReader lsh_item_reader_open(const LshItems *items);
+extern void lsh_item_reader_close(LshItemReader *reader);
+
+static inline const LshItem *
+lsh_read_item(LshItemReader *reader, uint32 number)
+{
+	return lsh_read(&reader->directory, (uint64) number * sizeof(LshItem), sizeof(LshItem));
+}
+
+static inline const LshValue *
+lsh_read_value(LshItemReader *reader, const LshItem *item)
+{
+	return lsh_read(&reader->records, item->offset, item->bytes);
+}
+
+/* The first row of the item from whose record this value was read. */
+static inline const LshMember *
+lsh_first_member(const LshValue *value)
+{
+	return (const LshMember *) ((const char *) value + TYPEALIGN(8, VARSIZE(value)));
+}
+
+static inline Size
+lsh_member_length(const LshMember *member)
+{
+	return sizeof(LshMember) + TYPEALIGN(8, member->bytes);
+}
+
+static inline bool
+lsh_owns_lot(const LshTask *task, int lot)
+{
+	return task->shares == 1 || lot % task->shares == task->share;
+}
+
+#endif

@@ -1,0 +1,17 @@
+/* The LSH generator: (K, L) tables, or one bucket for each group, which is a scan. */
+#ifndef LSH_JOIN_TABLES_H
+#define LSH_JOIN_TABLES_H
+
+#include "join/buckets.h"
+
+/* The scheme of the table keys. A family of signatures may lower k and l. */
+extern LshScheme lsh_key_scheme(const LshTask *task, int k, int l);
+
+/* Finds every candidate, one table at a time. */
+extern void lsh_generate_tables(const LshItems *items, const LshScheme *scheme,
+								const LshFilter *filter, LshBuckets *buckets);
+
+/* Only fills the buckets. No pair meets twice, so the caller can drain them in batches. */
+extern void lsh_generate_scan(const LshItems *items, const LshFilter *filter, LshBuckets *buckets);
+
+#endif
