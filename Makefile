@@ -49,6 +49,9 @@ vpath %.control $(top)
 
 $(OBJS): $(top)Makefile | $(sort $(dir $(OBJS)))
 
+# Their plain loops run once a dimension, and -O2 alone leaves them scalar.
+src/types/vector.o src/types/vector_build.o src/sketch/projection.o: override CFLAGS += $(CFLAGS_VECTORIZE)
+
 # The folder is a prerequisite so that removing a part rebuilds the script.
 $(SCRIPT): $(addprefix $(top),$(call files,sql/extension/*.sql) sql/extension scripts/join-sql.sh) | sql/
 	$(top)scripts/join-sql.sh > $@
@@ -63,6 +66,18 @@ endif
 
 test:
 	@$(top)scripts/test.sh $(ARGS)
+
+soak:
+	@$(top)scripts/test.sh $(ARGS) soak
+
+# DIR reaches the script through the environment, expanded by neither make nor a shell.
+unexport DIR
+demo: export LSH_DEMO_DIR := $(value DIR)
+demo:
+	@$(top)scripts/demo.sh $(ARGS)
+
+deb dist:
+	@$(top)scripts/make-$@.sh
 
 lint:
 	@$(top)scripts/lint.sh $(FILES)

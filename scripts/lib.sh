@@ -4,6 +4,12 @@
 top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${LSH_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/minhash_lsh}
 
+# Debian's Python modules are installed for Debian's Python, whatever comes first on the PATH.
+# shellcheck disable=SC2034
+python=/usr/bin/python3
+# shellcheck disable=SC2034
+sanitizer_flags="-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+
 # A calling make must not hand its variables or job slots to the builds that scripts start.
 unset MAKEFLAGS MFLAGS MAKELEVEL
 
@@ -110,7 +116,7 @@ need_venv() {
 	(
 		flock 9
 		[ "$(cat "$venv/wanted" 2>/dev/null)" != "$wanted" ] || exit 0
-		[ -x "$venv/bin/pip" ] || PATH=/usr/bin:$PATH python3 -m venv "$venv"
+		[ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
 		[ $# = 0 ] || "$venv/bin/pip" install -q "$@" >&2 || exit
 		printf '%s' "$wanted" >"$venv/wanted"
 	) 9>"$venv.lock"
@@ -142,16 +148,27 @@ copy_project() {
 make_scratch() {
 	scratch=$(mktemp -d /tmp/minhash_lsh.XXXXXX)
 	chmod a+x "$scratch"
-	trap remove_scratch EXIT
+	trap 'stop_scratch_servers; rm -rf "$scratch"' EXIT
 	trap 'exit 130' INT
 	trap 'exit 143' TERM HUP
 }
 
-remove_scratch() {
-	local pid_file
+stop_scratch_servers() {
+	local pid_file pid
 
-	for pid_file in "$scratch"/*/server/data/postmaster.pid; do
-		[ ! -f "$pid_file" ] || "$top/scripts/sandbox.sh" "${pid_file%/server/*}" stop || true
-	done
-	rm -rf "$scratch"
+	find "$scratch" -name postmaster.pid -print0 | while IFS= read -rd '' pid_file; do
+		pid=$(head -n 1 "$pid_file") || continue
+		# A server that crashed leaves a number that another process may have by now.
+		grep -qaF "$scratch/" "/proc/$pid/cmdline" 2>/dev/null || continue
+		kill -QUIT "$pid" || continue
+		for _ in {1..100}; do
+			[ -f "$pid_file" ] || break
+			sleep 0.1
+		done
+	done || true
+}
+
+# meta KEY: a top-level string of META.json.
+meta() {
+	sed -nE "s/^  \"$1\": \"(.*)\",\$/\\1/p" "$top/META.json"
 }

@@ -2,6 +2,7 @@
 # A private copy of PostgreSQL with the extension installed, and a throwaway server on a socket.
 #
 #   sandbox.sh DIR install              build the extension in DIR/build and install it in DIR
+#   sandbox.sh DIR build [ARG...]       only build; each ARG goes to make
 #   sandbox.sh DIR copy                 only copy PostgreSQL, to DIR/root
 #   sandbox.sh DIR start [ARG...]       start a server there; each ARG goes to postgres
 #   sandbox.sh DIR run COMMAND          run COMMAND with PATH and PG* pointing at that server
@@ -9,6 +10,8 @@
 #   sandbox.sh DIR isolation [NAME...]  run test/specs/NAME.spec on it; results in DIR/isolation
 #   sandbox.sh DIR tap [FILE...]        run test/t/FILE, which needs no server; logs in DIR/tap
 #   sandbox.sh DIR stop
+#   sandbox.sh DIR once ACTION...       do "run", "regress" or "isolation" on a new server
+#   sandbox.sh DIR prefix               print the folder that holds the copy's bin/
 #
 # A new DIR copies the PostgreSQL of PG_CONFIG, and with LSH_SANITIZE=1 runs the extension under
 # AddressSanitizer and UBSan; it remembers both. Nothing outside DIR is written.
@@ -26,6 +29,9 @@ dir=$(realpath -m -- "$1")
 action=$2
 shift 2
 
+# "once" gives its server a folder of its own.
+server=${LSH_SERVER:-$dir/server}
+unset LSH_SERVER
 pg_config=$(cat "$dir/pg_config" 2>/dev/null || realpath "$(command -v "${PG_CONFIG:-pg_config}")")
 bindir=$dir/root$("$pg_config" --bindir)
 pkglibdir=$dir/root$("$pg_config" --pkglibdir)
@@ -58,7 +64,7 @@ give_to_server_user() {
 }
 
 connected() {
-	PGHOST=$dir/server PGPORT=5432 PGUSER=postgres PGDATABASE=postgres exec "$@"
+	PGHOST=$server PGPORT=5432 PGUSER=postgres PGDATABASE=postgres exec "$@"
 }
 
 # The sanitizer's runtime must be loaded first. initdb runs none of the extension and is spared it.
@@ -98,19 +104,19 @@ copy_postgres() {
 	chmod -R a+rX "$dir/root"
 }
 
-install_extension() {
+# build [MAKE_ARGUMENT...]
+build() {
 	local flags=${COPT:-}
 
-	[ ! -d "$dir/sanitizer" ] ||
-		flags+=" -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+	[ ! -d "$dir/sanitizer" ] || flags+=" $sanitizer_flags"
 	# The link keeps make away from spaces in the checkout's path.
 	if [ "$(readlink "$dir/build/checkout")" != "$top" ]; then
 		rm -rf "$dir/build"
-		mkdir "$dir/build"
+		mkdir -p "$dir/build"
 		ln -s "$top" "$dir/build/checkout"
 	fi
 	(umask 022 && make -s -C "$dir/build" -f checkout/Makefile -j"$(nproc)" PG_CONFIG="$pg_config" \
-		COPT="$flags" DESTDIR="$dir/root" install)
+		COPT="$flags" "$@")
 }
 
 # run_driver VARIABLE OTHER [NAME...]: of the Makefile's two lists of tests, runs the first.
@@ -151,23 +157,27 @@ run_tap() {
 }
 
 case $action in
+build)
+	build "$@"
+	;;
 copy)
 	copy_postgres
 	;;
 install)
 	copy_postgres
-	install_extension
+	build DESTDIR="$dir/root" install
 	;;
 start)
-	mkdir -p "$dir/server"
-	chmod 700 "$dir/server"
-	give_to_server_user "$dir/server"
+	mkdir -p "$server"
+	chmod 700 "$server"
+	give_to_server_user "$server"
 	cd /
 	export LC_ALL=C.UTF-8
-	[ -d "$dir/server/data" ] || as_server_user initdb -D "$dir/server/data" -U postgres -A trust \
+	[ -d "$server/data" ] || as_server_user initdb -D "$server/data" -U postgres -A trust \
 		-E UTF8 --locale=C.UTF-8 --no-sync >/dev/null
-	as_server_user pg_ctl -s -w -D "$dir/server/data" -l "$dir/server/log" \
-		-o "-p 5432 -k '$dir/server' -c listen_addresses= -c fsync=off $*" start
+	as_server_user pg_ctl -s -w -D "$server/data" -l "$server/log" \
+		-o "-p 5432 -k '$server' -c listen_addresses= -c fsync=off $*" start ||
+		die "the server did not start: $(tail -n 5 "$server/log")"
 	;;
 run)
 	PG_CONFIG=$pg_config connected "$@"
@@ -186,9 +196,21 @@ tap)
 	done
 	exit $status
 	;;
+once)
+	export LSH_SERVER=$server.$$
+	"$0" "$dir" start
+	trap '"$0" "$dir" stop' EXIT
+	"$0" "$dir" "$@" && exit
+	status=$?
+	grep -aE -A 2 'terminated by signal|PANIC|TRAP' "$LSH_SERVER/log" | head -n 20 || true
+	exit $status
+	;;
+prefix)
+	echo "${bindir%/*}"
+	;;
 stop)
 	cd /
-	as_server_user pg_ctl -s -D "$dir/server/data" -m fast stop
+	as_server_user pg_ctl -s -D "$server/data" -m fast stop
 	;;
 *)
 	usage
