@@ -1,19 +1,15 @@
-/* Checking and running a user's source query. */
+/* The columns and ids of a user's source query. */
 #include "postgres.h"
 
-#include "access/xact.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_oper.h"
-#include "tcop/tcopprot.h"
 #include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
-#include "utils/memutils.h"
-#include "utils/snapmgr.h"
 #include "utils/syscache.h"
 #include "utils/tuplesort.h"
 #include "utils/typcache.h"
@@ -27,72 +23,11 @@
 
 typedef struct Receiver
 {
-	DestReceiver base;
 	LshSource *source;
 	LshSourceCallback callback;
 	void *argument;
-	MemoryContext row_context;
 	Tuplesortstate *ids;
 } Receiver;
-
-/* Makes an error's position point into the source, and not into the statement that holds it. */
-static void
-add_error_context(void *argument)
-{
-	const LshSource *source = argument;
-	int position = geterrposition();
-
-	if (position > 0)
-	{
-		errposition(0);
-		internalerrposition(position);
-		internalerrquery(source->text);
-	}
-}
-
-static void
-refuse_writing(const LshSource *source, const char *detail)
-{
-	ereport(ERROR,
-			(errcode(ERRCODE_READ_ONLY_SQL_TRANSACTION),
-			 errmsg("%s must be a query that only reads", source->name), errdetail("%s", detail)));
-}
-
-static bool
-locks_rows(Node *node, void *context)
-{
-	if (node == NULL)
-		return false;
-	if (!IsA(node, Query))
-		return expression_tree_walker(node, locks_rows, context);
-	return ((Query *) node)->rowMarks != NIL ||
-		   query_tree_walker((Query *) node, locks_rows, context, 0);
-}
-
-static Query *
-analyze(const LshSource *source)
-{
-	List *statements = pg_parse_query(source->text);
-	RawStmt *statement;
-	Query *query;
-
-	if (list_length(statements) != 1)
-		ereport(ERROR, (errcode(ERRCODE_SYNTAX_ERROR),
-						errmsg("%s must be one query, but has %d statements", source->name,
-							   list_length(statements))));
-	statement = linitial_node(RawStmt, statements);
-	if (!IsA(statement->stmt, SelectStmt))
-		refuse_writing(source, "It is not a SELECT, VALUES or TABLE statement.");
-	query = linitial_node(
-		Query, pg_analyze_and_rewrite_fixedparams(statement, source->text, NULL, 0, NULL));
-	if (query->commandType != CMD_SELECT)
-		refuse_writing(source, "SELECT INTO creates a table.");
-	if (query->hasModifyingCTE)
-		refuse_writing(source, "Its WITH clause modifies data.");
-	if (locks_rows((Node *) query, NULL))
-		refuse_writing(source, "It locks rows.");
-	return query;
-}
 
 static void
 describe_column(LshColumn *column, Oid type, Oid collation)
@@ -123,7 +58,7 @@ check_id(LshSource *source, Node *column, Oid wanted)
 		ereport(
 			ERROR,
 			(errcode(ERRCODE_DATATYPE_MISMATCH),
-			 errmsg("the id of %s has type %s, not %s", source->name, format_type_be(given),
+			 errmsg("the id of %s has type %s, not %s", source->query.name, format_type_be(given),
 					wanted == INT8OID ? "an integer type" : format_type_be(wanted)),
 			 errhint("Call lsh_pairs_as or lsh_clusters_as with NULL::%s as the first argument.",
 					 format_type_be(given))));
@@ -150,7 +85,7 @@ check_value(LshSource *source, Node *column, Oid caller)
 		ereport(ERROR,
 				(errcode(ERRCODE_DATATYPE_MISMATCH),
 				 errmsg("the value of %s has type %s, not lsh_set, lsh_vector or lsh_signature",
-						source->name, format_type_be(type)),
+						source->query.name, format_type_be(type)),
 				 errhint(COLUMNS_HINT)));
 }
 
@@ -175,13 +110,13 @@ check_group(LshSource *source, Node *column)
 static void
 check_columns(LshSource *source, Oid id_type, Oid caller)
 {
-	List *targets = source->query->targetList;
+	List *targets = source->query.tree->targetList;
 	int count = ExecCleanTargetListLength(targets);
 
 	if (count != 2 && count != 3)
 		ereport(ERROR,
 				(errcode(ERRCODE_DATATYPE_MISMATCH),
-				 errmsg("%s must return 2 or 3 columns, but returns %d", source->name, count),
+				 errmsg("%s must return 2 or 3 columns, but returns %d", source->query.name, count),
 				 errhint(COLUMNS_HINT)));
 	check_value(source, (Node *) lsecond_node(TargetEntry, targets)->expr, caller);
 	check_id(source, (Node *) linitial_node(TargetEntry, targets)->expr, id_type);
@@ -193,14 +128,9 @@ LshSource *
 lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller)
 {
 	LshSource *source = palloc0(sizeof(LshSource));
-	ErrorContextCallback context = {error_context_stack, add_error_context, source};
 
-	source->name = name;
-	source->text = text_to_cstring(query);
-	error_context_stack = &context;
-	source->query = analyze(source);
-	error_context_stack = context.previous;
-	source->ordered = source->query->sortClause != NIL;
+	source->query = lsh_query_parse(name, query);
+	source->ordered = source->query.tree->sortClause != NIL;
 	check_columns(source, id_type, caller);
 	return source;
 }
@@ -210,10 +140,10 @@ check_same_type(const char *column, const LshSource *left, Oid left_type, const 
 				Oid right_type)
 {
 	if (left_type != right_type)
-		ereport(ERROR,
-				(errcode(ERRCODE_DATATYPE_MISMATCH),
-				 errmsg("the %s of %s has type %s, but that of %s has type %s", column, left->name,
-						format_type_be(left_type), right->name, format_type_be(right_type))));
+		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+						errmsg("the %s of %s has type %s, but that of %s has type %s", column,
+							   left->query.name, format_type_be(left_type), right->query.name,
+							   format_type_be(right_type))));
 }
 
 void
@@ -223,8 +153,8 @@ lsh_source_check_match(const LshSource *left, const LshSource *right)
 	if (left->grouped != right->grouped)
 		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
 						errmsg("%s has a group column, but %s has none",
-							   (left->grouped ? left : right)->name,
-							   (left->grouped ? right : left)->name)));
+							   (left->grouped ? left : right)->query.name,
+							   (left->grouped ? right : left)->query.name)));
 	check_same_type("group", left, left->group.type, right, right->group.type);
 
 	/* Deterministic collations all agree on what is equal. */
@@ -233,8 +163,8 @@ lsh_source_check_match(const LshSource *left, const LshSource *right)
 		  get_collation_isdeterministic(left->group.collation) &&
 		  get_collation_isdeterministic(right->group.collation)))
 		ereport(ERROR, (errcode(ERRCODE_COLLATION_MISMATCH),
-						errmsg("the groups of %s and %s have different collations", left->name,
-							   right->name),
+						errmsg("the groups of %s and %s have different collations",
+							   left->query.name, right->query.name),
 						errhint("Give both the same COLLATE clause.")));
 }
 
@@ -260,18 +190,16 @@ group_key(LshSource *source, Datum group)
 		FunctionCall2Coll(&source->group_hash, source->group.collation, group, UInt64GetDatum(0)));
 }
 
-static bool
-receive_row(TupleTableSlot *slot, DestReceiver *self)
+static void
+receive_row(TupleTableSlot *slot, void *argument)
 {
-	Receiver *receiver = (Receiver *) self;
+	Receiver *receiver = argument;
 	LshSource *source = receiver->source;
-	MemoryContext caller = MemoryContextSwitchTo(receiver->row_context);
 	LshSourceRow row = {0};
 
-	slot_getallattrs(slot);
 	if (slot->tts_isnull[0])
 		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-						errmsg("%s returned a NULL id", source->name)));
+						errmsg("%s returned a NULL id", source->query.name)));
 	row.id = column_datum(&source->id, source->given_id_type, slot->tts_values[0]);
 	tuplesort_putdatum(receiver->ids, row.id, false);
 
@@ -285,57 +213,6 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 		}
 	}
 	receiver->callback(&row, receiver->argument);
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(receiver->row_context);
-	return true;
-}
-
-static void
-start_rows(DestReceiver *self, int operation, TupleDesc columns)
-{
-}
-
-static void
-end_rows(DestReceiver *self)
-{
-}
-
-static void
-execute(const LshSource *source, DestReceiver *receiver)
-{
-	PlannedStmt *plan = pg_plan_query(source->query, source->text, CURSOR_OPT_PARALLEL_OK, NULL);
-	QueryDesc *query = CreateQueryDesc(plan, source->text, GetActiveSnapshot(), InvalidSnapshot,
-									   receiver, NULL, NULL, 0);
-
-	ExecutorStart(query, 0);
-	lsh_executor_run(query);
-	ExecutorFinish(query);
-	ExecutorEnd(query);
-	FreeQueryDesc(query);
-}
-
-/* Read-only mode still lets a function write to temporary tables, but that uses up a command. */
-static void
-execute_read_only(const LshSource *source, DestReceiver *receiver)
-{
-	bool was_read_only = XactReadOnly;
-	CommandId command;
-
-	CommandCounterIncrement();
-	command = GetCurrentCommandId(false);
-	XactReadOnly = true;
-	PG_TRY();
-	{
-		execute(source, receiver);
-	}
-	PG_FINALLY();
-	{
-		XactReadOnly = was_read_only;
-	}
-	PG_END_TRY();
-	CommandCounterIncrement();
-	if (GetCurrentCommandId(false) != command)
-		refuse_writing(source, "It calls a function that writes.");
 }
 
 static void
@@ -345,9 +222,9 @@ refuse_repeated_id(const LshSource *source, Datum id)
 	bool is_varlena;
 
 	getTypeOutputInfo(source->id.type, &output, &is_varlena);
-	ereport(ERROR,
-			(errcode(ERRCODE_UNIQUE_VIOLATION), errmsg("%s returned a repeated id", source->name),
-			 errdetail("The id %s is not unique.", OidOutputFunctionCall(output, id))));
+	ereport(ERROR, (errcode(ERRCODE_UNIQUE_VIOLATION),
+					errmsg("%s returned a repeated id", source->query.name),
+					errdetail("The id %s is not unique.", OidOutputFunctionCall(output, id))));
 }
 
 static void
@@ -373,19 +250,15 @@ void
 lsh_source_run(LshSource *source, LshSourceCallback callback, void *argument)
 {
 	Receiver receiver = {
-		.base = {receive_row, start_rows, end_rows, end_rows, DestNone},
 		.source = source,
 		.callback = callback,
 		.argument = argument,
-		.row_context =
-			AllocSetContextCreate(CurrentMemoryContext, "lsh source row", ALLOCSET_DEFAULT_SIZES),
 		.ids = tuplesort_begin_datum(source->id.type, source->id.less, source->id.collation, false,
 									 work_mem / ID_SORT_DIVISOR, NULL, TUPLESORT_NONE)};
 
-	execute_read_only(source, &receiver.base);
+	lsh_query_run(&source->query, receive_row, &receiver);
 	check_unique(source, receiver.ids);
 	tuplesort_end(receiver.ids);
-	MemoryContextDelete(receiver.row_context);
 }
 
 void

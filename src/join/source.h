@@ -3,9 +3,9 @@
 #define LSH_JOIN_SOURCE_H
 
 #include "lib/stringinfo.h"
-#include "nodes/parsenodes.h"
 #include "utils/sortsupport.h"
 
+#include "types/query.h"
 #include "types/value.h"
 
 /* The id or the group of a source. */
@@ -30,9 +30,7 @@ typedef struct LshSource
 	int kind; /* LshKindId; 0 for signatures, whose values tell */
 
 	/* Private. */
-	const char *name;
-	const char *text;
-	Query *query;
+	LshQuery query;
 	Oid given_id_type;
 	Oid given_group_type;
 	FmgrInfo group_hash;
