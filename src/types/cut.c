@@ -46,9 +46,9 @@ lsh_cut_settle(LshScheme *scheme)
 		int bits =
 			Max(Min(available / scheme->l * scheme->key_bits, LONGEST_KEY_BITS), SHORTEST_KEY_BITS);
 
-		scheme->k = Max(bits / scheme->key_bits, 1);
+		scheme->k = bits / scheme->key_bits;
 	}
-	scheme->k = Min(scheme->k, available);
+	scheme->k = Max(Min(scheme->k, available), 1);
 	scheme->l = Min(scheme->l, available / scheme->k);
 }
 
