@@ -10,6 +10,7 @@
 #include "utils/memutils.h"
 
 #include "backend.h"
+#include "compat.h"
 #include "sketch/host.h"
 
 #define MAX_CHUNKS 65536
@@ -90,9 +91,16 @@ pfree(void *pointer)
 }
 
 char *
+pnstrdup(const char *in, Size len)
+{
+	len = strnlen(in, len);
+	return memcpy(palloc0(len + 1), in, len);
+}
+
+char *
 pstrdup(const char *in)
 {
-	return memcpy(palloc(strlen(in) + 1), in, strlen(in) + 1);
+	return pnstrdup(in, strlen(in));
 }
 
 void *
@@ -133,6 +141,17 @@ struct varlena *
 pg_detoast_datum(struct varlena *datum)
 {
 	return datum;
+}
+
+struct varlena *
+pg_detoast_datum_slice(struct varlena *datum, int32 first, int32 count)
+{
+	Size bytes = Min((Size) count, VARSIZE(datum) - VARHDRSZ - first);
+	struct varlena *slice = palloc(VARHDRSZ + bytes);
+
+	SET_VARSIZE(slice, VARHDRSZ + bytes);
+	memcpy(VARDATA(slice), VARDATA(datum) + first, bytes);
+	return slice;
 }
 
 bool

@@ -1,11 +1,14 @@
-/* The stand-in backend's pqformat.h, and the text helpers that libpgcommon lacks. */
+/* The stand-in backend's pqformat.h, text helpers and digest. Its encoding is UTF8. */
 #include "postgres.h"
 
+#include "common/cryptohash.h"
 #include "libpq/pqformat.h"
+#include "mb/pg_wchar.h"
 #include "parser/scansup.h"
 #include "utils/builtins.h"
 
 #include "compat.h"
+#include "sketch/mix.h"
 
 const char *
 pq_getmsgbytes(StringInfo msg, int datalen)
@@ -135,4 +138,76 @@ hex_decode(const char *src, size_t len, char *dst)
 	for (size_t i = 0; i < len / 2; i++)
 		dst[i] = (char) (hex_value(src[2 * i]) << 4 | hex_value(src[2 * i + 1]));
 	return len / 2;
+}
+
+char *
+pg_any_to_server(const char *s, int len, int encoding)
+{
+	return unconstify(char *, s);
+}
+
+char *
+pg_server_to_any(const char *s, int len, int encoding)
+{
+	return unconstify(char *, s);
+}
+
+bool
+pg_verify_mbstr(int encoding, const char *mbstr, int len, bool noError)
+{
+	return pg_encoding_verifymbstr(encoding, mbstr, len) == len;
+}
+
+void
+namestrcpy(Name name, const char *str)
+{
+	memset(name, 0, sizeof(NameData));
+	strlcpy(NameStr(*name), str, NAMEDATALEN);
+}
+
+/* Any digest serves here, and the real one would need the TLS library of the server. */
+struct pg_cryptohash_ctx
+{
+	uint64 state;
+};
+
+pg_cryptohash_ctx *
+pg_cryptohash_create(pg_cryptohash_type type)
+{
+	return palloc(sizeof(pg_cryptohash_ctx));
+}
+
+int
+pg_cryptohash_init(pg_cryptohash_ctx *ctx)
+{
+	ctx->state = LSH_GOLDEN;
+	return 0;
+}
+
+int
+pg_cryptohash_update(pg_cryptohash_ctx *ctx, const uint8 *data, size_t len)
+{
+	for (size_t i = 0; i < len; i++)
+		ctx->state = lsh_mix64(ctx->state + data[i]);
+	return 0;
+}
+
+int
+pg_cryptohash_final(pg_cryptohash_ctx *ctx, uint8 *dest, size_t len)
+{
+	for (size_t i = 0; i < len; i++)
+		dest[i] = lsh_random64(ctx->state, i);
+	return 0;
+}
+
+const char *
+pg_cryptohash_error(pg_cryptohash_ctx *ctx)
+{
+	return "none";
+}
+
+void
+pg_cryptohash_free(pg_cryptohash_ctx *ctx)
+{
+	pfree(ctx);
 }

@@ -20,6 +20,7 @@
 DECLARE_IO(lsh_set);
 DECLARE_IO(lsh_vector);
 DECLARE_IO(lsh_signature);
+DECLARE_IO(lsh_kernel);
 
 typedef struct Type
 {
@@ -35,6 +36,7 @@ static const Type types[] = {
 	{"set", true, IO(lsh_set)},
 	{"vector", true, IO(lsh_vector)},
 	{"signature", true, IO(lsh_signature)},
+	{"kernel", false, IO(lsh_kernel)},
 };
 
 static const Type *type;

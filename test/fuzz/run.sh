@@ -18,7 +18,7 @@ make_scratch
 seconds=${1-}
 targets=("${@:2}")
 if [ ${#targets[@]} = 0 ]; then
-	targets=(tokenizer {set,vector,signature}-{text,binary})
+	targets=(tokenizer {set,vector,signature,kernel}-{text,binary})
 fi
 jobs=${LSH_JOBS:-$(nproc)}
 
