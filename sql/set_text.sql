@@ -96,5 +96,7 @@ SELECT shingles('text', 3, 'words');
 \echo :LAST_ERROR_SQLSTATE
 SELECT shingles(repeat(repeat('x', 1024), 100 * 1024) || 'x');
 \echo :LAST_ERROR_SQLSTATE
+SELECT shingles(repeat(repeat('ﷺ', 1000), 7200));
+\echo :LAST_ERROR_SQLSTATE
 
 DROP TABLE texts, folded;

@@ -15,13 +15,16 @@
 
 #define DECOMPOSE (UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT | UTF8PROC_IGNORE)
 
-/* U+FDFA decomposes into 18 characters, the most of any. */
+/* Bounds on the characters that come of one character and of one byte: U+FDFA makes 18 of 3 bytes.
+ */
 #define MAX_EXPANSION 32
+#define MAX_GROWTH 6
 
 #define SHORT_RUN 16
 #define COMBINING_CLASSES 256
 
-/* What is known of a character, above the 21 bits of what it folds to. */
+/* What is known of a character. The low bits are what it folds to if SINGLE, or else to how many.
+ */
 #define CODE_MASK 0x1fffff
 #define KNOWN (1u << 21)
 #define JOINS (1u << 22)  /* it belongs to the segment before it */
@@ -172,8 +175,7 @@ find_traits(int32_t code)
 	if (alone.segment.count == 0 || joins_previous(alone.segment.items[0]))
 		traits |= JOINS;
 	finish_segment(&alone);
-	if (alone.spare.count == 1)
-		traits |= SINGLE | (uint32_t) alone.spare.items[0];
+	traits |= alone.spare.count == 1 ? SINGLE | (uint32_t) alone.spare.items[0] : alone.spare.count;
 	release_codes(&alone);
 
 	return traits | (lsh_is_space(code) ? SPACE : 0) | (lsh_is_word(code) ? WORD : 0) |
@@ -222,8 +224,7 @@ emit(Folder *folder, int32_t code)
 	lsh_poll_at(folder->out.characters++);
 }
 
-/* Folds whole segments until two ASCII characters follow, the text ends or the result is too long.
- */
+/* Folds whole segments until two ASCII characters follow or the text ends. */
 static const uint8_t *
 fold_segments(Folder *folder, const uint8_t *at, const uint8_t *end)
 {
@@ -259,8 +260,7 @@ fold_segments(Folder *folder, const uint8_t *at, const uint8_t *end)
 				emit(folder, folder->spare.items[i]);
 		}
 
-		if (at == end || (next < 0x80 && (after == end || *after < 0x80)) ||
-			folder->out.characters > LSH_MAX_TOKENS)
+		if (at == end || (next < 0x80 && (after == end || *after < 0x80)))
 			return at;
 		first = next;
 		at = after;
@@ -296,6 +296,24 @@ fold_ascii(Folder *folder, const uint8_t *from, const uint8_t *end)
 	return from + done;
 }
 
+/* Counts without folding, so that the refusal is quick. */
+static bool
+expands_too_far(const uint8_t *at, const uint8_t *end)
+{
+	size_t characters = 0;
+
+	if (end - at <= LSH_MAX_TOKENS / MAX_GROWTH)
+		return false;
+	for (size_t step = 0; at < end && characters <= LSH_MAX_TOKENS; step++)
+	{
+		uint32_t traits = traits_of(lsh_utf8_next(&at, end));
+
+		characters += traits & SINGLE ? 1 : traits & CODE_MASK;
+		lsh_poll_at(step);
+	}
+	return characters > LSH_MAX_TOKENS;
+}
+
 bool
 lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded)
 {
@@ -303,8 +321,10 @@ lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded)
 	const uint8_t *end = at + length;
 	Folder folder = {.room = length, .unit = unit};
 
+	if (expands_too_far(at, end))
+		return false;
 	folder.out.bytes = lsh_alloc(length + LSH_FOLD_PADDING);
-	for (size_t step = 0; at < end && folder.out.characters <= LSH_MAX_TOKENS; step++)
+	for (size_t step = 0; at < end; step++)
 	{
 		at = fold_ascii(&folder, at, end);
 		if (at < end)
@@ -312,11 +332,6 @@ lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded)
 		lsh_poll_at(step);
 	}
 	release_codes(&folder);
-	if (folder.out.characters > LSH_MAX_TOKENS)
-	{
-		lsh_free(folder.out.bytes);
-		return false;
-	}
 	memset(folder.out.bytes + folder.out.length, 0, LSH_FOLD_PADDING);
 	*folded = folder.out;
 	return true;

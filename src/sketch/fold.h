@@ -19,7 +19,7 @@ typedef struct LshFolded
  * space. For LSH_UNIT_WORD so does all else beyond ASCII that is no part of a word, and a character
  * that is a word by itself gets a space on each side.
  *
- * False, with nothing to free, if the result has more than LSH_MAX_TOKENS characters.
+ * False, with nothing to free, if its characters fold, one by one, to more than LSH_MAX_TOKENS.
  */
 extern bool lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded);
 

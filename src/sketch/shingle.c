@@ -235,5 +235,5 @@ lsh_shingle(const char *text, size_t length, int size, LshUnit unit, LshTokens *
 
 	/* Text with no word is one shingle of all its characters. */
 	lsh_free(tokens->items);
-	return lsh_shingle(text, length, LSH_MAX_TOKENS, LSH_UNIT_CHAR, tokens);
+	return lsh_shingle(text, length, INT32_MAX, LSH_UNIT_CHAR, tokens);
 }
