@@ -11,8 +11,12 @@
  */
 #include <float.h>
 #include <math.h>
+#include <stddef.h>
+#include <stdint.h>
 
 #include "bayes/posterior.h"
+#include "sketch/host.h"
+#include "sketch/mix.h"
 
 /* Beyond these logits p(u) no longer changes in double precision. */
 #define LOGIT_LOW (-50.0)
@@ -22,12 +26,15 @@
 #define LOGIT_CLIMB 16.0
 
 /* An integral stops once the density has fallen by this many factors of e. */
-#define NEGLIGIBLE 32.0
+#define NEGLIGIBLE 25.0
 
 /* Eight-point Gauss-Legendre quadrature gives ten digits on panels within these bounds. */
 #define PANEL_FALL 6.0
 #define PANEL_WIDEST 2.0
 #define PANEL_NARROWEST 1e-9
+
+#define PANEL_NODES 8
+#define CACHED_PANELS 512
 
 static const double gauss_nodes[] = {0.1834346424956498, 0.5255324099163290, 0.7966664774136267,
 									 0.9602898564975363};
@@ -41,24 +48,65 @@ typedef enum Variable
 	OVER_POSITION = 1
 } Variable;
 
-static double
-chance_at(const LshModel *model, double position)
+/* The logarithms of the density's four factors at one logit, before their exponents. */
+typedef struct Factors
 {
-	return model->match_chance(model->context, lsh_scale_similarity(model->prior.scale, position));
+	double position;
+	double remainder;
+	double match;
+	double mismatch;
+} Factors;
+
+typedef struct Panel
+{
+	double from;
+	double to;
+	Factors nodes[PANEL_NODES];
+	Factors end;
+} Panel;
+
+struct LshPanels
+{
+	Panel slots[CACHED_PANELS];
+};
+
+LshPanels *
+lsh_panels_create(void)
+{
+	LshPanels *panels = lsh_alloc(sizeof(LshPanels));
+
+	/* No panel is empty, so these match none. */
+	for (int i = 0; i < CACHED_PANELS; i++)
+		panels->slots[i].from = panels->slots[i].to = 0;
+	return panels;
+}
+
+static Factors
+factors_at(const LshModel *model, double x)
+{
+	double odds_against = exp(-x);
+	double log_position = -log1p(odds_against);
+	double chance = model->match_chance(
+		model->context, lsh_scale_similarity(model->prior.scale, 1 / (1 + odds_against)));
+
+	return (Factors){log_position, log_position - x, log(fmax(chance, DBL_MIN)),
+					 log(fmax(1 - chance, DBL_MIN))};
+}
+
+static inline double
+combine(const LshPosterior *posterior, Variable variable, Factors factors)
+{
+	const LshPrior *prior = &posterior->model->prior;
+
+	return (prior->alpha - variable) * factors.position +
+		   (prior->beta - variable) * factors.remainder + posterior->matches * factors.match +
+		   (posterior->hashes - posterior->matches) * factors.mismatch;
 }
 
 static double
 log_density(const LshPosterior *posterior, Variable variable, double x)
 {
-	const LshPrior *prior = &posterior->model->prior;
-	double odds_against = exp(-x);
-	double log_position = -log1p(odds_against);
-	double chance = chance_at(posterior->model, 1 / (1 + odds_against));
-
-	return (prior->alpha - variable) * log_position +
-		   (prior->beta - variable) * (log_position - x) +
-		   posterior->matches * log(fmax(chance, DBL_MIN)) +
-		   (posterior->hashes - posterior->matches) * log(fmax(1 - chance, DBL_MIN));
+	return combine(posterior, variable, factors_at(posterior->model, x));
 }
 
 static double
@@ -67,12 +115,13 @@ slope(const LshPosterior *posterior, Variable variable, double x)
 	return log_density(posterior, variable, x + 1e-5) - log_density(posterior, variable, x - 1e-5);
 }
 
-/* Half the least standard deviation that the posterior can have, as a logit. */
+/* A power of two near the least standard deviation that the posterior can have, as a logit. */
 static double
 first_step(const LshPosterior *posterior)
 {
-	return 1 /
-		   sqrt(posterior->hashes + posterior->model->prior.alpha + posterior->model->prior.beta);
+	const LshPrior *prior = &posterior->model->prior;
+
+	return ldexp(1, ilogb(2 / sqrt(posterior->hashes + prior->alpha + prior->beta)));
 }
 
 /* The first summit uphill of x, or an infinity if the density rises to the end of the scale. */
@@ -103,51 +152,77 @@ climb(const LshPosterior *posterior, Variable variable, double x, double toleran
 	return (x + beyond) / 2;
 }
 
-/* The integral of the density over one panel, in units of exp(log_unit). */
-static double
-panel_mass(const LshPosterior *posterior, double from, double to, double log_unit)
+/* From the model's cache if it has one, or else in `spare`. */
+static const Panel *
+find_panel(const LshModel *model, double from, double to, Panel *spare)
 {
+	Panel *panel = spare;
 	double middle = (from + to) / 2;
-	double half = fabs(to - from) / 2;
-	double sum = 0;
+	double half = (to - from) / 2;
 
-	for (int i = 0; i < 4; i++)
+	if (model->panels != NULL)
 	{
-		double offset = half * gauss_nodes[i];
+		uint64_t name =
+			(uint64_t) (int64_t) (from * 0x1p40) * 3 + (uint64_t) (int64_t) (to * 0x1p20);
 
-		sum += gauss_weights[i] *
-			   (exp(log_density(posterior, OVER_LOGIT, middle - offset) - log_unit) +
-				exp(log_density(posterior, OVER_LOGIT, middle + offset) - log_unit));
+		panel = &model->panels->slots[lsh_mix64(name) % CACHED_PANELS];
+		if (panel->from == from && panel->to == to)
+			return panel;
 	}
-	return sum * half;
+
+	/* The law may leave by longjmp, so the panel has no name until it is whole. */
+	panel->from = panel->to = 0;
+	for (int i = 0; i < PANEL_NODES; i++)
+		panel->nodes[i] = factors_at(model, middle + (i % 2 ? half : -half) * gauss_nodes[i / 2]);
+	panel->end = factors_at(model, to);
+	panel->from = from;
+	panel->to = to;
+	return panel;
 }
 
-/* The integral from x downhill to `to`, which may be infinite, in units of the density at x. */
+/* The integral of the density over a panel, in units of exp(log_unit). */
 static double
-descend(const LshPosterior *posterior, double x, double to)
+panel_mass(const LshPosterior *posterior, const Panel *panel, double log_unit)
+{
+	double sum = 0;
+
+	for (int i = 0; i < PANEL_NODES; i++)
+		sum +=
+			gauss_weights[i / 2] * exp(combine(posterior, OVER_LOGIT, panel->nodes[i]) - log_unit);
+	return sum * fabs(panel->to - panel->from) / 2;
+}
+
+/*
+ * The integral from x, where the log density is `top`, downhill to `to`, which may be infinite. Its
+ * unit is exp(top). Panels end on multiples of a power of two, so that other integrals meet them.
+ */
+static double
+descend(const LshPosterior *posterior, double x, double top, double to)
 {
 	const LshPrior *prior = &posterior->model->prior;
 	double end = fmin(fmax(to, LOGIT_LOW), LOGIT_HIGH);
-	double top = log_density(posterior, OVER_LOGIT, x);
 	double level = top;
-	double step = 2 * first_step(posterior);
+	double step = fmin(2 * first_step(posterior), PANEL_WIDEST);
 	double mass = 0;
 
 	while (x != end)
 	{
-		double next = end > x ? fmin(x + step, end) : fmax(x - step, end);
-		double next_level = log_density(posterior, OVER_LOGIT, next);
+		double next = end > x ? fmin((floor(x / step) + 1) * step, end)
+							  : fmax((ceil(x / step) - 1) * step, end);
+		Panel spare;
+		const Panel *panel = find_panel(posterior->model, x, next, &spare);
+		double next_level = combine(posterior, OVER_LOGIT, panel->end);
 
 		if (level - next_level > PANEL_FALL && step > PANEL_NARROWEST)
 		{
 			step /= 2;
 			continue;
 		}
-		mass += panel_mass(posterior, x, next, top);
+		mass += panel_mass(posterior, panel, top);
 		if (top - next_level > NEGLIGIBLE)
 			return mass;
-		if (level - next_level < PANEL_FALL / 3)
-			step = fmin(2 * step, PANEL_WIDEST);
+		if (level - next_level < PANEL_FALL / 3 && step < PANEL_WIDEST)
+			step *= 2;
 		x = next;
 		level = next_level;
 	}
@@ -163,9 +238,9 @@ static double
 log_mass(const LshPosterior *posterior, double low, double high)
 {
 	double start = fmin(fmax(posterior->peak, low), high);
+	double top = log_density(posterior, OVER_LOGIT, start);
 
-	return log_density(posterior, OVER_LOGIT, start) +
-		   log(descend(posterior, start, low) + descend(posterior, start, high));
+	return top + log(descend(posterior, start, top, low) + descend(posterior, start, top, high));
 }
 
 static double
@@ -185,10 +260,10 @@ lsh_posterior(const LshModel *model, int matches, int hashes)
 {
 	LshPosterior posterior = {.model = model, .matches = matches, .hashes = hashes};
 	double guess = log((matches + model->prior.alpha) / (hashes - matches + model->prior.beta));
-	double peak = climb(&posterior, OVER_LOGIT, fmin(fmax(guess, -LOGIT_CLIMB), LOGIT_CLIMB),
-						first_step(&posterior) / 4);
+	double step = first_step(&posterior);
+	double peak = climb(&posterior, OVER_LOGIT, fmin(fmax(guess, -LOGIT_CLIMB), LOGIT_CLIMB), step);
 
-	posterior.peak = isinf(peak) ? copysign(LOGIT_CLIMB, peak) : peak;
+	posterior.peak = isinf(peak) ? copysign(LOGIT_CLIMB, peak) : rint(peak / step) * step;
 	posterior.log_total = log_mass(&posterior, -INFINITY, INFINITY);
 	return posterior;
 }

@@ -4,6 +4,9 @@
 
 #include "bayes/prior.h"
 
+/* Remembers the collision law at the points of integration, which posteriors mostly share. */
+typedef struct LshPanels LshPanels;
+
 typedef struct LshModel
 {
 	LshPrior prior;
@@ -11,6 +14,8 @@ typedef struct LshModel
 	/* The chance that one hash agrees. It rises with the similarity, to 1 at 1. */
 	double (*match_chance)(const void *context, double similarity);
 	const void *context;
+
+	LshPanels *panels; /* this model's own, or NULL; it changes no result */
 } LshModel;
 
 typedef struct LshPosterior
@@ -18,9 +23,11 @@ typedef struct LshPosterior
 	const LshModel *model;
 	int matches;
 	int hashes;
-	double peak;      /* the logit at which the density is highest */
+	double peak;      /* a logit near which the density is highest */
 	double log_total; /* of the density's integral */
 } LshPosterior;
+
+extern LshPanels *lsh_panels_create(void);
 
 extern LshPosterior lsh_posterior(const LshModel *model, int matches, int hashes);
 

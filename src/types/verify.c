@@ -37,6 +37,7 @@ struct LshVerifier
 	LshVerifyOptions options;
 	LshModel model;
 	int max_hashes;
+	double floor; /* NaN until it is asked for */
 	Look looks[FLEXIBLE_ARRAY_MEMBER];
 };
 
@@ -112,9 +113,12 @@ lsh_verifier_create(const LshShape *shape, const LshVerifyOptions *options, int 
 	verifier->memory = CurrentMemoryContext;
 	verifier->shape = *shape;
 	verifier->options = *options;
-	verifier->model =
-		(LshModel){{scale, options->alpha, options->beta}, shape_match_chance, &verifier->shape};
+	verifier->model = (LshModel){{scale, options->alpha, options->beta},
+								 shape_match_chance,
+								 &verifier->shape,
+								 lsh_panels_create()};
 	verifier->max_hashes = max_hashes;
+	verifier->floor = NAN;
 
 	/* Pr[S >= t] is tiny for t near 1 whatever the hashes say, yet equal values must match. */
 	for (int hashes = 0; hashes < max_hashes;)
@@ -276,8 +280,8 @@ least_share(const LshVerifier *verifier, int matches, int hashes)
 	return (double) matches / hashes - FLOOR_MARGIN * sqrt(smoothed * (1 - smoothed) * spread);
 }
 
-double
-lsh_verifier_floor(LshVerifier *verifier)
+static double
+find_floor(LshVerifier *verifier)
 {
 	int last = verifier->max_hashes;
 	double share = least_share(verifier, min_matches(verifier, last), last);
@@ -294,6 +298,14 @@ lsh_verifier_floor(LshVerifier *verifier)
 
 	/* Rounding must not lift the floor over the estimate that it stands for. */
 	return lsh_model_invert(&whole_range, share - 1e-9);
+}
+
+double
+lsh_verifier_floor(LshVerifier *verifier)
+{
+	if (isnan(verifier->floor))
+		verifier->floor = find_floor(verifier);
+	return verifier->floor;
 }
 
 void

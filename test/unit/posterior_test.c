@@ -3,6 +3,7 @@
 #include <stddef.h>
 
 #include "bayes/posterior.h"
+#include "sketch/host.h"
 #include "unit.h"
 
 static double
@@ -179,6 +180,21 @@ check_extremes(void)
 	unit_check(sound, "extreme priors");
 }
 
+static void
+check_cache(const LshModel *plain)
+{
+	LshModel cached = *plain;
+	bool same = true;
+
+	cached.panels = lsh_panels_create();
+	for (int hashes = 32; hashes <= 512; hashes += 32)
+		for (int matches = 0; matches <= hashes; matches += 7)
+			same = same && upper_tail(plain, matches, hashes, 0.7) ==
+							   upper_tail(&cached, matches, hashes, 0.7);
+	unit_check(same, "the cache of panels changes no result");
+	lsh_free(cached.panels);
+}
+
 int
 main(void)
 {
@@ -204,6 +220,7 @@ main(void)
 		check_prior(widths[i], 2.5, 7);
 	}
 	check_modes();
+	check_cache(&cosine);
 	check_extremes();
 
 	unit_near(fitted.alpha, 6, 1e-12, "fitted alpha");
