@@ -13,42 +13,13 @@
 
 #include <math.h>
 #include <stdbool.h>
-#include <string.h>
 
+#include "sketch/darts.h"
 #include "sketch/elementary.h"
 #include "sketch/host.h"
-#include "sketch/mix.h"
-
-/* Strips drawn for a weight. Those below them hold under 2^(1 - STRIPS) of it. */
-#define STRIPS 16
-
-/* Makes the number of every strip positive. */
-#define STRIP_BIAS 2048
+#include "sketch/isa.h"
 
 #define POLL_ENTRIES 4096
-
-#define MANTISSA_BITS 52
-#define MANTISSA_MASK ((UINT64_C(1) << MANTISSA_BITS) - 1)
-#define SQRT_HALF_BITS UINT64_C(0x3fe6a09e667f3bcd)
-#define LN2 0x1.62e42fefa39efp-1
-
-static inline uint64_t
-double_bits(double x)
-{
-	uint64_t bits;
-
-	memcpy(&bits, &x, sizeof(bits));
-	return bits;
-}
-
-static inline double
-bits_double(uint64_t bits)
-{
-	double x;
-
-	memcpy(&x, &bits, sizeof(x));
-	return x;
-}
 
 /* In (0, 1), from the upper 52 bits. */
 static inline double
@@ -61,19 +32,13 @@ uniform(uint64_t random)
 static inline double
 exponential(double u)
 {
-	uint64_t shifted = double_bits(1 - u) - SQRT_HALF_BITS;
-	double fraction = bits_double((shifted & MANTISSA_MASK) + SQRT_HALF_BITS);
+	uint64_t shifted = lsh_double_bits(1 - u) - LSH_SQRT_HALF_BITS;
+	double fraction = lsh_bits_double((shifted & LSH_MANTISSA_MASK) + LSH_SQRT_HALF_BITS);
 	double z = (1 - fraction) / (1 + fraction);
 	double square = z * z;
 
 	return z * (2 + square * (2.0 / 3 + square * 0.4)) -
-		   (double) ((int64_t) shifted >> MANTISSA_BITS) * LN2;
-}
-
-static inline uint64_t
-entry_stream(const LshWeights *input, size_t i, uint64_t seed)
-{
-	return lsh_random64(seed, input->keys != NULL ? input->keys[i] : i);
+		   (double) ((int64_t) shifted >> LSH_MANTISSA_BITS) * LSH_LN2;
 }
 
 double
@@ -86,68 +51,73 @@ lsh_weights_sum(const LshWeights *input)
 	return sum;
 }
 
-/*
- * Lowers ranks[h] to the least rank among one weight's hits that belong to hash h. Ranks are in
- * units of 2^-exponent, which changes none of their mantissas.
- */
-static inline void
-throw_darts(uint64_t stream, double weight, int exponent, double limit, int hashes, double *ranks)
+void
+lsh_finish_strip(const LshDartboard *board, LshStrip strip)
 {
 	/* For a dart over the weight. A branch here would be mispredicted half the time. */
 	static const double penalty[] = {0, HUGE_VAL};
-	uint64_t below = double_bits(weight) - 1;
-	int top = (int) (below >> MANTISSA_BITS) - 1023;
-	uint32_t reach = (uint32_t) (below >> (MANTISSA_BITS - 32)); /* into the top strip */
-	double height = bits_double(below & ~MANTISSA_MASK);
-	double area = height * limit;
-	double spacing = 1 / height;
 
-	stream += ((uint64_t) (top + exponent + STRIP_BIAS) << 32) * LSH_GOLDEN;
-	for (int strip = 0; strip < STRIPS; strip++)
+	for (;; strip.counter += LSH_GOLDEN)
 	{
-		uint64_t counter = stream;
-		uint64_t random = lsh_mix64(counter);
+		uint64_t random = lsh_mix64(strip.counter);
+		uint64_t place = (random & UINT32_MAX) * board->hashes;
+		double *best = &board->ranks[place >> 32];
+		double rank;
 
-		/* Most strips have no dart in reach, which shows without a logarithm. */
-		if (uniform(random) < 1.001 * area)
-		{
-			double position = exponential(uniform(random));
-
-			while (position < area)
-			{
-				uint64_t place = (random & UINT32_MAX) * hashes;
-				double *best = &ranks[place >> 32];
-				double rank = position * spacing + penalty[(uint32_t) place > reach];
-
-				*best = rank < *best ? rank : *best;
-				counter += LSH_GOLDEN;
-				random = lsh_mix64(counter);
-				position += exponential(uniform(random));
-			}
-		}
-		stream -= LSH_GOLDEN << 32;
-		reach = UINT32_MAX;
-		area /= 2;
-		spacing *= 2;
+		strip.position += exponential(uniform(random));
+		if (strip.position >= strip.area)
+			return;
+		rank = strip.position * strip.spacing + penalty[(place & UINT32_MAX) > strip.reach];
+		*best = rank < *best ? rank : *best;
 	}
 }
 
-/* Whether every hash has a hit of rank under `limit`. */
-static bool
-find_ranks(const LshWeights *input, uint64_t seed, double limit, int hashes, double *ranks)
+static void
+throw_darts(const LshDartboard *board, size_t from, size_t to)
 {
-	for (int h = 0; h < hashes; h++)
-		ranks[h] = limit;
-	for (size_t i = 0; i < input->count; i++)
+#ifdef LSH_HAVE_X86
+	/* The other instruction sets cannot multiply vectors of 64-bit numbers. */
+	if (lsh_isa == LSH_ISA_AVX512)
 	{
-		if (i % POLL_ENTRIES == 0)
-			lsh_poll();
-		if (input->weights[i] > 0)
-			throw_darts(entry_stream(input, i, seed), input->weights[i], input->exponent, limit,
-						hashes, ranks);
+		lsh_throw_darts_avx512(board, from, to);
+		return;
 	}
-	for (int h = 0; h < hashes; h++)
-		if (ranks[h] == limit)
+#endif
+	for (size_t entry = from; entry < to; entry++)
+	{
+		LshStrip strip;
+
+		if (board->input->weights[entry] == 0)
+			continue;
+		strip = lsh_top_strip(board, entry);
+		for (int depth = 0; depth < LSH_STRIPS; depth++)
+		{
+			/* Most strips have no dart in reach, which shows without a logarithm. */
+			if (uniform(lsh_mix64(strip.counter)) < LSH_DART_SCREEN * strip.area)
+				lsh_finish_strip(board, strip);
+			strip.counter -= LSH_STRIP_STRIDE;
+			strip.reach = UINT32_MAX;
+			strip.area /= 2;
+			strip.spacing *= 2;
+		}
+	}
+}
+
+/* Whether every hash has a hit under the limit. */
+static bool
+find_ranks(const LshDartboard *board)
+{
+	size_t count = board->input->count;
+
+	for (int h = 0; h < board->hashes; h++)
+		board->ranks[h] = board->limit;
+	for (size_t from = 0; from < count; from += POLL_ENTRIES)
+	{
+		lsh_poll();
+		throw_darts(board, from, count - from < POLL_ENTRIES ? count : from + POLL_ENTRIES);
+	}
+	for (int h = 0; h < board->hashes; h++)
+		if (board->ranks[h] == board->limit)
 			return false;
 	return true;
 }
@@ -155,17 +125,18 @@ find_ranks(const LshWeights *input, uint64_t seed, double limit, int hashes, dou
 void
 lsh_weighted_fast(const LshWeights *input, uint64_t seed, int hashes, uint32_t *out)
 {
-	double *ranks = lsh_alloc(hashes * sizeof(double));
+	/* The rank under which a hash expects one hit. */
 	double unit = hashes / lsh_weights_sum(input);
 
-	/* Hits for each hash: enough in 19 tries of 20. The result does not depend on this guess. */
-	double hits = lsh_log(hashes) + 3;
+	/* This limit is enough in 19 tries of 20. The result does not depend on it. */
+	LshDartboard board = {input, seed, hashes, (lsh_log(hashes) + 3) * unit,
+						  lsh_alloc(hashes * sizeof(double))};
 
-	while (!find_ranks(input, seed, hits * unit, hashes, ranks))
-		hits += 4;
+	while (!find_ranks(&board))
+		board.limit += 4 * unit;
 	for (int h = 0; h < hashes; h++)
-		out[h] = (uint32_t) lsh_mix64(double_bits(ranks[h]) & MANTISSA_MASK);
-	lsh_free(ranks);
+		out[h] = (uint32_t) lsh_mix64(lsh_double_bits(board.ranks[h]) & LSH_MANTISSA_MASK);
+	lsh_free(board.ranks);
 }
 
 /* The n-th pair of a stream's numbers, as a Gamma(2, 1) variate. */
@@ -184,7 +155,7 @@ lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_
 		least[h] = HUGE_VAL;
 	for (size_t i = 0; i < input->count; i++)
 	{
-		uint64_t stream = entry_stream(input, i, seed);
+		uint64_t stream = lsh_entry_stream(input, i, seed);
 		double log_weight;
 		int twos;
 
@@ -194,7 +165,7 @@ lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_
 
 		/* Equal values must give equal logarithms, however they are split by `exponent`. */
 		log_weight = lsh_log(frexp(input->weights[i], &twos));
-		log_weight += (twos + input->exponent) * LN2;
+		log_weight += (twos + input->exponent) * LSH_LN2;
 		for (int h = 0; h < hashes; h++)
 		{
 			double r = gamma2(stream, 5 * h);
@@ -206,7 +177,7 @@ lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_
 			if (log_a < least[h])
 			{
 				least[h] = log_a;
-				out[h] = (uint32_t) lsh_mix64(random ^ double_bits(t));
+				out[h] = (uint32_t) lsh_mix64(random ^ lsh_double_bits(t));
 			}
 		}
 	}

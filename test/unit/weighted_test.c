@@ -119,9 +119,35 @@ check_sampler(Sampler sample, const char *name, uint64_t golden)
 	check_law(sample, name, 20, 37, 800);
 }
 
+static void
+check_instruction_sets(int count, double octaves, int hashes)
+{
+	LshWeights input = {count, NULL, left, 0};
+	uint32_t expected[MOST_HASHES];
+	uint32_t got[MOST_HASHES];
+	bool same = true;
+
+	for (int seed = 0; seed < 30; seed++)
+	{
+		make_pair(count, octaves);
+		lsh_isa = LSH_ISA_SCALAR;
+		lsh_weighted_fast(&input, seed, hashes, expected);
+		FOR_EACH_ISA
+		{
+			lsh_weighted_fast(&input, seed, hashes, got);
+			same = same && memcmp(got, expected, hashes * sizeof(uint32_t)) == 0;
+		}
+	}
+	unit_check(same, "%d entries, %d hashes: the same on every instruction set", count, hashes);
+}
+
 int
 main(void)
 {
+	check_instruction_sets(1, 10, 256);
+	check_instruction_sets(40, 200, 3);
+	check_instruction_sets(400, 8, MOST_HASHES);
+	check_instruction_sets(MOST_ENTRIES, 2, 64);
 	check_sampler(lsh_weighted_fast, "fast", UINT64_C(0x4f6af3356a321dfa));
 	check_sampler(lsh_weighted_classic, "classic", UINT64_C(0x84e1050375fb262b));
 	make_pair(100, 200);
