@@ -32,4 +32,21 @@
 #define lsh_function_aclcheck(oid, role, mode) pg_proc_aclcheck(oid, role, mode)
 #endif
 
+/* Whether the planner tests a custom join's conditions on no column, in a node above it. */
+#define LSH_CUSTOM_JOINS_ARE_GATED (PG_VERSION_NUM >= 170000)
+
+#if PG_VERSION_NUM >= 180000
+#define lsh_form_minimal_tuple(columns, values, is_null)                                           \
+	heap_form_minimal_tuple(columns, values, is_null, 0)
+#else
+#define lsh_form_minimal_tuple heap_form_minimal_tuple
+#endif
+
+/* From 18 a path counts its disabled nodes. Before, they are part of its cost. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_inherit_disabled_nodes(path, input) ((path)->disabled_nodes += (input)->disabled_nodes)
+#else
+#define lsh_inherit_disabled_nodes(path, input) ((void) 0)
+#endif
+
 #endif

@@ -5,6 +5,7 @@
 #include "utils/guc.h"
 
 #include "join/progress.h"
+#include "join/node.h"
 #include "settings.h"
 
 PG_MODULE_MAGIC;
@@ -16,5 +17,6 @@ _PG_init(void)
 {
 	lsh_settings_init();
 	lsh_progress_init();
+	lsh_node_init();
 	MarkGUCPrefixReserved("lsh");
 }
