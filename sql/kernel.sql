@@ -42,7 +42,7 @@ SELECT lsh_similarity(kernelhash('{1e3,0,0,0}', model), kernelhash('{1e3,0,0,0}'
        abs(lsh_similarity(kernelhash('{1e3,0,0,0}', model), kernelhash('{0,1e3,0,0}', model))) < 0.15 AS other
 FROM models WHERE name = 'rbf';
 
--- The sample ignores order, copies and NULLs, and follows the seed. Gamma is 1 / median distance^2.
+-- The sample ignores order, copies and NULLs, and follows the seed. Gamma is 1 / (2 median^2).
 SELECT lsh_kernel_train('SELECT v FROM points', 'rbf', 8, 20) =
        lsh_kernel_train('SELECT v FROM points, generate_series(1, 2) UNION ALL SELECT NULL ORDER BY 1', 'RBF', 8, 20) AS same,
        lsh_kernel_train('SELECT v FROM points', 'rbf', 8, 20) <>

@@ -165,7 +165,7 @@ default_gamma(const LshKernel *model)
 	if (count == 0)
 		return 1;
 	qsort(squares, count, sizeof(double), compare_doubles);
-	return 1 / squares[count / 2];
+	return 1 / (2 * squares[count / 2]);
 }
 
 static void
