@@ -10,7 +10,7 @@ folder=${LSH_DEMO_DIR:-}
 folder=${folder/#\~\//$HOME/}
 [[ -z $folder || -d $folder ]] || die "DIR is not a folder: $folder"
 # Every Debian machine has these, and installing PostgreSQL adds more.
-where=(--name copyright --name 'README*' --name '*GPL*' --name 'GFDL*' -- /usr/share/doc /usr/share/common-licenses)
+where=(--name copyright --name '*GPL*' --name 'GFDL*' -- /usr/share/doc /usr/share/common-licenses)
 [ -z "$folder" ] || where=(-- "$folder")
 
 need_postgres

@@ -138,7 +138,7 @@ trap finish EXIT
 install_packages
 
 # The tests of the demo and the packages compile the same sources again and again.
-export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$scratch/ccache CCACHE_NOHASHDIR=1
+export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$cache/ccache CCACHE_MAXSIZE=1G CCACHE_NOHASHDIR=1
 
 ! wanted lint || job "lint all" env LSH_JOBS=1 scripts/lint.sh
 stages=()
