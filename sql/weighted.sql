@@ -27,6 +27,19 @@ SELECT lsh_similarity(minhash(a), minhash(a)) AS equal,
 FROM to_lsh_vector('{1, 2, 0}') a, to_lsh_vector('{0, 0, 3}') b, to_lsh_vector('{0, 0, 0}') zero;
 SELECT s::text::lsh_signature = s AS round_trip FROM minhash(to_lsh_vector('{1e308, 1e308}')) s;
 
+-- Joins hash the vectors themselves. Each pair here is exactly at 0.6, and no other comes near.
+CREATE TABLE planted AS
+SELECT 2 * i + side AS id,
+       to_lsh_vector(ARRAY[i, -i, 0], ARRAY[(2 + side) * i, (4 - 2 * side) * i, (2 + side) * i]) AS v
+FROM generate_series(1, 1000) i, generate_series(0, 1) side;
+SELECT verify, count(*) >= 985 AS recalled, bool_and(b = a + 1 AND a % 2 = 0) AS only_planted
+FROM unnest('{lite, exact}'::text[]) verify,
+     lsh_pairs('SELECT id, v FROM planted', 0.6, measure => 'jaccard', generator => 'lsh', verify => verify)
+GROUP BY verify ORDER BY verify;
+SELECT count(*) >= 970 AS recalled, avg((abs(similarity - 0.6) > 0.05)::int) < 0.05 AS accurate
+FROM lsh_pairs('SELECT id, v FROM planted', 0.5, measure => 'jaccard', generator => 'lsh', verify => 'bayes');
+DROP TABLE planted;
+
 SELECT minhash(to_lsh_vector('{1, -1}'));
 SELECT minhash(to_lsh_vector('{1}'), method => 'rotation');
 SELECT minhash(to_lsh_vector('{1}'), 8193);

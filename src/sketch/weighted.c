@@ -164,7 +164,7 @@ lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_
 		lsh_poll();
 
 		/* Equal values must give equal logarithms, however they are split by `exponent`. */
-		log_weight = lsh_log(frexp(input->weights[i], &twos));
+		log_weight = lsh_log(frexpf(input->weights[i], &twos));
 		log_weight += (twos + input->exponent) * LSH_LN2;
 		for (int h = 0; h < hashes; h++)
 		{
