@@ -175,7 +175,7 @@ hash_words(const LshFolded *text, uint64_t *tokens)
 		for (size_t i = 0; i + 1 < pending; i += 2)
 			tokens[count++] = lsh_text_token(text->bytes + edges[i], edges[i + 1] - edges[i]);
 		if (pending % 2 != 0)
-			edges[0] = edges[pending - 1];
+			edges[0] = edges[pending - 1]; /* NOLINT: the analyzer does not follow popcount */
 		pending %= 2;
 		lsh_poll();
 	}

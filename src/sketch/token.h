@@ -6,7 +6,10 @@
 #include <stdint.h>
 #include <string.h>
 
+/* The analyzer would spend its time inside xxHash. */
+#ifndef __clang_analyzer__
 #define XXH_INLINE_ALL
+#endif
 #include <xxhash.h>
 
 #if XXH_VERSION_NUMBER < 800

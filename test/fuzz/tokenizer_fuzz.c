@@ -67,15 +67,14 @@ normalize(const uint8_t *text, size_t length, Codes *codes)
 static uint64_t
 token_of(const int32_t *codes, size_t count)
 {
-	uint8_t *bytes = calloc(count * LSH_UTF8_MAX_BYTES + LSH_SHORT_STRING, 1);
+	static uint8_t bytes[1 << 20];
 	size_t length = 0;
-	uint64_t token;
 
+	assert(count * LSH_UTF8_MAX_BYTES <= sizeof(bytes));
+	memset(bytes, 0, LSH_SHORT_STRING);
 	for (size_t i = 0; i < count; i++)
 		length += utf8proc_encode_char(codes[i], bytes + length);
-	token = XXH3_64bits(bytes, length < LSH_SHORT_STRING ? LSH_SHORT_STRING : length);
-	free(bytes);
-	return token;
+	return XXH3_64bits(bytes, length < LSH_SHORT_STRING ? LSH_SHORT_STRING : length);
 }
 
 static void
