@@ -38,7 +38,7 @@ struct LshJoin
 };
 
 static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin"};
-static const char *const filter_names[] = {"none", "bitmap", "hashes"};
+static const char *const filter_names[] = {"none", "bitmap", "hashes", "hashes and bitmap"};
 
 static void
 check_options(LshJoinOptions *options, int kind)
@@ -99,6 +99,10 @@ check_shape(LshJoin *join, LshSide side, const LshValue *value, bool empty)
 	check_options(&join->task.options, shape.kind);
 	scheme->shape = shape;
 	scheme->measure = join->task.options.measure;
+	join->task.family = lsh_scheme_family(scheme);
+	join->task.native_measure = join->task.family->to_native != NULL
+									? lsh_kind(shape.kind)->default_measure
+									: join->task.options.measure;
 	join->has_shape = true;
 	join->shape_is_final = !empty;
 	join->shape_side = side;

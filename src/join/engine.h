@@ -85,7 +85,7 @@ typedef struct LshJoinReport
 	int64 values;       /* distinct by value, group and side */
 	int64 tests;        /* made of pairs of those, each of which settles all their rows */
 	const char *method; /* "tables", "scan", "allpairs" or "ppjoin"; NULL until there is a plan */
-	const char *filter; /* "hashes", "bitmap" or "none" */
+	const char *filter; /* "hashes", "bitmap", "hashes and bitmap" or "none" */
 	int k;              /* 0 unless the method is "tables" */
 	int l;
 	int64 spilled_bytes; /* written to temporary files */

@@ -43,9 +43,7 @@ typedef struct Piece
 struct LshEstimator
 {
 	const LshTask *task;
-	const LshFamily *family;
 	MemoryContext context;
-	LshMeasure native_measure;
 	LshVerifyOptions options;
 
 	MemoryContext verifier_context;
@@ -59,24 +57,14 @@ LshEstimator *
 lsh_estimator_create(const LshTask *task)
 {
 	LshEstimator *estimator = palloc0(sizeof(LshEstimator));
-	const LshKind *kind = lsh_kind(task->scheme.shape.kind);
 
 	estimator->task = task;
-	estimator->family = lsh_scheme_family(&task->scheme);
 	estimator->context = CurrentMemoryContext;
-	estimator->native_measure =
-		estimator->family->to_native != NULL ? kind->default_measure : task->options.measure;
 	estimator->options = lsh_verify_settings();
 	estimator->options.threshold = task->options.threshold;
 	estimator->verifier_context =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh verifiers", ALLOCSET_DEFAULT_SIZES);
 	return estimator;
-}
-
-static bool
-is_native(const LshEstimator *estimator)
-{
-	return estimator->task->options.measure == estimator->native_measure;
 }
 
 static LshVerifier *
@@ -93,7 +81,7 @@ create_verifier(LshEstimator *estimator, int step, const LshShape *shape)
 	}
 
 	/* An error of delta at the threshold is the same relative error on either scale. */
-	if (!is_native(estimator))
+	if (!lsh_task_is_native(estimator->task))
 	{
 		double native = exp2(-(double) step / GRID_PER_HALVING);
 
@@ -102,7 +90,7 @@ create_verifier(LshEstimator *estimator, int step, const LshShape *shape)
 		options.threshold = step < GRID ? native : 0;
 	}
 	estimator->verifiers[step] = lsh_verifier_create(
-		shape, &options, estimator->family->sign != NULL ? MAX_HASHES : shape->hashes);
+		shape, &options, estimator->task->family->sign != NULL ? MAX_HASHES : shape->hashes);
 	MemoryContextSwitchTo(caller);
 	return estimator->verifiers[step];
 }
@@ -112,7 +100,7 @@ find_verifier(LshEstimator *estimator, double native, const LshShape *shape)
 {
 	int step = 0;
 
-	if (!is_native(estimator) && native < 1)
+	if (!lsh_task_is_native(estimator->task) && native < 1)
 		step = native > 0 ? (int) Min(ceil(-log2(native) * GRID_PER_HALVING), GRID) : GRID;
 	if (estimator->verifiers[step] != NULL)
 		return estimator->verifiers[step];
@@ -144,12 +132,13 @@ lsh_estimator_fit(LshEstimator *estimator, const LshItems *items, const LshCandi
 			similarities[count++] =
 				lsh_value_similarity(lsh_read_value(&low, lsh_read_item(&low, pair.low)),
 									 lsh_read_value(&high, lsh_read_item(&high, pair.high)),
-									 estimator->native_measure, LSH_NO_FLOOR);
+									 estimator->task->native_measure, LSH_NO_FLOOR);
 	}
 	lsh_item_reader_close(&low);
 	lsh_item_reader_close(&high);
 
-	lsh_fit_prior(estimator->native_measure, similarities, count, &options->alpha, &options->beta);
+	lsh_fit_prior(estimator->task->native_measure, similarities, count, &options->alpha,
+				  &options->beta);
 	scale = Min(PRIOR_WEIGHT_MAX / (options->alpha + options->beta), 1);
 
 	/* Under 1, either makes the density infinite at an end, where the mode then sticks. */
@@ -185,8 +174,8 @@ find_piece(LshEstimator *estimator, LshOperand operand, int piece)
 
 		if (other.signature != NULL)
 			pfree(other.signature);
-		other =
-			(Piece){name, estimator->family->sign(operand.value, PIECE_HASHES, FIRST_SEED + piece)};
+		other = (Piece){
+			name, estimator->task->family->sign(operand.value, PIECE_HASHES, FIRST_SEED + piece)};
 		MemoryContextSwitchTo(caller);
 	}
 	ways[1] = ways[0];
@@ -238,14 +227,14 @@ lsh_estimator_keeps(LshEstimator *estimator, LshOperand a, LshOperand b, double 
 	if (native > 1)
 		return false;
 
-	if (estimator->family->sign != NULL)
+	if (estimator->task->family->sign != NULL)
 		kept = compare_lazily(estimator, a, b, native, estimate);
 	else
 		kept = lsh_verifier_keeps(find_verifier(estimator, native, &task->scheme.shape),
 								  (const LshSignature *) a.value, (const LshSignature *) b.value,
 								  estimate);
-	if (kept && !is_native(estimator))
-		*estimate =
-			estimator->family->from_native(task->options.measure, *estimate, sizes.a, sizes.b);
+	if (kept && !lsh_task_is_native(estimator->task))
+		*estimate = estimator->task->family->from_native(task->options.measure, *estimate, sizes.a,
+														 sizes.b);
 	return kept;
 }

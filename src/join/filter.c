@@ -1,4 +1,4 @@
-/* The two kinds of code: token bitmaps and hashes. */
+/* The two kinds of code, token bitmaps and hashes, and their mixture. */
 #include "postgres.h"
 
 #include "join/filter.h"
@@ -8,6 +8,10 @@
 
 #define HEAD_BITS (LSH_STEP_BYTES * BITS_PER_BYTE)
 
+/* Hashes of a set are cheap, and a head of many narrow ones tells more than one of few wide ones.
+ */
+#define SET_HASH_BITS 2
+
 static void
 open_hashes(LshFilter *filter, int level)
 {
@@ -15,6 +19,8 @@ open_hashes(LshFilter *filter, int level)
 
 	*scheme = filter->task->scheme;
 	scheme->k = scheme->l = 1;
+	if (scheme->shape.kind == LSH_KIND_SET)
+		scheme->bits = SET_HASH_BITS;
 	lsh_scheme_settle(scheme);
 	scheme->hashes = (HEAD_BITS << level) / scheme->bits;
 	lsh_scheme_settle(scheme);
@@ -32,48 +38,68 @@ lsh_filter_open(const LshTask *task, LshFilterKind kind, int level)
 		open_hashes(&filter, level);
 	else if (kind == LSH_FILTER_BITMAP)
 		filter.bytes = LSH_STEP_BYTES + (level > 0 ? LSH_STEP_BYTES << level : 0);
+	else if (kind == LSH_FILTER_MIXED)
+	{
+		open_hashes(&filter, 0);
+		filter.bytes += LSH_STEP_BYTES << level;
+	}
 	filter.tail_bytes = Max(filter.bytes - LSH_STEP_BYTES, 0);
 	return filter;
 }
 
-/*
- * Each token flips one bit, so two bitmaps differ in no more bits than their sets do in tokens.
- * The tail is a wider bitmap, and the head is the tail folded.
- */
-static void
-encode_bitmap(const LshFilter *filter, const LshSet *set, uint8 *code)
+static inline bool
+has_bitmap_tail(const LshFilter *filter)
 {
-	uint8 *tail = code + LSH_STEP_BYTES;
-	uint8 *widest = filter->tail_bytes > 0 ? tail : code;
-	uint64 mask = Max(filter->tail_bytes, LSH_STEP_BYTES) * BITS_PER_BYTE - 1;
+	return filter->kind != LSH_FILTER_HASHES && filter->tail_bytes > 0;
+}
+
+/* Each token flips one bit, so two bitmaps differ in no more bits than their sets do in tokens. */
+static void
+encode_bitmap(const LshSet *set, int bytes, uint8 *bitmap)
+{
+	uint64 mask = bytes * BITS_PER_BYTE - 1;
 	uint32 count = lsh_set_count(set);
 
-	memset(code, 0, filter->bytes);
+	memset(bitmap, 0, bytes);
 	for (uint32 i = 0; i < count; i++)
 	{
 		uint64 bit = (set->tokens[i] * LSH_GOLDEN >> 48) & mask;
 
-		widest[bit / BITS_PER_BYTE] ^= 1 << bit % BITS_PER_BYTE;
+		bitmap[bit / BITS_PER_BYTE] ^= 1 << bit % BITS_PER_BYTE;
 	}
-	for (int i = 0; i < filter->tail_bytes; i++)
-		code[i % LSH_STEP_BYTES] ^= tail[i];
+}
+
+/* A bitmap folded onto itself is the narrower bitmap of the same set. */
+static void
+fold_bitmap(const uint8 *restrict wide, int bytes, uint8 *restrict head)
+{
+	memset(head, 0, LSH_STEP_BYTES);
+	for (int step = 0; step < bytes; step += LSH_STEP_BYTES)
+		for (int i = 0; i < LSH_STEP_BYTES; i++)
+			head[i] ^= wide[step + i];
 }
 
 void
 lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
 {
+	const LshSet *set = (const LshSet *) value;
 	uint32 unused_key;
 
-	if (filter->kind == LSH_FILTER_HASHES)
+	if (filter->sieve != NULL)
 		lsh_scheme_encode(&filter->scheme, value, &unused_key, code);
+	if (has_bitmap_tail(filter))
+		encode_bitmap(set, filter->tail_bytes, code + LSH_STEP_BYTES);
+	if (filter->kind == LSH_FILTER_BITMAP && filter->tail_bytes > 0)
+		fold_bitmap(code + LSH_STEP_BYTES, filter->tail_bytes, code);
 	else if (filter->kind == LSH_FILTER_BITMAP)
-		encode_bitmap(filter, (const LshSet *) value, code);
+		encode_bitmap(set, LSH_STEP_BYTES, code);
 }
 
 static inline const uint16 *
 hash_limits(LshFilter *filter, LshSizes sizes)
 {
-	double native = lsh_task_native(filter->task, sizes);
+	const LshTask *task = filter->task;
+	double native = lsh_task_is_native(task) ? task->threshold : lsh_task_native(task, sizes);
 
 	if (filter->limits == NULL || native != filter->native)
 	{
@@ -88,7 +114,7 @@ head_limit(LshFilter *filter, LshSizes sizes)
 {
 	int64 difference;
 
-	if (filter->kind == LSH_FILTER_HASHES)
+	if (filter->sieve != NULL)
 		return Min(hash_limits(filter, sizes)[0], HEAD_BITS);
 	difference = lsh_task_difference(filter->task, sizes);
 	return (int) Min(Max(difference, 0), HEAD_BITS);
@@ -120,9 +146,11 @@ lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code, const uin
 
 	if (filter->kind == LSH_FILTER_NONE)
 		return true;
+	if (has_bitmap_tail(filter))
+		return lsh_mismatches(tail, other_tail, filter->tail_bytes, 1) <=
+			   lsh_task_difference(filter->task, sizes);
 	if (filter->kind == LSH_FILTER_BITMAP)
-		return (filter->tail_bytes > 0 ? lsh_mismatches(tail, other_tail, filter->tail_bytes, 1)
-									   : lsh_mismatches(code, other_head, LSH_STEP_BYTES, 1)) <=
+		return lsh_mismatches(code, other_head, LSH_STEP_BYTES, 1) <=
 			   lsh_task_difference(filter->task, sizes);
 
 	limits = hash_limits(filter, sizes);

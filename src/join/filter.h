@@ -9,6 +9,8 @@ typedef enum LshFilterKind
 	LSH_FILTER_NONE,
 	LSH_FILTER_BITMAP, /* of a set's tokens: an exact bound */
 	LSH_FILTER_HASHES, /* BayesLSH-Lite: the family's code and its sieve */
+	LSH_FILTER_MIXED,  /* hashes in the head, where a bitmap would fill up, and a bitmap in the tail
+						*/
 	LSH_FILTER_KINDS
 } LshFilterKind;
 
@@ -22,7 +24,7 @@ typedef struct LshFilter
 	LshFilterKind kind;
 	int bytes;
 	int tail_bytes;
-	int field_bits;
+	int field_bits; /* of the head */
 
 	/* For hashes, with the latest limits that were looked up. */
 	LshScheme scheme;
@@ -42,6 +44,7 @@ extern void lsh_filter_encode(const LshFilter *filter, const LshValue *value, ui
  */
 extern int lsh_filter_head_limit(LshFilter *filter, LshSizes first, LshSizes last);
 
+/* The sizes must allow a match. */
 extern bool lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code,
 							 const uint8 *other_head, const uint8 *other_tail);
 

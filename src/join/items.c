@@ -110,6 +110,7 @@ gather_items(LshItems *items, LshSorter *by_offset)
 				   lsh_read(&records, row->offset + row->value_bytes, row->member_bytes),
 				   row->member_bytes);
 			item->rows++;
+			item->copies_bytes = Min(items->copies->bytes - item->copies, PG_UINT32_MAX);
 			continue;
 		}
 		first = *row;

@@ -17,6 +17,7 @@ typedef struct LshItem
 	int64 rows;
 	uint32 bytes; /* of the record */
 	uint32 size;
+	uint32 copies_bytes; /* of those members, or the first 4 GB of them */
 	uint8 side;
 	uint8 lot; /* under LSH_JOIN_MAX_SHARES; from the contents, so every process agrees on it */
 } LshItem;

@@ -136,6 +136,11 @@ advance_cursor(Cursor *cursor)
 
 	if (++cursor->row >= cursor->operand.item->rows)
 		return false;
+
+	/* One read, which lasts while the rows are gone through again and again. */
+	if (cursor->row == 1)
+		lsh_read(&cursor->copies, cursor->next_copy,
+				 Min(cursor->operand.item->copies_bytes, cursor->copies.widest));
 	length = lsh_member_length(lsh_read(&cursor->copies, cursor->next_copy, sizeof(LshMember)));
 	cursor->member = lsh_read(&cursor->copies, cursor->next_copy, length);
 	cursor->next_copy += length;

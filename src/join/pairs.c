@@ -1,6 +1,7 @@
 /* lsh_pairs and lsh_pairs_as. */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "funcapi.h"
 #include "utils/builtins.h"
 
@@ -100,13 +101,30 @@ load_source(LshJoin *join, LshSource *source, LshSide side)
 	pfree(loader.payload.data);
 }
 
+/* Three 8-byte columns lie as an array of datums, so one tuple can be reused for every pair. */
+static void
+store_pair(const ReturnSetInfo *result, Datum *values, HeapTuple reused)
+{
+	bool nulls[3] = {false};
+
+	if (reused == NULL)
+	{
+		tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+		return;
+	}
+	memcpy(GETSTRUCT(reused), values, 3 * sizeof(Datum));
+	tuplestore_puttuple(result->setResult, reused);
+}
+
 static void
 store_pairs(LshJoin *join, LshSource *source, bool sort_ids, const ReturnSetInfo *result)
 {
 	MemoryContext per_pair =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh pair", ALLOCSET_DEFAULT_SIZES);
+	bool all_words = source->id.by_value && source->id.length == 8;
+	HeapTuple reused =
+		all_words ? heap_form_tuple(result->setDesc, (Datum[3]){0}, (bool[3]){false}) : NULL;
 	MemoryContext caller = MemoryContextSwitchTo(per_pair);
-	bool nulls[3] = {false};
 	LshPair pair;
 
 	while (lsh_join_next(join, &pair))
@@ -121,7 +139,7 @@ store_pairs(LshJoin *join, LshSource *source, bool sort_ids, const ReturnSetInfo
 			bool swap = sort_ids && lsh_column_compare(&source->id, a, b) > 0;
 			Datum values[3] = {swap ? b : a, swap ? a : b, Float8GetDatum(pair.similarity)};
 
-			tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+			store_pair(result, values, reused);
 		}
 		MemoryContextReset(per_pair);
 	}

@@ -14,11 +14,11 @@
 #include "settings.h"
 #include "sketch/minhash.h"
 
-#define SCAN_NS 1.2       /* a head */
-#define HIT_NS 20.0       /* a closer look at two entries */
+#define SCAN_NS 1.0       /* a head */
+#define HIT_NS 15.0       /* a closer look at two entries */
 #define CODE_BYTE_NS 0.1  /* of a tail, in that look */
 #define ENTRY_NS 90.0     /* sorted and taken into a window */
-#define ENTRY_BYTE_NS 0.5 /* of its code */
+#define ENTRY_BYTE_NS 0.7 /* of its code */
 #define KEY_NS 25.0       /* of an item in a table, whether it becomes an entry or not */
 #define CANDIDATE_NS 50.0 /* sorted */
 #define TEST_NS 80.0      /* an exact test, or Algorithm 1 */
@@ -93,9 +93,9 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 	const LshTally *meetings = &generation->meetings;
 	double cost = generation->setup_ns;
 
-	if (kind == LSH_FILTER_HASHES)
+	if (filter->sieve != NULL)
 		cost += hashing_ns(planner, filter->scheme.hashes);
-	else if (kind == LSH_FILTER_BITMAP)
+	if (kind == LSH_FILTER_BITMAP || kind == LSH_FILTER_MIXED)
 		cost += 2 * planner->items->total_size;
 	cost += generation->entries * (ENTRY_NS + filter->bytes * ENTRY_BYTE_NS);
 	cost += meetings->kept[LSH_FILTER_NONE][0].pairs * SCAN_NS;
@@ -170,8 +170,7 @@ static int
 tables_needed(const LshTask *task, int k, double native)
 {
 	LshScheme scheme = lsh_key_scheme(task, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k));
-	double chance =
-		pow(lsh_scheme_family(&scheme)->key_chance(&scheme, native, scheme.key_bits), k);
+	double chance = pow(task->family->key_chance(&scheme, native, scheme.key_bits), k);
 	double needed = 1;
 
 	if (scheme.k != k || !(chance > 0))
@@ -223,10 +222,10 @@ consider_prefixes(Planner *planner, MemoryContext lasting)
 					  task->scheme.shape.kind == LSH_KIND_SET;
 	Generation prefixes = {.plan.method = positional ? LSH_METHOD_PPJOIN : LSH_METHOD_ALLPAIRS,
 						   .setup_ns = planner->items->total_size * RANK_TOKEN_NS};
-	double fewest_entries = planner->items->total_size * (1 - task->threshold) / 2;
+	double likely_entries = planner->items->total_size * (1 - task->threshold);
 	MemoryContext caller;
 
-	if (prefixes.setup_ns + fewest_entries * ENTRY_NS > planner->best.cost)
+	if (prefixes.setup_ns + likely_entries * ENTRY_NS > planner->best.cost)
 		return NULL;
 	caller = MemoryContextSwitchTo(lasting);
 	prefixes.plan.order = lsh_token_order_create(planner->items);
@@ -244,13 +243,14 @@ choose_filters(Planner *planner)
 {
 	const LshTask *task = planner->task;
 	LshJoinVerify verify = task->options.verify;
-	bool hashes = task->options.recall < 1 ? verify != LSH_VERIFY_EXACT
-										   : lsh_scheme_family(&task->scheme)->distance_cap != NULL;
+	bool hashes =
+		task->options.recall < 1 ? verify != LSH_VERIFY_EXACT : task->family->distance_cap != NULL;
 	bool only_hashes = hashes && (verify == LSH_VERIFY_LITE || verify == LSH_VERIFY_BAYES);
 
 	planner->usable[LSH_FILTER_HASHES] = hashes;
 	planner->usable[LSH_FILTER_NONE] = !only_hashes;
 	planner->usable[LSH_FILTER_BITMAP] = !only_hashes && task->scheme.shape.kind == LSH_KIND_SET;
+	planner->usable[LSH_FILTER_MIXED] = hashes && planner->usable[LSH_FILTER_BITMAP];
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 		for (int level = 0; planner->usable[kind] && level < LSH_FILTER_LEVELS; level++)
 			planner->filters[kind][level] = lsh_filter_open(task, kind, level);

@@ -7,7 +7,7 @@
 /* The sample's pairs are about twice the join's items, so planning stays a small linear cost. */
 #define SAMPLE_PER_ROOT 2
 #define SAMPLE_MIN 48
-#define BYTES_PER_SAMPLED 1600
+#define BYTES_PER_SAMPLED 2600
 
 /* Prefixes that meet this many times a pair are worse than comparing every pair. */
 #define MEETINGS_PER_PAIR_MAX 2

@@ -21,8 +21,10 @@ typedef enum LshQuota
 
 typedef struct LshTask
 {
-	LshJoinOptions options;    /* with the measure resolved once a kind is known */
-	LshScheme scheme;          /* the shape and measure of the values; nothing else is set */
+	LshJoinOptions options; /* with the measure resolved once a kind is known */
+	LshScheme scheme;       /* the shape and measure of the values; nothing else is set */
+	const LshFamily *family;
+	LshMeasure native_measure; /* the one that the family's hashes follow */
 	double threshold;          /* that candidates must be able to reach: lower than asked for %~ */
 	int64 expected_candidates; /* by the plan, for progress reports */
 	int share;
@@ -48,7 +50,13 @@ lsh_quota(const LshTask *task, LshQuota quota)
 static inline bool
 lsh_task_sized(const LshTask *task)
 {
-	return task->threshold > 0 && lsh_scheme_family(&task->scheme)->to_native != NULL;
+	return task->threshold > 0 && task->family->to_native != NULL;
+}
+
+static inline bool
+lsh_task_is_native(const LshTask *task)
+{
+	return task->options.measure == task->native_measure;
 }
 
 /* Within one side, the smaller value has the better chance to lie within the other. */
@@ -64,10 +72,9 @@ lsh_task_sizes(const LshTask *task, uint32 smaller, uint32 larger, LshSide large
 static inline double
 lsh_task_native(const LshTask *task, LshSizes sizes)
 {
-	if (task->threshold <= 0)
+	if (!lsh_task_sized(task))
 		return task->threshold;
-	return lsh_native_threshold(&task->scheme, task->options.measure, task->threshold, sizes.a,
-								sizes.b);
+	return task->family->to_native(task->options.measure, task->threshold, sizes.a, sizes.b);
 }
 
 /* The tokens that two sets of these sizes must share to match, before rounding up. */
