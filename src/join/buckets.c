@@ -12,8 +12,7 @@
 
 #define RIGHT_FLAG 1
 #define PROBE_ONLY_FLAG 2
-#define LOT_SHIFT 2
-#define SIZE_SHIFT 8
+#define SIZE_SHIFT 2
 
 /* The heads of a full window stay in a core's own cache. */
 #define WINDOW_MAX 8192
@@ -29,6 +28,7 @@ typedef struct Window
 {
 	int first;
 	int count;
+	char *memory;
 	uint32 *sizes;
 	uint32 *items;
 	float *rests;
@@ -91,12 +91,14 @@ lsh_buckets_create(const LshItems *items, LshFilter *filter, LshRestRule rule,
 	{
 		Window *window = &buckets->windows[side];
 
-		window->sizes = palloc(capacity * sizeof(uint32));
-		window->items = palloc(capacity * sizeof(uint32));
-		window->rests = palloc(capacity * sizeof(float));
-		window->heads =
-			(uint8 *) CACHELINEALIGN(palloc(capacity * LSH_STEP_BYTES + PG_CACHE_LINE_SIZE));
-		window->tails = palloc(capacity * filter->tail_bytes);
+		window->memory =
+			palloc(capacity * (LSH_STEP_BYTES + filter->tail_bytes + 3 * sizeof(uint32)) +
+				   PG_CACHE_LINE_SIZE);
+		window->heads = (uint8 *) CACHELINEALIGN(window->memory);
+		window->tails = window->heads + capacity * LSH_STEP_BYTES;
+		window->sizes = (uint32 *) (window->tails + capacity * filter->tail_bytes);
+		window->items = window->sizes + capacity;
+		window->rests = (float *) (window->items + capacity);
 	}
 	return buckets;
 }
@@ -105,7 +107,7 @@ void
 lsh_buckets_describe(const LshBuckets *buckets, uint32 number, const LshItem *item,
 					 const LshValue *value, LshEntry *entry)
 {
-	entry->key = (item->size & buckets->size_mask) << SIZE_SHIFT | item->lot << LOT_SHIFT |
+	entry->key = (item->size & buckets->size_mask) << SIZE_SHIFT |
 				 (item->side == LSH_RIGHT ? RIGHT_FLAG : 0);
 	entry->item = number;
 	entry->rest = 0;
@@ -216,8 +218,7 @@ take(LshBuckets *buckets, const LshEntry *entry)
 	Window *other = task->options.two_sided ? &buckets->windows[!side] : own;
 	bool held = !(entry->key & PROBE_ONLY_FLAG);
 
-	if (other->first < other->count &&
-		lsh_owns_lot(task, (int) (entry->key >> LOT_SHIFT) & (LSH_JOIN_MAX_SHARES - 1)))
+	if (other->first < other->count)
 		probe(buckets, entry, other);
 
 	if (held && own->count < buckets->capacity)
@@ -321,4 +322,7 @@ lsh_buckets_free(LshBuckets *buckets)
 	if (buckets->overflow != NULL)
 		lsh_store_free(buckets->overflow);
 	lsh_sorter_free(buckets->entries);
+	for (int side = 0; side < 2; side++)
+		if (buckets->windows[side].memory != NULL)
+			pfree(buckets->windows[side].memory);
 }

@@ -19,7 +19,7 @@ typedef enum LshRestRule
 /* An item as the buckets see it. */
 typedef struct LshEntry
 {
-	uint64 key; /* bucket, size, lot and flags, from the highest bits down */
+	uint64 key; /* bucket, size and flags, from the highest bits down */
 	uint32 item;
 	float rest; /* of the value from the bucket's token on, for prefix filters */
 	uint8 code[FLEXIBLE_ARRAY_MEMBER];

@@ -26,11 +26,8 @@ struct LshJoin
 	LshSide shape_side;
 	LshEstimator *estimator;
 
-	bool planned;
+	/* From the start on, if there is any row. */
 	LshJoinPlan plan;
-
-	/* The share in hand. All of it lives in `share_context`. */
-	MemoryContext share_context;
 	LshFilter filter;
 	LshCandidates *candidates;
 	LshBuckets *buckets; /* NULL once they are drained */
@@ -115,7 +112,7 @@ lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group, c
 	LshTask *task = &join->task;
 	uint32 size = lsh_value_size(value);
 
-	Assert(!join->planned && (side == LSH_LEFT || task->options.two_sided));
+	Assert(task->report.method == NULL && (side == LSH_LEFT || task->options.two_sided));
 	lsh_progress_tick(&task->progress, "rows read", task->report.rows, 0);
 	check_shape(join, side, value, size == 0);
 	if (size > 0 || task->options.threshold <= 0)
@@ -134,7 +131,6 @@ make_plan(LshJoin *join)
 	if (join->estimator != NULL && verify == LSH_VERIFY_OPERATOR)
 		task->threshold = Min(lsh_estimator_floor(join->estimator), task->options.threshold);
 	join->plan = lsh_plan_join(join->items);
-	join->planned = true;
 	task->expected_candidates = (int64) join->plan.candidates;
 	task->report.method = method_names[join->plan.method];
 	task->report.filter = filter_names[join->plan.filter];
@@ -157,7 +153,7 @@ add_copies(LshJoin *join)
 	{
 		const LshItem *item = lsh_read_item(&reader, number);
 
-		if (item->rows > 1 && lsh_owns_lot(&join->task, item->lot))
+		if (item->rows > 1)
 			lsh_candidates_add(join->candidates, number, number);
 	}
 	lsh_item_reader_close(&reader);
@@ -202,47 +198,27 @@ generate(LshJoin *join)
 		lsh_generate_tables(join->items, &keys, &join->filter, join->buckets);
 	}
 	else
+	{
 		lsh_generate_prefixes(join->items, plan->order, &join->filter, join->buckets);
+		lsh_token_order_free(plan->order);
+	}
 	close_buckets(join);
-}
-
-static void
-end_share(LshJoin *join)
-{
-	if (join->share_context == NULL)
-		return;
-	close_buckets(join);
-	lsh_matches_close(join->matches);
-	lsh_candidates_free(join->candidates);
-	MemoryContextDelete(join->share_context);
-	join->share_context = NULL;
 }
 
 void
-lsh_join_start(LshJoin *join, int share, int shares)
+lsh_join_start(LshJoin *join)
 {
 	MemoryContext caller = MemoryContextSwitchTo(join->context);
 	LshTask *task = &join->task;
-	bool first = !join->planned;
 
-	if (share < 0 || share >= shares || shares > LSH_JOIN_MAX_SHARES)
-		elog(ERROR, "a similarity join has no share %d of %d", share, shares);
-	end_share(join);
-	if (first)
-		make_plan(join);
-	task->share = share;
-	task->shares = shares;
-
+	make_plan(join);
 	if (join->items->count > 0)
 	{
-		join->share_context =
-			AllocSetContextCreate(join->context, "lsh join share", ALLOCSET_DEFAULT_SIZES);
-		MemoryContextSwitchTo(join->share_context);
 		join->candidates = lsh_candidates_create(join->items);
 		if (!task->options.two_sided && task->report.rows > task->report.values)
 			add_copies(join);
 		generate(join);
-		if (first && task->options.verify == LSH_VERIFY_BAYES)
+		if (task->options.verify == LSH_VERIFY_BAYES)
 			lsh_estimator_fit(join->estimator, join->items, join->candidates);
 		join->matches = lsh_matches_create(join->items, join->candidates, join->estimator,
 										   join->plan.method == LSH_METHOD_PPJOIN);
@@ -256,13 +232,19 @@ lsh_join_next(LshJoin *join, LshPair *pair)
 	MemoryContext caller;
 	bool found;
 
-	if (join->share_context == NULL)
+	if (join->matches == NULL)
 		return false;
-	caller = MemoryContextSwitchTo(join->share_context);
+	caller = MemoryContextSwitchTo(join->context);
 	while (!(found = lsh_matches_next(join->matches, pair)) && join->buckets != NULL)
 		continue_scan(join);
 	MemoryContextSwitchTo(caller);
 	return found;
+}
+
+void
+lsh_join_skip(LshJoin *join)
+{
+	lsh_matches_skip(join->matches);
 }
 
 LshJoinReport
@@ -274,7 +256,9 @@ lsh_join_report(const LshJoin *join)
 void
 lsh_join_end(LshJoin *join)
 {
-	end_share(join);
+	close_buckets(join);
+	if (join->candidates != NULL)
+		lsh_candidates_free(join->candidates);
 	lsh_items_free(join->items);
 	MemoryContextDelete(join->context);
 }

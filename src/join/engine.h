@@ -3,7 +3,7 @@
  *
  *     join = lsh_join_create(&options);
  *     lsh_join_add(join, ...);             for each row, sides in any order
- *     lsh_join_start(join, 0, 1);
+ *     lsh_join_start(join);
  *     while (lsh_join_next(join, &pair))
  *         ...
  *     lsh_join_end(join);
@@ -15,8 +15,6 @@
 
 #include "types/stats.h"
 #include "types/value.h"
-
-#define LSH_JOIN_MAX_SHARES 64
 
 typedef enum LshGenerator
 {
@@ -75,9 +73,10 @@ typedef struct LshPair
 	uint32 a_bytes;
 	uint32 b_bytes;
 	double similarity;
+	bool copy; /* one side only: the two rows have equal values */
 } LshPair;
 
-/* What a join has done so far, over all its starts. */
+/* What a join has done so far. */
 typedef struct LshJoinReport
 {
 	LshStats counters;  /* pairs of rows; also added to lsh_counters */
@@ -103,15 +102,15 @@ extern LshJoin *lsh_join_create(const LshJoinOptions *options);
 extern void lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group,
 						 const void *payload, uint32 payload_bytes);
 
-/*
- * Ends the input, and finds the candidates of one share of the pairs, from 0 to `shares` - 1.
- * Joins with the same options and rows, added in any order, agree on the shares: they are disjoint
- * and make up the whole. Call it again to rewind, or to take another share.
- */
-extern void lsh_join_start(LshJoin *join, int share, int shares);
+/* Ends the input. It finds all the candidates, except that a scan finds them a batch at a time. */
+extern void lsh_join_start(LshJoin *join);
 
-/* The next pair, in no useful order. False at the end of the share. */
+/* The next pair, in no useful order. False at the end. */
 extern bool lsh_join_next(LshJoin *join, LshPair *pair);
+
+/* Two sides only: drops the pairs that the last left row has yet to make with copies of the right.
+ */
+extern void lsh_join_skip(LshJoin *join);
 
 extern LshJoinReport lsh_join_report(const LshJoin *join);
 

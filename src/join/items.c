@@ -122,7 +122,6 @@ gather_items(LshItems *items, LshSorter *by_offset)
 		item->bytes = row->value_bytes + row->member_bytes;
 		item->size = row->size;
 		item->side = row->side;
-		item->lot = row->fingerprint[0] % LSH_JOIN_MAX_SHARES;
 		count_item(items, item);
 	}
 	lsh_reader_close(&records);

@@ -19,7 +19,6 @@ typedef struct LshItem
 	uint32 size;
 	uint32 copies_bytes; /* of those members, or the first 4 GB of them */
 	uint8 side;
-	uint8 lot; /* under LSH_JOIN_MAX_SHARES; from the contents, so every process agrees on it */
 } LshItem;
 
 /* A row's payload follows it, padded to 8 bytes. */
@@ -42,7 +41,8 @@ typedef struct LshItems
 	uint32 greatest_size;
 	double total_size;
 
-	/* Items picked by their contents alone, so that every process plans alike. */
+	/* Items picked by their contents alone, so that the order of the rows cannot change the plan.
+	 */
 	LshItem *sample;
 	int sample_count;
 } LshItems;
@@ -89,12 +89,6 @@ static inline Size
 lsh_member_length(const LshMember *member)
 {
 	return sizeof(LshMember) + TYPEALIGN(8, member->bytes);
-}
-
-static inline bool
-lsh_owns_lot(const LshTask *task, int lot)
-{
-	return task->shares == 1 || lot % task->shares == task->share;
 }
 
 #endif

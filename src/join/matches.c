@@ -62,16 +62,6 @@ lsh_matches_create(const LshItems *items, LshCandidates *candidates, LshEstimato
 	return matches;
 }
 
-void
-lsh_matches_close(LshMatches *matches)
-{
-	lsh_item_reader_close(&matches->block_reader);
-	lsh_reader_close(&matches->stray_reader);
-	lsh_item_reader_close(&matches->high_reader);
-	lsh_reader_close(&matches->a.copies);
-	lsh_reader_close(&matches->b.copies);
-}
-
 static void
 load_block(LshMatches *matches, int64 block)
 {
@@ -281,7 +271,13 @@ lsh_matches_next(LshMatches *matches, LshPair *pair)
 	a = (matches->flipped ? &matches->b : &matches->a)->member;
 	b = (matches->flipped ? &matches->a : &matches->b)->member;
 	*pair = (LshPair){(const char *) (a + 1), (const char *) (b + 1), a->bytes, b->bytes,
-					  matches->similarity};
+					  matches->similarity,    is_self_match(matches)};
 	lsh_task_count(matches->task, (LshStats){.returned = 1});
 	return true;
+}
+
+void
+lsh_matches_skip(LshMatches *matches)
+{
+	matches->b.row = matches->b.operand.item->rows;
 }

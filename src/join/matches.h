@@ -13,7 +13,7 @@ extern LshMatches *lsh_matches_create(const LshItems *items, LshCandidates *cand
 /* False when the batch of candidates is used up. */
 extern bool lsh_matches_next(LshMatches *matches, LshPair *pair);
 
-/* Frees what the items' stores allocated for it. */
-extern void lsh_matches_close(LshMatches *matches);
+/* See lsh_join_skip(). */
+extern void lsh_matches_skip(LshMatches *matches);
 
 #endif

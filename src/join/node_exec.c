@@ -208,7 +208,7 @@ start_results(NodeState *state)
 		tuplestore_rescan(state->outer_rows);
 	state->next_outer = 0;
 	if (state->join != NULL)
-		lsh_join_start(state->join, 0, 1);
+		lsh_join_start(state->join);
 	state->phase = PHASE_PAIRS;
 }
 

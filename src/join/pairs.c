@@ -178,7 +178,7 @@ find_pairs(FunctionCallInfo fcinfo, const NullableDatum *args)
 	load_source(join, source, LSH_LEFT);
 	if (against != NULL)
 		load_source(join, against, LSH_RIGHT);
-	lsh_join_start(join, 0, 1);
+	lsh_join_start(join);
 	store_pairs(join, source, against == NULL && options.measure != LSH_MEASURE_CONTAINMENT,
 				result);
 	lsh_join_end(join);

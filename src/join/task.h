@@ -27,8 +27,6 @@ typedef struct LshTask
 	LshMeasure native_measure; /* the one that the family's hashes follow */
 	double threshold;          /* that candidates must be able to reach: lower than asked for %~ */
 	int64 expected_candidates; /* by the plan, for progress reports */
-	int share;
-	int shares;
 	LshJoinReport report;
 	LshProgress progress;
 } LshTask;
