@@ -172,10 +172,12 @@ hash_words(const LshFolded *text, uint64_t *tokens)
 			in_word = bits >> (BLOCK - 1);
 			pending += list_bits(changes, at, edges + pending);
 		}
+		/* NOLINTBEGIN(clang-analyzer-core.*): it cannot tie popcount to the edges written. */
 		for (size_t i = 0; i + 1 < pending; i += 2)
 			tokens[count++] = lsh_text_token(text->bytes + edges[i], edges[i + 1] - edges[i]);
 		if (pending % 2 != 0)
-			edges[0] = edges[pending - 1]; /* NOLINT: the analyzer does not follow popcount */
+			edges[0] = edges[pending - 1];
+		/* NOLINTEND(clang-analyzer-core.*) */
 		pending %= 2;
 		lsh_poll();
 	}
