@@ -125,9 +125,9 @@ hex_encode(const char *src, size_t len, char *dst)
 static int
 hex_value(char digit)
 {
-	const char *found = memchr(hex_digits, pg_ascii_tolower(digit), strlen(hex_digits));
+	const char *found = strchr(hex_digits, pg_ascii_tolower(digit));
 
-	if (found == NULL)
+	if (found == NULL || digit == '\0')
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("not a hex digit")));
 	return (int) (found - hex_digits);
 }
