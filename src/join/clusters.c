@@ -71,35 +71,22 @@ add_rows(LshJoin *join, const LshRanking *ranking)
 	lsh_reader_close(&reader);
 }
 
-static bool
-same_value(const LshValue *a, const LshValue *b)
-{
-	return VARSIZE(a) == VARSIZE(b) && memcmp(a, b, VARSIZE(a)) == 0;
-}
-
-/* A row and its copy have similarity 1, or 0 if they are empty; so may other pairs. */
 static void
-link_pairs(LshJoin *join, const LshRanking *ranking, LshLinkage *linkage)
+link_pairs(LshJoin *join, LshLinkage *linkage)
 {
-	LshReader a_reader = lsh_ranking_reader(ranking);
-	LshReader b_reader = lsh_ranking_reader(ranking);
 	LshPair pair;
 
-	lsh_join_start(join, 0, 1);
+	lsh_join_start(join);
 	while (lsh_join_next(join, &pair))
 	{
 		int64 a = *(const int64 *) pair.a;
 		int64 b = *(const int64 *) pair.b;
 
-		if ((pair.similarity == 1 || pair.similarity == 0) &&
-			same_value(lsh_ranking_row(ranking, &a_reader, a).value,
-					   lsh_ranking_row(ranking, &b_reader, b).value))
+		if (pair.copy)
 			lsh_linkage_add_copy(linkage, a, b);
 		else
 			lsh_linkage_add_match(linkage, a, b);
 	}
-	lsh_reader_close(&a_reader);
-	lsh_reader_close(&b_reader);
 }
 
 static void
@@ -174,7 +161,7 @@ lsh_clusters(PG_FUNCTION_ARGS)
 	add_rows(join, ranking);
 
 	linkage = lsh_linkage_create(rule, ranking->count, share);
-	link_pairs(join, ranking, linkage);
+	link_pairs(join, linkage);
 	lsh_join_end(join);
 	lsh_linkage_finish(linkage);
 
