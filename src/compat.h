@@ -49,4 +49,65 @@
 #define lsh_inherit_disabled_nodes(path, input) ((void) 0)
 #endif
 
+#if PG_VERSION_NUM >= 180000
+#define LSH_NORETURN pg_noreturn
+#define lsh_vacuum_delay_point() vacuum_delay_point(false)
+#define lsh_try_lock_tuple(relation, tid, mode) ConditionalLockTuple(relation, tid, mode, false)
+#else
+#define LSH_NORETURN pg_attribute_noreturn()
+#define lsh_vacuum_delay_point() vacuum_delay_point()
+#define lsh_try_lock_tuple(relation, tid, mode) ConditionalLockTuple(relation, tid, mode)
+#endif
+
+/* Counts a search for pg_stat_user_indexes and, where it shows them, for EXPLAIN. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_count_search(scan)                                                                     \
+	do                                                                                             \
+	{                                                                                              \
+		pgstat_count_index_scan((scan)->indexRelation);                                            \
+		if ((scan)->instrument != NULL)                                                            \
+			(scan)->instrument->nsearches++;                                                       \
+	} while (0)
+#else
+#define lsh_count_search(scan) pgstat_count_index_scan((scan)->indexRelation)
+#endif
+
+/* Makes an index path lose even to one that a setting has disabled. Gives its cost. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_forbid_path(index_path) ((index_path)->path.disabled_nodes = 2, disable_cost)
+#else
+#define lsh_forbid_path(index_path) (10 * disable_cost)
+#endif
+
+/* Before 17, the server plans workers for btree builds alone. */
+#if PG_VERSION_NUM >= 170000
+#define lsh_allow_parallel_build(method) ((method)->amcanbuildparallel = true)
+#define lsh_planned_build_workers(heap, index, info) ((info)->ii_ParallelWorkers)
+#else
+#define lsh_allow_parallel_build(method) ((void) 0)
+#define lsh_planned_build_workers(heap, index, info)                                               \
+	plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(index))
+#endif
+
+/* Gives index expressions the search path that maintenance commands give them. */
+#if PG_VERSION_NUM >= 170000
+#define lsh_restrict_search_path() RestrictSearchPath()
+#else
+#define lsh_restrict_search_path() ((void) 0)
+#endif
+
+/* Adds zeroed blocks to the main fork. */
+#if PG_VERSION_NUM >= 160000
+#define lsh_zero_extend(smgr, first, count) smgrzeroextend(smgr, MAIN_FORKNUM, first, count, false)
+#else
+#define lsh_zero_extend(smgr, first, count)                                                        \
+	do                                                                                             \
+	{                                                                                              \
+		PGAlignedBlock zeros = {0};                                                                \
+                                                                                                   \
+		for (int added = 0; added < (count); added++)                                              \
+			smgrextend(smgr, MAIN_FORKNUM, (first) + added, zeros.data, false);                    \
+	} while (0)
+#endif
+
 #endif

@@ -4,6 +4,7 @@
 #include "fmgr.h"
 #include "utils/guc.h"
 
+#include "index/options.h"
 #include "join/progress.h"
 #include "join/node.h"
 #include "settings.h"
@@ -16,6 +17,7 @@ void
 _PG_init(void)
 {
 	lsh_settings_init();
+	lsh_options_init();
 	lsh_progress_init();
 	lsh_node_init();
 	MarkGUCPrefixReserved("lsh");

@@ -39,10 +39,14 @@ cached_verifier(LshVerifierCache *cache, const LshValue *value)
 	if (cache->verifier == NULL || memcmp(&shape, &cache->shape, sizeof(shape)) != 0 ||
 		!lsh_verify_options_equal(&options, &cache->options))
 	{
-		MemoryContext caller = MemoryContextSwitchTo(cache->context);
+		MemoryContext caller;
 
+		if (cache->context == NULL)
+			cache->context =
+				AllocSetContextCreate(cache->parent, "lsh verifier", ALLOCSET_SMALL_SIZES);
 		cache->verifier = NULL;
 		MemoryContextReset(cache->context);
+		caller = MemoryContextSwitchTo(cache->context);
 		cache->verifier = lsh_verifier_create(&shape, &options, shape.hashes);
 		cache->shape = shape;
 		cache->options = options;

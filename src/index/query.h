@@ -37,7 +37,8 @@ typedef struct LshQuery
 /* Keeps the verifier of %~ across rescans, since its tables take a while to fill. */
 typedef struct LshVerifierCache
 {
-	MemoryContext context;
+	MemoryContext parent;
+	MemoryContext context; /* of the verifier */
 	LshVerifier *verifier;
 	LshShape shape;
 	LshVerifyOptions options;

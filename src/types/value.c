@@ -5,13 +5,6 @@
 
 #include "types/value.h"
 
-#pragma weak lsh_kind_set
-#pragma weak lsh_kind_vector
-#pragma weak lsh_kind_minhash
-#pragma weak lsh_kind_weighted
-#pragma weak lsh_kind_simhash
-#pragma weak lsh_kind_kernel
-
 static const LshKind *const kinds[LSH_KIND_END] = {
 	[LSH_KIND_SET] = &lsh_kind_set,         [LSH_KIND_VECTOR] = &lsh_kind_vector,
 	[LSH_KIND_MINHASH] = &lsh_kind_minhash, [LSH_KIND_WEIGHTED] = &lsh_kind_weighted,

@@ -1,0 +1,191 @@
+/* Rows gathered in memory, to become a segment. */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "index/batch.h"
+#include "sketch/host.h"
+#include "sketch/sort.h"
+
+#define FIRST_ALLOCATION ((Size) 64 * 1024)
+
+/* Memory a row takes while the batch is written: the arrays of Ordered, and the sort's own. */
+#define WRITING_BYTES (sizeof(LshRow *) + 3 * sizeof(uint64))
+
+/* Rows are in class order, not memory order, so each is asked for this many rows early. */
+#define PREFETCH_DISTANCE 16
+
+typedef struct Ordered
+{
+	uint32 class_rows[LSH_CLASSES];
+	uint32 tier_end[LSH_TIERS];
+	const LshRow **rows; /* by ordinal */
+	uint64 *unsorted;
+	uint64 *entries;
+} Ordered;
+
+#define foreach_row(row, batch)                                                                    \
+	for (const LshRow *row = (const LshRow *) (batch)->rows;                                       \
+		 (const char *) (row) < (batch)->rows + (batch)->used;                                     \
+		 (row) = (const LshRow *) ((const char *) (row) + lsh_row_bytes((batch)->coder, row)))
+
+LshBatch
+lsh_batch(const LshCoder *coder, Size limit)
+{
+	return (LshBatch){.coder = coder,
+					  .limit = limit,
+					  .rows = lsh_alloc(FIRST_ALLOCATION),
+					  .allocated = FIRST_ALLOCATION};
+}
+
+void
+lsh_batch_add(LshBatch *batch, const LshRow *row)
+{
+	Size bytes = lsh_row_bytes(batch->coder, row);
+
+	if (batch->used + bytes > batch->allocated)
+	{
+		batch->allocated = Max(Min(2 * batch->allocated, batch->limit), batch->used + bytes);
+		batch->rows = lsh_realloc(batch->rows, batch->allocated);
+	}
+	memcpy(batch->rows + batch->used, row, bytes);
+	batch->used += bytes;
+	batch->count++;
+}
+
+void
+lsh_batch_add_buffer(LshBatch *batch, LshReader *reader, const LshExtent *buffer)
+{
+	LshCursor cursor = lsh_copying_cursor(reader, buffer);
+	LshBufferScan scan = {.cursor = &cursor};
+	const LshRow *row;
+
+	while ((row = lsh_buffer_next(&scan)) != NULL)
+		lsh_batch_add(batch, row);
+	pfree(cursor.copy);
+}
+
+bool
+lsh_batch_is_full(const LshBatch *batch)
+{
+	return batch->count == LSH_MAX_SEGMENT_ROWS ||
+		   batch->used + sizeof(LshRowSpace) + batch->count * WRITING_BYTES > batch->limit;
+}
+
+static void
+order_rows(const LshBatch *batch, Ordered *ordered)
+{
+	uint32 next[LSH_CLASSES];
+	uint32 ordinal = 0;
+
+	*ordered = (Ordered){.rows = lsh_alloc(batch->count * sizeof(LshRow *)),
+						 .unsorted = lsh_alloc(batch->count * sizeof(uint64)),
+						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
+	foreach_row(row, batch) ordered->class_rows[row->class]++;
+	for (int class = 0; class < LSH_CLASSES; class ++)
+	{
+		next[class] = ordinal;
+		ordinal += ordered->class_rows[class];
+		for (int tier = lsh_class_tier(batch->coder, class); tier < LSH_TIERS; tier++)
+			ordered->tier_end[tier] = ordinal;
+	}
+	foreach_row(row, batch) ordered->rows[next[row->class]++] = row;
+}
+
+static void
+free_ordered(Ordered *ordered)
+{
+	lsh_free((void *) ordered->rows);
+	lsh_free(ordered->unsorted);
+	lsh_free(ordered->entries);
+}
+
+/* Fills ordered->entries, and returns their number. */
+static Size
+sort_table(Ordered *ordered, int table)
+{
+	uint32 end = ordered->tier_end[LSH_TIERS - 1];
+	Size count = 0;
+
+	CHECK_FOR_INTERRUPTS();
+	for (uint32 ordinal = ordered->tier_end[LSH_TIER_BARE]; ordinal < end; ordinal++)
+	{
+		if (ordinal + PREFETCH_DISTANCE < end)
+			__builtin_prefetch(&ordered->rows[ordinal + PREFETCH_DISTANCE]->keys[table]);
+		ordered->unsorted[count++] = lsh_table_entry(ordered->rows[ordinal]->keys[table], ordinal);
+	}
+	return lsh_sort_distinct((uint64_t *) ordered->unsorted, count, (uint64_t *) ordered->entries);
+}
+
+static void
+write_tier(LshWriter *writer, const LshCoder *coder, const Ordered *ordered, LshTier tier)
+{
+	uint32 first = tier == LSH_TIER_BARE ? 0 : ordered->tier_end[tier - 1];
+	int head_bytes = coder->head_bytes[tier];
+	int tail_bytes = coder->tail_bytes[tier];
+
+	for (uint32 ordinal = first; ordinal < ordered->tier_end[tier]; ordinal++)
+	{
+		const LshRow *row = ordered->rows[ordinal];
+		uint8 *record = lsh_writer_record(writer, (int) sizeof(ItemPointerData) + tail_bytes);
+
+		memcpy(record, &row->tid, sizeof(ItemPointerData));
+		if (tail_bytes > 0)
+			memcpy(record + sizeof(ItemPointerData), lsh_row_code(coder, row) + head_bytes,
+				   tail_bytes);
+	}
+	lsh_writer_end_column(writer);
+	for (uint32 ordinal = first; head_bytes > 0 && ordinal < ordered->tier_end[tier]; ordinal++)
+		memcpy(lsh_writer_record(writer, head_bytes), lsh_row_code(coder, ordered->rows[ordinal]),
+			   head_bytes);
+	lsh_writer_end_column(writer);
+}
+
+LshExtent
+lsh_batch_write(LshBatch *batch, LshTarget *target)
+{
+	Ordered ordered;
+	LshWriter *writer;
+
+	order_rows(batch, &ordered);
+	writer = lsh_writer_begin(target, batch->coder, ordered.class_rows);
+	for (int tier = 0; tier < LSH_TIERS; tier++)
+		write_tier(writer, batch->coder, &ordered, (LshTier) tier);
+	for (int table = 0; table < batch->coder->scheme.l; table++)
+	{
+		lsh_writer_entries(writer, ordered.entries, sort_table(&ordered, table));
+		lsh_writer_end_table(writer);
+	}
+	free_ordered(&ordered);
+	batch->used = 0;
+	batch->count = 0;
+	return lsh_writer_finish(writer);
+}
+
+LshBucket
+lsh_batch_largest_bucket(const LshBatch *batch)
+{
+	LshBucket largest = {0};
+	Ordered ordered;
+
+	order_rows(batch, &ordered);
+	for (int table = 0; table < batch->coder->scheme.l; table++)
+	{
+		Size count = sort_table(&ordered, table);
+		LshBucket bucket = {.table = table};
+
+		for (Size i = 0; i < count; i++)
+			lsh_count_bucket(&bucket, lsh_entry_key(ordered.entries[i]), &largest);
+	}
+	free_ordered(&ordered);
+	return largest;
+}
+
+uint32
+lsh_batch_bucket_rows(const LshBatch *batch, int table, uint32 key)
+{
+	uint32 rows = 0;
+
+	foreach_row(row, batch) rows += row->class >= LSH_CLASS_SIZED && row->keys[table] == key;
+	return rows;
+}

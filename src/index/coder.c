@@ -1,0 +1,212 @@
+/* From a value to a row of the index: its class, table keys and code. */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+#include "port/pg_bswap.h"
+
+#include "index/coder.h"
+#include "index/meta.h"
+#include "sketch/minhash.h"
+#include "sketch/mix.h"
+#include "types/set.h"
+#include "types/sieve.h"
+
+/* Each size up to 2^EXACT_BITS has its own class; above, each doubling has 2^STEP_BITS classes. */
+#define EXACT_BITS 6
+#define STEP_BITS 4
+#define EXACT_SIZES (1 << EXACT_BITS)
+#define STEPS (1 << STEP_BITS)
+#define FIRST_RANGE_CLASS (LSH_CLASS_SIZED + EXACT_SIZES)
+
+StaticAssertDecl(FIRST_RANGE_CLASS + (32 - EXACT_BITS) * STEPS == LSH_CLASSES,
+				 "classes miscounted");
+
+/* What a key that cannot hold all of its hashes leaves at least for their checksum. */
+#define CHECKSUM_BITS 4
+
+LshCoder
+lsh_coder(const LshScheme *scheme)
+{
+	LshCoder coder = {.scheme = *scheme, .first_long_class = LSH_CLASS_SIZED};
+
+	coder.row_bytes[LSH_TIER_BARE] = offsetof(LshRow, keys);
+	if (!lsh_coder_settled(&coder))
+		return coder;
+
+	if (scheme->shape.kind == LSH_KIND_SET)
+		coder.first_long_class += LSH_SHORT_TOKENS;
+	coder.head_bytes[LSH_TIER_SHORT] = LSH_SHORT_HEAD_BYTES;
+	coder.tail_bytes[LSH_TIER_SHORT] = LSH_SHORT_TAIL_BYTES;
+	coder.head_bytes[LSH_TIER_LONG] = LSH_STEP_BYTES;
+	coder.tail_bytes[LSH_TIER_LONG] = lsh_scheme_code_bytes(scheme) - LSH_STEP_BYTES;
+	for (int tier = LSH_TIER_SHORT; tier < LSH_TIERS; tier++)
+		coder.row_bytes[tier] = (int) (offsetof(LshRow, keys) + scheme->l * sizeof(uint32)) +
+								coder.head_bytes[tier] + coder.tail_bytes[tier];
+
+	coder.prefix_hashes = scheme->k;
+	coder.prefix_bits = scheme->key_bits;
+	if (scheme->k * scheme->key_bits > LSH_KEY_BITS)
+	{
+		coder.prefix_hashes = Min(scheme->k, LSH_KEY_BITS - CHECKSUM_BITS);
+		coder.prefix_bits = (LSH_KEY_BITS - CHECKSUM_BITS) / coder.prefix_hashes;
+	}
+	return coder;
+}
+
+static int
+size_class(uint32 size)
+{
+	int magnitude;
+
+	if (size <= EXACT_SIZES)
+		return LSH_CLASS_SIZED + (int) size - 1;
+	magnitude = pg_leftmost_one_pos32(size - 1);
+	return FIRST_RANGE_CLASS + (magnitude - EXACT_BITS) * STEPS +
+		   (int) ((size - 1) >> (magnitude - STEP_BITS)) % STEPS;
+}
+
+void
+lsh_class_sizes(int class, uint32 *least, uint32 *greatest)
+{
+	int range = class - FIRST_RANGE_CLASS;
+	int shift = range / STEPS + EXACT_BITS - STEP_BITS;
+	uint64 below;
+
+	if (range < 0)
+	{
+		*least = *greatest = class - LSH_CLASS_SIZED + 1;
+		return;
+	}
+	below = (uint64) (STEPS + range % STEPS) << shift;
+	*least = below + 1;
+	*greatest = Min(below + (UINT64_C(1) << shift), PG_UINT32_MAX);
+}
+
+static inline uint32
+reverse_bits(uint32 x)
+{
+	x = ((x >> 1) & 0x55555555) | ((x & 0x55555555) << 1);
+	x = ((x >> 2) & 0x33333333) | ((x & 0x33333333) << 2);
+	x = ((x >> 4) & 0x0F0F0F0F) | ((x & 0x0F0F0F0F) << 4);
+	return pg_bswap32(x);
+}
+
+/* Made from its lowest bit up and then reversed, so that a prefix has each hash's lowest bits. */
+static inline uint32
+table_key(const LshCoder *coder, const uint32 *hashes)
+{
+	const LshScheme *scheme = &coder->scheme;
+	uint32 mask = (UINT32_C(1) << coder->prefix_bits) - 1;
+	uint32 key = 0;
+	int filled = 0;
+
+	for (int i = 0; i < coder->prefix_hashes; i++, filled += coder->prefix_bits)
+		key |= (hashes[i] & mask) << filled;
+	if (filled < scheme->k * scheme->key_bits)
+	{
+		uint64 checksum = LSH_GOLDEN;
+
+		for (int i = 0; i < scheme->k; i++)
+			checksum =
+				lsh_mix64(checksum + (hashes[i] & (PG_UINT32_MAX >> (32 - scheme->key_bits))));
+		key |= (uint32) checksum << filled;
+	}
+	return reverse_bits(key) >> (32 - LSH_KEY_BITS);
+}
+
+void
+lsh_encode_value(const LshCoder *coder, const LshValue *value, uint32 *keys, uint8 *code)
+{
+	uint32 hashes[LSH_MAX_HASHES];
+
+	lsh_scheme_encode(&coder->scheme, value, hashes, code);
+	for (int table = 0; table < coder->scheme.l; table++)
+		keys[table] = table_key(coder, hashes + (Size) table * coder->scheme.k);
+}
+
+/* Every token sets one bit of the head and one of the tail. */
+void
+lsh_encode_bitmaps(const LshCoder *coder, const LshValue *set, uint8 *code)
+{
+	const uint64 *tokens = ((const LshSet *) set)->tokens;
+	uint32 count = lsh_set_count((const LshSet *) set);
+	uint64 salt = lsh_random64(coder->scheme.seed, 0);
+
+	memset(code, 0, LSH_SHORT_CODE_BYTES);
+	for (uint32 i = 0; i < count; i++)
+	{
+		uint64 hash = lsh_mix64(tokens[i] ^ salt);
+		uint32 head_bit = (uint32) hash % (LSH_SHORT_HEAD_BYTES * 8);
+		uint32 tail_bit = (uint32) (hash >> 32) % (LSH_SHORT_TAIL_BYTES * 8);
+
+		code[head_bit / 8] |= 1 << (head_bit % 8);
+		code[LSH_SHORT_HEAD_BYTES + tail_bit / 8] |= 1 << (tail_bit % 8);
+	}
+}
+
+void
+lsh_encode_row(const LshCoder *coder, const LshValue *value, LshRow *row)
+{
+	uint32 size = value == NULL ? 0 : lsh_value_size(value);
+	uint8 *code = unconstify(uint8 *, lsh_row_code(coder, row));
+
+	if (size == 0)
+	{
+		row->class = value == NULL ? LSH_CLASS_NULL : LSH_CLASS_EMPTY;
+		return;
+	}
+	row->class = lsh_scheme_family(&coder->scheme)->to_native ? size_class(size) : LSH_CLASS_SIZED;
+	if (lsh_class_tier(coder, row->class) == LSH_TIER_SHORT)
+	{
+		lsh_encode_value(coder, value, row->keys, NULL);
+		lsh_encode_bitmaps(coder, value, code);
+	}
+	else
+		lsh_encode_value(coder, value, row->keys, code);
+}
+
+static void
+explain_shape_error(void *index)
+{
+	errcontext("new row for index \"%s\", which holds values like the left until it is rebuilt",
+			   RelationGetRelationName((Relation) index));
+}
+
+static void
+refuse_shape(Relation index, const LshShape *indexed, const LshShape *shape)
+{
+	ErrorContextCallback context = {
+		.previous = error_context_stack, .callback = explain_shape_error, .arg = index};
+
+	error_context_stack = &context;
+	lsh_check_shapes(indexed, shape);
+	error_context_stack = context.previous;
+}
+
+void
+lsh_form_row(Relation index, LshCoder *coder, Datum datum, bool is_null, bool live, ItemPointer tid,
+			 LshRow *row)
+{
+	const LshValue *value = is_null ? NULL : lsh_value_from_datum(datum);
+
+	row->tid = *tid;
+	if (value != NULL && lsh_value_size(value) > 0)
+	{
+		LshShape shape = lsh_value_shape(value);
+
+		if (live && !lsh_coder_settled(coder))
+		{
+			LshScheme scheme = lsh_meta_settle(index, &shape);
+
+			*coder = lsh_coder(&scheme);
+		}
+		if (memcmp(&shape, &coder->scheme.shape, sizeof(LshShape)) != 0)
+		{
+			if (live)
+				refuse_shape(index, &coder->scheme.shape, &shape);
+			row->class = LSH_CLASS_UNCODED;
+			return;
+		}
+	}
+	lsh_encode_row(coder, value, row);
+}

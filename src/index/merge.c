@@ -1,0 +1,252 @@
+/* Merging segments into one, streaming. */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+#include "utils/memutils.h"
+
+#include "index/merge.h"
+
+#define GROUP_ROWS 64
+#define EXHAUSTED PG_UINT64_MAX
+#define OUTPUT_ENTRIES 1024
+
+/* Enough about GROUP_ROWS adjacent rows of an input to give each its new ordinal. */
+typedef struct Group
+{
+	uint64 live;        /* a bit a row */
+	uint32 live_before; /* rows of the input */
+	uint32 run;         /* of the first row */
+} Group;
+
+typedef struct Input
+{
+	const LshSegment *segment;
+	LshCursor cursors[2];
+	Group *groups;
+	uint32 shift[LSH_CLASSES]; /* by run: a new ordinal less the input's live rows before it */
+	const LshRun *next_run;    /* to be copied */
+	LshTableScan table;
+} Input;
+
+/* The next entry of an input's table, in a heap. */
+typedef struct Front
+{
+	uint64 entry;
+	Input *input;
+} Front;
+
+static inline bool
+is_live(const Input *input, uint32 ordinal)
+{
+	return input->groups[ordinal / GROUP_ROWS].live >> (ordinal % GROUP_ROWS) & 1;
+}
+
+static inline uint32
+live_before(const Input *input, uint32 ordinal)
+{
+	const Group *group = &input->groups[ordinal / GROUP_ROWS];
+
+	if (input->segment->extent.dead == 0)
+		return ordinal;
+	return group->live_before +
+		   pg_popcount64(group->live & ((UINT64_C(1) << (ordinal % GROUP_ROWS)) - 1));
+}
+
+/* Rows that died without being counted are carried along, still dead, for a later vacuum. */
+static void
+find_live_rows(Input *input, const LshCoder *coder)
+{
+	const LshSegment *segment = input->segment;
+	const LshRun *runs = segment->header.runs;
+	uint32 live = 0;
+
+	input->groups = palloc0((segment->geometry.rows / GROUP_ROWS + 1) * sizeof(Group));
+	for (uint32 run = 0; run < segment->header.run_count; run++)
+	{
+		const LshColumn *tails =
+			&segment->geometry.tails[lsh_class_tier(coder, (int) runs[run].class)];
+
+		for (uint32 ordinal = runs[run].first; ordinal < runs[run + 1].first; ordinal++)
+		{
+			Group *group = &input->groups[ordinal / GROUP_ROWS];
+
+			if (ordinal % GROUP_ROWS == 0)
+				*group = (Group){.live_before = live, .run = run};
+			if (segment->extent.dead > 0 &&
+				lsh_tail_is_dead(lsh_column_record(&input->cursors[0], tails, ordinal)))
+				continue;
+			group->live |= UINT64_C(1) << (ordinal % GROUP_ROWS);
+			live++;
+		}
+	}
+	if (segment->geometry.rows % GROUP_ROWS == 0)
+		input->groups[segment->geometry.rows / GROUP_ROWS].live_before = live;
+}
+
+static void
+rewind_runs(Input *inputs, int count, int class)
+{
+	for (Input *input = inputs; input < inputs + count; input++)
+		for (input->next_run = input->segment->header.runs; (int) input->next_run->class < class;)
+			input->next_run++;
+}
+
+/* Within a class, rows keep their order, input after input. Returns the number of live rows. */
+static uint32
+number_rows(Input *inputs, int count, uint32 class_rows[LSH_CLASSES])
+{
+	uint32 rows = 0;
+
+	rewind_runs(inputs, count, 0);
+	for (uint32 class = 0; class < LSH_CLASSES; class ++)
+	{
+		uint32 first = rows;
+
+		for (Input *input = inputs; input < inputs + count; input++)
+			if (input->next_run->class == class)
+			{
+				const LshRun *run = input->next_run++;
+				uint32 before = live_before(input, run->first);
+
+				input->shift[run - input->segment->header.runs] = rows - before;
+				rows += live_before(input, run[1].first) - before;
+			}
+		class_rows[class] = rows - first;
+	}
+	return rows;
+}
+
+static void
+copy_run(LshWriter *writer, Input *input, const LshColumn *column)
+{
+	const LshRun *run = input->next_run++;
+
+	for (uint32 ordinal = run->first; ordinal < run[1].first; ordinal++)
+		if (is_live(input, ordinal))
+			memcpy(lsh_writer_record(writer, (int) column->record_bytes),
+				   lsh_column_record(&input->cursors[0], column, ordinal), column->record_bytes);
+}
+
+static void
+copy_column(LshWriter *writer, const LshCoder *coder, Input *inputs, int count, LshTier tier,
+			bool heads)
+{
+	int class = 0;
+
+	while (lsh_class_tier(coder, class) < tier)
+		class ++;
+	rewind_runs(inputs, count, class);
+	for (; class < LSH_CLASSES && lsh_class_tier(coder, class) == tier; class ++)
+		for (Input *input = inputs; input < inputs + count; input++)
+			if ((int) input->next_run->class == class)
+			{
+				const LshGeometry *geometry = &input->segment->geometry;
+
+				copy_run(writer, input, heads ? &geometry->heads[tier] : &geometry->tails[tier]);
+			}
+	lsh_writer_end_column(writer);
+}
+
+static inline uint64
+next_entry(Input *input)
+{
+	const LshRun *runs = input->segment->header.runs;
+	uint32 key;
+	uint32 ordinal;
+	uint32 run;
+
+	do
+	{
+		if (!lsh_table_next(&input->table, &input->cursors[0], &input->cursors[1], &key, &ordinal))
+			return EXHAUSTED;
+	} while (!is_live(input, ordinal));
+	for (run = input->groups[ordinal / GROUP_ROWS].run; ordinal >= runs[run + 1].first;)
+		run++;
+	return lsh_table_entry(key, input->shift[run] + live_before(input, ordinal));
+}
+
+/* heap[count] is a sentinel, so that a lone child needs no branch of its own. */
+static inline void
+sift_down(Front *heap, int count, int place)
+{
+	Front moving = heap[place];
+
+	for (int child = 2 * place + 1; child < count; child = 2 * place + 1)
+	{
+		child += heap[child + 1].entry < heap[child].entry;
+		if (moving.entry <= heap[child].entry)
+			break;
+		heap[place] = heap[child];
+		place = child;
+	}
+	heap[place] = moving;
+}
+
+static void
+merge_table(LshWriter *writer, Input *inputs, int count, Front *heap, int table)
+{
+	uint64 output[OUTPUT_ENTRIES];
+
+	for (int i = 0; i < count; i++)
+	{
+		Input *input = &inputs[i];
+
+		input->table =
+			lsh_table_scan(&input->cursors[0], &input->segment->geometry, table, 0, LSH_MAX_KEY);
+		heap[i] = (Front){.entry = next_entry(input), .input = input};
+	}
+	heap[count].entry = EXHAUSTED;
+	for (int place = count / 2 - 1; place >= 0; place--)
+		sift_down(heap, count, place);
+
+	while (heap[0].entry != EXHAUSTED)
+	{
+		Size filled = 0;
+
+		while (filled < OUTPUT_ENTRIES && heap[0].entry != EXHAUSTED)
+		{
+			output[filled++] = heap[0].entry;
+			heap[0].entry = next_entry(heap[0].input);
+			sift_down(heap, count, 0);
+		}
+		lsh_writer_entries(writer, output, filled);
+	}
+	lsh_writer_end_table(writer);
+}
+
+LshExtent
+lsh_merge(const LshCoder *coder, LshSegment **segments, int count, LshTarget *target)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "lsh merge", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Input *inputs = palloc0(count * sizeof(Input));
+	Front *heap = palloc0((count + 1) * sizeof(Front));
+	uint32 class_rows[LSH_CLASSES];
+	LshExtent extent = {0};
+
+	for (int i = 0; i < count; i++)
+	{
+		inputs[i].segment = segments[i];
+		inputs[i].cursors[0] = lsh_copying_cursor(segments[i]->reader, &segments[i]->extent);
+		inputs[i].cursors[1] = lsh_copying_cursor(segments[i]->reader, &segments[i]->extent);
+		find_live_rows(&inputs[i], coder);
+	}
+	if (number_rows(inputs, count, class_rows) > 0)
+	{
+		LshWriter *writer = lsh_writer_begin(target, coder, class_rows);
+
+		for (int tier = 0; tier < LSH_TIERS; tier++)
+		{
+			copy_column(writer, coder, inputs, count, (LshTier) tier, false);
+			if (coder->head_bytes[tier] > 0)
+				copy_column(writer, coder, inputs, count, (LshTier) tier, true);
+		}
+		for (int table = 0; table < coder->scheme.l; table++)
+			merge_table(writer, inputs, count, heap, table);
+		extent = lsh_writer_finish(writer);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return extent;
+}

@@ -1,0 +1,283 @@
+/* The metapage and its directory of extents. */
+#include "postgres.h"
+
+#include "access/xloginsert.h"
+#include "miscadmin.h"
+#include "nodes/pg_list.h"
+#include "utils/memutils.h"
+
+#include "index/meta.h"
+#include "index/options.h"
+#include "sketch/unicode.h"
+#include "types/clause.h"
+#include "types/sieve.h"
+
+static int
+meta_bytes(const LshMeta *meta)
+{
+	return (int) (offsetof(LshMeta, extents) + meta->count * sizeof(LshExtent));
+}
+
+static LshScheme
+make_scheme(const LshOptions *options, const LshShape *shape)
+{
+	LshScheme scheme = {.shape = *shape,
+						.seed = options->seed,
+						.measure = lsh_kind(shape->kind)->default_measure,
+						.k = options->k,
+						.l = options->l,
+						.hashes = options->hashes,
+						.bits = options->bits};
+
+	lsh_scheme_settle(&scheme);
+	return scheme;
+}
+
+void
+lsh_meta_create(Relation index, ForkNumber fork)
+{
+	LshShape shape = {.kind = lsh_type_kind(index->rd_opcintype[0])};
+	PGAlignedBlock page;
+	LshMeta *meta = (LshMeta *) lsh_page_data(page.data);
+	Buffer buffer;
+
+	lsh_page_init(page.data, 0, LSH_META_BLOCK);
+	meta->magic = LSH_INDEX_MAGIC;
+	meta->version = LSH_INDEX_VERSION;
+	meta->options = lsh_index_options(index);
+	meta->next_id = 1;
+	strlcpy(meta->unicode_version, lsh_unicode_version(), sizeof(meta->unicode_version));
+	if (shape.kind != 0)
+	{
+		/* Options that the kind refuses fail now. Only a kind with one shape is settled now. */
+		LshScheme scheme = make_scheme(&meta->options, &shape);
+
+		if (lsh_kind(shape.kind)->shape == NULL)
+			meta->scheme = scheme;
+	}
+	lsh_page_seal(page.data, meta_bytes(meta));
+
+	buffer = ReadBufferExtended(index, fork, P_NEW, RBM_ZERO_AND_LOCK, NULL);
+	if (BufferGetBlockNumber(buffer) != LSH_META_BLOCK)
+		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index));
+	START_CRIT_SECTION();
+	memcpy(BufferGetPage(buffer), page.data, BLCKSZ);
+	MarkBufferDirty(buffer);
+	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
+		log_newpage_buffer(buffer, true);
+	END_CRIT_SECTION();
+	UnlockReleaseBuffer(buffer);
+}
+
+const LshMeta *
+lsh_meta_lock(Relation index, int mode, Buffer *buffer)
+{
+	const LshMeta *meta;
+	Page page;
+
+	*buffer = ReadBuffer(index, LSH_META_BLOCK);
+	LockBuffer(*buffer, mode);
+	page = BufferGetPage(*buffer);
+	meta = (const LshMeta *) lsh_page_data(page);
+	if (!lsh_page_is(page, 0, LSH_META_BLOCK) || meta->magic != LSH_INDEX_MAGIC ||
+		!lsh_page_crc_matches(page))
+		lsh_corrupt(index, LSH_META_BLOCK, "The metapage fails its checksum.");
+	if (meta->version > LSH_INDEX_VERSION)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("index \"%s\" has format version %u", RelationGetRelationName(index),
+							   meta->version),
+						errdetail("This library reads versions up to %d.", LSH_INDEX_VERSION),
+						errhint("Install a newer minhash_lsh, or REINDEX.")));
+	if (meta->count > LSH_MAX_EXTENTS || lsh_page_used(page) != meta_bytes(meta))
+		lsh_corrupt(index, LSH_META_BLOCK, "The directory does not fit the metapage.");
+	return meta;
+}
+
+void
+lsh_meta_read(Relation index, LshMeta *meta)
+{
+	Buffer buffer;
+	const LshMeta *stored = lsh_meta_lock(index, BUFFER_LOCK_SHARE, &buffer);
+
+	memcpy(meta, stored, meta_bytes(stored));
+	UnlockReleaseBuffer(buffer);
+}
+
+void
+lsh_meta_check_unicode(Relation index, const LshMeta *meta)
+{
+	static List *warned = NIL;
+	MemoryContext caller;
+
+	if (index->rd_index->indkey.values[0] != 0 ||
+		strncmp(meta->unicode_version, lsh_unicode_version(), sizeof(meta->unicode_version)) == 0 ||
+		list_member_oid(warned, RelationGetRelid(index)))
+		return;
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	warned = lappend_oid(warned, RelationGetRelid(index));
+	MemoryContextSwitchTo(caller);
+	ereport(WARNING,
+			(errmsg("index \"%s\" was built with another version of Unicode",
+					RelationGetRelationName(index)),
+			 errdetail("It was built with %.*s, and utf8proc now has %s. Text with characters that "
+					   "only one of them assigns may be missed.",
+					   (int) sizeof(meta->unicode_version), meta->unicode_version,
+					   lsh_unicode_version()),
+			 errhint("REINDEX it.")));
+}
+
+LshScheme
+lsh_meta_settle(Relation index, const LshShape *shape)
+{
+	LshMetaUpdate update = lsh_meta_begin(index);
+	LshScheme scheme = update.meta->scheme;
+
+	if (scheme.shape.kind != 0)
+	{
+		lsh_meta_abort(&update);
+		return scheme;
+	}
+	scheme = make_scheme(&update.meta->options, shape);
+	update.meta->scheme = scheme;
+	lsh_meta_commit(&update);
+	return scheme;
+}
+
+LshMetaUpdate
+lsh_meta_begin(Relation index)
+{
+	LshMetaUpdate update;
+
+	update.log = GenericXLogStart(index);
+	lsh_meta_lock(index, BUFFER_LOCK_EXCLUSIVE, &update.buffer);
+	update.page = GenericXLogRegisterBuffer(update.log, update.buffer, 0);
+	update.meta = (LshMeta *) lsh_page_data(update.page);
+	return update;
+}
+
+void
+lsh_meta_commit(LshMetaUpdate *update)
+{
+	lsh_page_seal(update->page, meta_bytes(update->meta));
+	GenericXLogFinish(update->log);
+	UnlockReleaseBuffer(update->buffer);
+}
+
+void
+lsh_meta_abort(LshMetaUpdate *update)
+{
+	GenericXLogAbort(update->log);
+	UnlockReleaseBuffer(update->buffer);
+}
+
+LshExtent *
+lsh_extent_by_id(const LshMeta *meta, uint64 id)
+{
+	for (uint32 i = 0; i < meta->count; i++)
+		if (meta->extents[i].id == id)
+			return unconstify(LshExtent *, &meta->extents[i]);
+	return NULL;
+}
+
+LshExtent *
+lsh_extent_by_state(const LshMeta *meta, LshExtentState state)
+{
+	for (uint32 i = 0; i < meta->count; i++)
+		if (meta->extents[i].state == state)
+			return unconstify(LshExtent *, &meta->extents[i]);
+	return NULL;
+}
+
+int
+lsh_count_extents(const LshMeta *meta, LshExtentState state)
+{
+	int count = 0;
+
+	for (uint32 i = 0; i < meta->count; i++)
+		count += meta->extents[i].state == state;
+	return count;
+}
+
+void
+lsh_remove_extent(LshMeta *meta, LshExtent *extent)
+{
+	meta->count--;
+	memmove(extent, extent + 1, (meta->extents + meta->count - extent) * sizeof(LshExtent));
+}
+
+BlockNumber
+lsh_free_pages(const LshMeta *meta, BlockNumber length)
+{
+	uint64 used = 1;
+
+	for (uint32 i = 0; i < meta->count; i++)
+		if (lsh_is_buffer(&meta->extents[i]) || lsh_is_segment(&meta->extents[i]))
+			used += meta->extents[i].pages;
+	return used < length ? length - used : 0;
+}
+
+/* The smallest gap that fits, or else the end. Returns its place in the directory. */
+static uint32
+find_gap(const LshMeta *meta, uint32 pages, BlockNumber *start)
+{
+	BlockNumber end = LSH_META_BLOCK + 1;
+	uint32 best = meta->count;
+	uint32 best_gap = PG_UINT32_MAX;
+
+	for (uint32 i = 0; i < meta->count; i++)
+	{
+		uint32 gap = meta->extents[i].start - end;
+
+		if (gap >= pages && gap < best_gap)
+		{
+			best = i;
+			best_gap = gap;
+			*start = end;
+		}
+		end = meta->extents[i].start + meta->extents[i].pages;
+	}
+	if (best == meta->count)
+		*start = end;
+	return best;
+}
+
+LshExtent
+lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state)
+{
+	/* The last places are kept for merges, which make room. */
+	uint32 most = state == LSH_EXTENT_OPEN ? LSH_MAX_EXTENTS - 3 : LSH_MAX_EXTENTS;
+
+	for (;;)
+	{
+		BlockNumber length = RelationGetNumberOfBlocks(index);
+		LshMetaUpdate update = lsh_meta_begin(index);
+		LshMeta *meta = update.meta;
+		LshExtent extent = {.id = meta->next_id, .pages = pages, .state = state};
+		uint32 place = find_gap(meta, pages, &extent.start);
+
+		if (state == LSH_EXTENT_OPEN && lsh_extent_by_state(meta, state) != NULL)
+		{
+			extent = *lsh_extent_by_state(meta, state);
+			lsh_meta_abort(&update);
+			return extent;
+		}
+		if (meta->count >= most || pages > MaxBlockNumber - extent.start)
+			ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+							errmsg("index \"%s\" is full", RelationGetRelationName(index)),
+							errdetail("The limit is %d segments of up to %u rows.", LSH_MAX_EXTENTS,
+									  LSH_MAX_SEGMENT_ROWS),
+							errhint("VACUUM the table, or partition it.")));
+		if (extent.start + pages <= length)
+		{
+			memmove(&meta->extents[place + 1], &meta->extents[place],
+					(meta->count - place) * sizeof(LshExtent));
+			meta->extents[place] = extent;
+			meta->count++;
+			meta->next_id++;
+			lsh_meta_commit(&update);
+			return extent;
+		}
+		lsh_meta_abort(&update);
+		lsh_extend(index, extent.start + pages);
+	}
+}

@@ -1,0 +1,16 @@
+/* Every row of an index, the most similar first, with work that grows with the rows taken. */
+#ifndef LSH_INDEX_NEAREST_H
+#define LSH_INDEX_NEAREST_H
+
+#include "index/fetch.h"
+#include "index/probe.h"
+
+typedef struct LshNearest LshNearest;
+
+/* Lives in the current memory context. */
+extern LshNearest *lsh_nearest_begin(LshFetcher *fetcher, const LshQuery *query, LshProbe *probe);
+
+/* Returns false after the last row. A null row has LSH_NULL_SIMILARITY. */
+extern bool lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity);
+
+#endif

@@ -1,0 +1,17 @@
+/* The options of CREATE INDEX ... WITH. */
+#ifndef LSH_INDEX_OPTIONS_H
+#define LSH_INDEX_OPTIONS_H
+
+#include "utils/rel.h"
+
+#include "index/format.h"
+
+extern void lsh_options_init(void);
+
+/* amoptions */
+extern bytea *lsh_parse_options(Datum options, bool validate);
+
+/* The options in the catalog, which only a build reads. */
+extern LshOptions lsh_index_options(Relation index);
+
+#endif

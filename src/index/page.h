@@ -1,0 +1,55 @@
+/* Stamping, checking and adding pages. */
+#ifndef LSH_INDEX_PAGE_H
+#define LSH_INDEX_PAGE_H
+
+#include "storage/bufmgr.h"
+#include "utils/rel.h"
+
+#include "index/format.h"
+
+static inline LshStamp *
+lsh_page_stamp(Page page)
+{
+	return (LshStamp *) PageGetContents(page);
+}
+
+static inline char *
+lsh_page_data(Page page)
+{
+	return (char *) page + LSH_PAGE_DATA_OFFSET;
+}
+
+static inline int
+lsh_page_used(Page page)
+{
+	return ((PageHeader) page)->pd_lower - LSH_PAGE_DATA_OFFSET;
+}
+
+/* Whether this is that block of that extent, with its data inside the page. */
+static inline bool
+lsh_page_is(Page page, uint64 extent, BlockNumber block)
+{
+	return lsh_page_stamp(page)->extent == extent && lsh_page_stamp(page)->block == block &&
+		   lsh_page_used(page) >= 0 && lsh_page_used(page) <= LSH_PAGE_BYTES;
+}
+
+/* An empty page. */
+extern void lsh_page_init(Page page, uint64 extent, BlockNumber block);
+
+/* Records that the page now has `used` bytes of data. */
+extern void lsh_page_seal(Page page, int used);
+
+/* Adds data for which the page has room. */
+extern void lsh_page_append(Page page, const void *data, int bytes);
+
+extern bool lsh_page_crc_matches(Page page);
+
+/* Replaces a block with a finished page, and logs it. */
+extern void lsh_page_write(Relation index, BlockNumber block, Page page);
+
+/* Makes the index at least this long. The caller holds no buffer lock. */
+extern void lsh_extend(Relation index, BlockNumber blocks);
+
+extern LSH_NORETURN void lsh_corrupt(Relation index, BlockNumber block, const char *detail);
+
+#endif

@@ -1,0 +1,82 @@
+/* One query against the rows of an index: which of them can match, judging by class and code. */
+#ifndef LSH_INDEX_PROBE_H
+#define LSH_INDEX_PROBE_H
+
+#include "index/coder.h"
+#include "index/query.h"
+#include "types/sieve.h"
+
+/* Under every similarity, so that NULL rows come last. */
+#define LSH_NULL_SIMILARITY (-3.0)
+
+/* What the rows of one class must do to reach one threshold. */
+typedef struct LshRule
+{
+	double threshold;
+	bool admits;   /* any row at all */
+	bool compares; /* by its code; if not, every row passes */
+	LshTier tier;
+	int head_limit;       /* on the distance of the heads */
+	int overlap;          /* short tier: the fewest common tokens */
+	const uint16 *limits; /* long tier: see lsh_sieve_limits() */
+	double native;        /* the least native similarity of a match */
+	uint32 sizes[3];      /* of rows that can match: nearest to the query's, least and greatest */
+} LshRule;
+
+typedef struct LshProbe
+{
+	LshCoder coder;
+	LshQuery query;   /* without a value, every row is as good as any other */
+	double threshold; /* a search may raise it as it goes */
+	uint32 size;
+	bool hashed; /* the rest up to `rules` is set; if not, codes and tables are of no use */
+	LshSieve *sieve;
+	uint32 keys[LSH_MAX_TABLES];
+	uint8 bitmaps[LSH_SHORT_CODE_BYTES];
+	uint8 code[LSH_MAX_CODE_BYTES];
+	bool has_rule[LSH_CLASSES];
+	LshRule rules[LSH_CLASSES];
+} LshProbe;
+
+/* Which tables to look in, and for how many leading bits of the key. */
+typedef struct LshTablePlan
+{
+	int tables; /* 0 if the tables cannot keep the promise */
+	int prefix;
+} LshTablePlan;
+
+/* Hashes the query. The sieve stays open until the current memory context is reset. */
+extern void lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshQuery *query);
+
+extern const LshRule *lsh_probe_make_rule(LshProbe *probe, int class);
+
+static inline const LshRule *
+lsh_probe_rule(LshProbe *probe, int class)
+{
+	if (likely(probe->has_rule[class] && probe->rules[class].threshold == probe->threshold))
+		return &probe->rules[class];
+	return lsh_probe_make_rule(probe, class);
+}
+
+/* The query's head for a tier, and the width of the fields in which heads are compared. */
+static inline const uint8 *
+lsh_probe_head(const LshProbe *probe, LshTier tier, int *field_bits)
+{
+	*field_bits = tier == LSH_TIER_SHORT ? 1 : probe->coder.scheme.field_bits;
+	return tier == LSH_TIER_SHORT ? probe->bitmaps : probe->code;
+}
+
+/* The distance of a row's head, or -1 if that rules it out. The rule compares. */
+extern int lsh_probe_test_head(const LshProbe *probe, const LshRule *rule, const uint8 *head);
+
+/* Carries on with its tail. Returns a score for lsh_probe_ceiling(), or -1. */
+extern int lsh_probe_test_tail(const LshProbe *probe, const LshRule *rule, const uint8 *tail,
+							   int head_distance);
+
+/* The most that the similarity of a row can be, at the query's recall. */
+extern double lsh_probe_ceiling(const LshProbe *probe, int class, int score);
+
+/* The longest prefix, and then the fewest tables, that find a row at `native` often enough. */
+extern LshTablePlan lsh_probe_plan(const LshProbe *probe, double native);
+
+#endif

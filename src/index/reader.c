@@ -1,0 +1,193 @@
+/* Reading the pages of extents, from the index or from a build's temporary file. */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "executor/instrument.h"
+#include "miscadmin.h"
+
+#include "index/reader.h"
+
+/*
+ * A CRC takes about as long as searching the page, so searches check it only as a page comes from
+ * disk. A damaged page stays in the cache, so this connection checks every page once it met one.
+ */
+static bool damage_seen = false;
+
+void
+lsh_reader_init(LshReader *reader, Relation index, BufFile *file, const LshScheme *scheme)
+{
+	*reader = (LshReader){.index = index, .file = file, .coder = lsh_coder(scheme)};
+}
+
+static int
+compare_extent_sizes(const void *a, const void *b)
+{
+	uint32 left = ((const LshExtent *) a)->pages;
+	uint32 right = ((const LshExtent *) b)->pages;
+
+	return (left > right) - (left < right);
+}
+
+void
+lsh_read_index(Relation index, LshReadFunction read, void *argument)
+{
+	sigjmp_buf restart;
+	LshReader reader;
+	LshMeta meta;
+
+	(void) sigsetjmp(restart, 0);
+	CHECK_FOR_INTERRUPTS();
+	lsh_meta_read(index, &meta);
+	lsh_meta_check_unicode(index, &meta);
+	qsort(meta.extents, meta.count, sizeof(LshExtent), compare_extent_sizes);
+	lsh_reader_init(&reader, index, NULL, &meta.scheme);
+	reader.restart = &restart;
+	read(&reader, &meta, argument);
+	lsh_reader_unlock(&reader);
+}
+
+LshCursor
+lsh_copying_cursor(LshReader *reader, const LshExtent *extent)
+{
+	return (LshCursor){
+		.reader = reader, .extent = extent, .page = InvalidBlockNumber, .copy = palloc(BLCKSZ)};
+}
+
+static void
+release_page(LshCursor *cursor)
+{
+	if (BufferIsValid(cursor->buffer))
+		UnlockReleaseBuffer(cursor->buffer);
+	cursor->buffer = InvalidBuffer;
+	cursor->page = InvalidBlockNumber;
+}
+
+LshCursor *
+lsh_locking_cursor(LshReader *reader, int which, const LshExtent *extent)
+{
+	LshCursor *cursor = &reader->locking[which];
+
+	release_page(cursor);
+	cursor->reader = reader;
+	cursor->extent = extent;
+	return cursor;
+}
+
+void
+lsh_reader_unlock(LshReader *reader)
+{
+	for (int i = 0; i < (int) lengthof(reader->locking); i++)
+		release_page(&reader->locking[i]);
+}
+
+/* A page bears another stamp: its extent has left the directory, or the page is damaged. */
+static LSH_NORETURN void
+restart_or_fail(LshCursor *cursor, BlockNumber block)
+{
+	LshReader *reader = cursor->reader;
+
+	release_page(cursor);
+	lsh_reader_unlock(reader);
+	if (reader->restart != NULL)
+	{
+		LshMeta meta;
+
+		lsh_meta_read(reader->index, &meta);
+		if (lsh_extent_by_id(&meta, cursor->extent->id) == NULL)
+			siglongjmp(*reader->restart, 1);
+	}
+	lsh_corrupt(reader->index, block, "The page does not belong where the directory puts it.");
+}
+
+static int64
+blocks_read(void)
+{
+	return pgBufferUsage.shared_blks_read + pgBufferUsage.local_blks_read;
+}
+
+static Page
+read_from_index(LshCursor *cursor, BlockNumber block)
+{
+	LshReader *reader = cursor->reader;
+	int64 read_before = blocks_read();
+	Page page;
+
+	cursor->buffer =
+		ReadBufferExtended(reader->index, MAIN_FORKNUM, block, RBM_NORMAL, reader->strategy);
+	LockBuffer(cursor->buffer, BUFFER_LOCK_SHARE);
+	page = BufferGetPage(cursor->buffer);
+	if (!lsh_page_is(page, cursor->extent->id, block))
+		restart_or_fail(cursor, block);
+	if (cursor->copy != NULL)
+	{
+		page = memcpy(cursor->copy, page, BLCKSZ);
+		release_page(cursor);
+	}
+	if ((cursor->copy != NULL || damage_seen || blocks_read() != read_before) &&
+		!lsh_page_crc_matches(page))
+	{
+		damage_seen = true;
+		lsh_corrupt(reader->index, block, "The page fails its checksum.");
+	}
+	return page;
+}
+
+static Page
+read_from_file(LshCursor *cursor, BlockNumber block)
+{
+	if (BufFileSeekBlock(cursor->reader->file, block) != 0 ||
+		BufFileRead(cursor->reader->file, cursor->copy, BLCKSZ) != BLCKSZ)
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not read block %u of a temporary file", block)));
+	return cursor->copy;
+}
+
+void
+lsh_cursor_move(LshCursor *cursor, uint32 page)
+{
+	BlockNumber block = cursor->extent->start + page;
+	Page contents;
+
+	Assert(page < cursor->extent->pages);
+	release_page(cursor);
+	if (cursor->copy != NULL)
+		lsh_vacuum_delay_point();
+	contents =
+		cursor->reader->file ? read_from_file(cursor, block) : read_from_index(cursor, block);
+	cursor->page = page;
+	cursor->data = lsh_page_data(contents);
+	cursor->used = lsh_page_used(contents);
+}
+
+void
+lsh_cursor_corrupt(const LshCursor *cursor, const char *detail)
+{
+	lsh_corrupt(cursor->reader->index, cursor->extent->start + cursor->page, detail);
+}
+
+const LshRow *
+lsh_buffer_next(LshBufferScan *scan)
+{
+	LshCursor *cursor = scan->cursor;
+	const LshCoder *coder = &cursor->reader->coder;
+	const LshRow *row;
+
+	while (scan->next_page == 0 || scan->offset >= cursor->used)
+	{
+		if (scan->next_page == cursor->extent->used_pages)
+			return NULL;
+		lsh_cursor_move(cursor, scan->next_page++);
+		scan->offset = 0;
+	}
+	row = (const LshRow *) (cursor->data + scan->offset);
+	if (cursor->used - scan->offset < (int) offsetof(LshRow, keys) || row->class >= LSH_CLASSES)
+		lsh_cursor_corrupt(cursor, "A buffered row has no valid class.");
+
+	/* The index got its shape after the reader's snapshot, so this row and the rest are newer. */
+	if (row->class >= LSH_CLASS_SIZED && !lsh_coder_settled(coder))
+		return NULL;
+	scan->offset += lsh_row_bytes(coder, row);
+	if (scan->offset > cursor->used)
+		lsh_cursor_corrupt(cursor, "A buffered row runs past the end of the page.");
+	return row;
+}

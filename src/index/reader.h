@@ -1,0 +1,79 @@
+/* Reading the pages of extents, from the index or from a build's temporary file. */
+#ifndef LSH_INDEX_READER_H
+#define LSH_INDEX_READER_H
+
+#include <setjmp.h>
+
+#include "storage/buffile.h"
+
+#include "index/coder.h"
+#include "index/meta.h"
+
+struct LshReader;
+
+/* One page of an extent at a time. */
+typedef struct LshCursor
+{
+	struct LshReader *reader;
+	const LshExtent *extent;
+	uint32 page;      /* within the extent; InvalidBlockNumber if there is none */
+	const char *data; /* that page's */
+	int used;
+	Buffer buffer; /* a locking cursor holds its page share-locked here */
+	Page copy;     /* a copying cursor checks the CRC, and holds no lock */
+} LshCursor;
+
+typedef struct LshReader
+{
+	Relation index;
+	BufFile *file; /* NULL to read the index */
+	LshCoder coder;
+	BufferAccessStrategy strategy;
+	sigjmp_buf *restart; /* NULL if the extents cannot be recycled meanwhile */
+	LshCursor locking[2];
+} LshReader;
+
+extern void lsh_reader_init(LshReader *reader, Relation index, BufFile *file,
+							const LshScheme *scheme);
+
+/*
+ * Calls `read` with a copy of the metapage whose extents are ordered by size, since small ones are
+ * the first to be merged away. If one of them is recycled before it is read, the call is left by
+ * longjmp and made again with a newer copy. So `read` begins by dropping what an earlier call made.
+ */
+typedef void (*LshReadFunction)(LshReader *reader, const LshMeta *meta, void *argument);
+extern void lsh_read_index(Relation index, LshReadFunction read, void *argument);
+
+extern LshCursor lsh_copying_cursor(LshReader *reader, const LshExtent *extent);
+
+/* One of the reader's two locking cursors, set on `extent`. */
+extern LshCursor *lsh_locking_cursor(LshReader *reader, int which, const LshExtent *extent);
+
+/* Releases the locking cursors' pages. Until then, no interrupt is served. */
+extern void lsh_reader_unlock(LshReader *reader);
+
+extern void lsh_cursor_move(LshCursor *cursor, uint32 page);
+
+static inline const char *
+lsh_cursor_page(LshCursor *cursor, uint32 page)
+{
+	if (unlikely(cursor->page != page))
+		lsh_cursor_move(cursor, page);
+	return cursor->data;
+}
+
+/* Reports damage on the cursor's page. */
+extern LSH_NORETURN void lsh_cursor_corrupt(const LshCursor *cursor, const char *detail);
+
+/* The rows of an append buffer, in turn. Starts as {cursor}. */
+typedef struct LshBufferScan
+{
+	LshCursor *cursor;
+	uint32 next_page;
+	int offset;
+} LshBufferScan;
+
+/* NULL after the last. The row lasts until the next call. */
+extern const LshRow *lsh_buffer_next(LshBufferScan *scan);
+
+#endif

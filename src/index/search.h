@@ -1,0 +1,52 @@
+/* Finding the rows of an index that survive pruning, through its tables or by scanning its heads.
+ */
+#ifndef LSH_INDEX_SEARCH_H
+#define LSH_INDEX_SEARCH_H
+
+#include "index/probe.h"
+#include "settings.h"
+
+/* A heap pointer as a number, in heap order. */
+static inline uint64
+lsh_tid_number(const ItemPointerData *tid)
+{
+	return (uint64) ItemPointerGetBlockNumberNoCheck(tid) << 16 |
+		   ItemPointerGetOffsetNumberNoCheck(tid);
+}
+
+static inline ItemPointerData
+lsh_number_tid(uint64 number)
+{
+	ItemPointerData tid;
+
+	ItemPointerSet(&tid, number >> 16, (OffsetNumber) number);
+	return tid;
+}
+
+typedef struct LshSearch
+{
+	Relation index;
+	Relation heap;
+	const LshQuery *query;
+	LshProbeMode mode;
+	LshProbe *probe; /* room for one */
+
+	/* Drops the rows found so far: the search is starting, or starting again. */
+	void (*begin)(void *state);
+
+	/*
+	 * Takes a surviving row, and the score that lsh_probe_ceiling() needs. It may raise the probe's
+	 * threshold. Pages are locked meanwhile.
+	 */
+	void (*found)(void *state, uint64 tid, int class, int score);
+	void *state;
+} LshSearch;
+
+/* Reports each row that was indexed before the call, at the query's recall if it matches. */
+extern void lsh_search(const LshSearch *search);
+
+/* The same, as heap pointers in ascending order. Returns their number. */
+extern Size lsh_search_all(Relation index, Relation heap, const LshQuery *query, LshProbe *probe,
+						   uint64 **tids);
+
+#endif
