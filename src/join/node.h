@@ -42,6 +42,10 @@ extern void lsh_node_init(void);
 extern void lsh_node_cost(PlannerInfo *root, CustomPath *path, const LshNodeJoin *join,
 						  SpecialJoinInfo *special);
 
+/* What PostgreSQL leaves out of the cost of doing a semi or anti join by hashing. */
+extern Cost lsh_hash_join_surcharge(PlannerInfo *root, const JoinPath *path,
+									const LshNodeJoin *join, SpecialJoinInfo *special);
+
 /* The custom_private of a path for this join, or NIL if its columns do not fit a scan tuple. */
 extern List *lsh_node_describe(const LshNodeJoin *join, RelOptInfo *joinrel, RelOptInfo *outer,
 							   RelOptInfo *inner);

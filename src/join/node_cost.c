@@ -85,3 +85,20 @@ lsh_node_cost(PlannerInfo *root, CustomPath *custom, const LshNodeJoin *join,
 		path->startup_cost + matches * (test + cpu_tuple_cost + conditions.per_tuple) +
 		path->rows * (cpu_tuple_cost + filter.per_tuple + path->pathtarget->cost.per_tuple);
 }
+
+/*
+ * Each outer row is tested against the inner rows with its key, until one matches. PostgreSQL
+ * charges the other conditions of a hashed semi or anti join only once for each row of the result.
+ */
+Cost
+lsh_hash_join_surcharge(PlannerInfo *root, const JoinPath *path, const LshNodeJoin *join,
+						SpecialJoinInfo *special)
+{
+	double equal_rows =
+		path->innerjoinpath->parent->rows * pair_selectivity(root, join->equalities, special);
+	Selectivity matching = pair_selectivity(root, list_make1(join->similarity), special);
+	double tests = equal_rows * matching > 1 ? 1 / matching : equal_rows;
+
+	return path->outerjoinpath->rows * Max(tests - 1, 0) *
+		   cost_of(root, join->similarity).per_tuple;
+}

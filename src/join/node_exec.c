@@ -37,8 +37,7 @@ typedef struct NodeState
 	ExprState *match; /* the conditions that the engine does not test */
 
 	Phase phase;
-	LshJoin *join; /* NULL if nothing can match */
-	int64 outer_count;
+	LshJoin *join;               /* NULL if nothing can match */
 	LshPagedArray *matched;      /* a bit for each outer row; not in inner joins */
 	Tuplestorestate *outer_rows; /* in left and anti joins */
 	TupleTableSlot *outer_row;
@@ -169,43 +168,34 @@ end_join(NodeState *state)
 
 /*
  * An empty input spares reading the other. The inner one is read first, so that the processes of a
- * parallel plan have all started when they come to share the outer one.
+ * parallel plan have all started when they come to share the outer one. Returns the number of
+ * outer rows read.
  */
-static void
+static int64
 read_inputs(NodeState *state)
 {
 	TupleTableSlot *first = ExecProcNode(state->outer.plan);
 
-	state->outer_count = 0;
 	if (TupIsNull(first))
-		return;
+		return 0;
 	state->join = create_join(state);
 	if (state->join != NULL &&
 		read_input(state, &state->inner, ExecProcNode(state->inner.plan), NULL) == 0)
 		end_join(state);
 	if (IS_OUTER_JOIN(state->type))
 		state->outer_rows = tuplestore_begin_heap(false, false, (int) (outer_memory() / 1024));
-	if (state->join != NULL || state->outer_rows != NULL)
-		state->outer_count = read_input(state, &state->outer, first, state->outer_rows);
+	else if (state->join == NULL)
+		return 0;
+	return read_input(state, &state->outer, first, state->outer_rows);
 }
 
 static void
-forget_matches(NodeState *state)
+start(NodeState *state)
 {
-	if (state->matched != NULL)
-		lsh_paged_free(state->matched);
-	state->matched = NULL;
-}
+	int64 outer_count = read_inputs(state);
 
-/* Goes to the first result of the rows that were read. */
-static void
-start_results(NodeState *state)
-{
-	forget_matches(state);
 	if (state->type != JOIN_INNER)
-		state->matched = lsh_paged_create(state->outer_count / 8 + 1, 1, outer_memory());
-	if (state->outer_rows != NULL)
-		tuplestore_rescan(state->outer_rows);
+		state->matched = lsh_paged_create(outer_count / 8 + 1, 1, outer_memory());
 	state->next_outer = 0;
 	if (state->join != NULL)
 		lsh_join_start(state->join);
@@ -226,7 +216,11 @@ take_pair(NodeState *state, const LshPair *pair)
 	bool one_is_enough = state->type == JOIN_SEMI || state->type == JOIN_ANTI;
 
 	if (one_is_enough && has_match(state, row))
+	{
+		if (state->outer.side == LSH_LEFT)
+			lsh_join_skip(state->join);
 		return false;
+	}
 	lsh_input_show_pair(&state->outer, pair);
 	lsh_input_show_pair(&state->inner, pair);
 	if (!ExecQual(state->match, state->base.ss.ps.ps_ExprContext))
@@ -247,10 +241,7 @@ step(NodeState *state)
 
 	next_tuple(state);
 	if (state->phase == PHASE_READ)
-	{
-		read_inputs(state);
-		start_results(state);
-	}
+		start(state);
 	else if (state->phase == PHASE_PAIRS)
 	{
 		if (state->join != NULL && lsh_join_next(state->join, &pair))
@@ -290,7 +281,9 @@ static void
 forget_inputs(NodeState *state)
 {
 	end_join(state);
-	forget_matches(state);
+	if (state->matched != NULL)
+		lsh_paged_free(state->matched);
+	state->matched = NULL;
 	ExecClearTuple(state->outer_row);
 	if (state->outer_rows != NULL)
 		tuplestore_end(state->outer_rows);
@@ -311,16 +304,10 @@ end_node(CustomScanState *node)
 static void
 rescan_node(CustomScanState *node)
 {
-	NodeState *state = (NodeState *) node;
 	Bitmapset *changed = node->ss.ps.chgParam;
 	ListCell *cell;
 
-	if (changed == NULL && state->phase != PHASE_READ && !node->ss.ps.plan->parallel_aware)
-	{
-		start_results(state);
-		return;
-	}
-	forget_inputs(state);
+	forget_inputs((NodeState *) node);
 	foreach (cell, node->custom_ps)
 	{
 		PlanState *input = lfirst(cell);

@@ -56,7 +56,7 @@ begin_input(LshInput *input, CustomScanState *node, Plan *plan, int flags, int f
 	TupleDesc columns;
 
 	input->node = node;
-	input->plan = ExecInitNode(plan, estate, flags & ~EXEC_FLAG_REWIND);
+	input->plan = ExecInitNode(plan, estate, flags);
 	node->custom_ps = lappend(node->custom_ps, input->plan);
 	columns = ExecGetResultType(input->plan);
 	input->first = first;

@@ -121,6 +121,42 @@ make_path(PlannerInfo *root, RelOptInfo *joinrel, const LshNodeJoin *join, List 
 	return path;
 }
 
+/* Takes out of `paths` the hash joins just made, and returns them with their costs corrected. */
+static List *
+recost_hash_joins(PlannerInfo *root, List **paths, const LshNodeJoin *join,
+				  JoinPathExtraData *extra)
+{
+	List *taken = NIL;
+	ListCell *cell;
+
+	foreach (cell, *paths)
+	{
+		JoinPath *path = lfirst(cell);
+
+		if (!IsA(path, HashPath) || path->jointype != join->type ||
+			path->joinrestrictinfo != extra->restrictlist)
+			continue;
+		path->path.total_cost += lsh_hash_join_surcharge(root, path, join, extra->sjinfo);
+		taken = lappend(taken, path);
+		*paths = foreach_delete_current(*paths, cell);
+	}
+	return taken;
+}
+
+/* Without this, EXISTS within a tenant would be a hash join that compares all the tenant's pairs.
+ */
+static void
+correct_rivals(PlannerInfo *root, RelOptInfo *joinrel, const LshNodeJoin *join,
+			   JoinPathExtraData *extra)
+{
+	ListCell *cell;
+
+	foreach (cell, recost_hash_joins(root, &joinrel->pathlist, join, extra))
+		add_path(joinrel, lfirst(cell));
+	foreach (cell, recost_hash_joins(root, &joinrel->partial_pathlist, join, extra))
+		add_partial_path(joinrel, lfirst(cell));
+}
+
 static void
 offer_paths(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOptInfo *inner,
 			JoinType type, JoinPathExtraData *extra)
@@ -141,6 +177,8 @@ offer_paths(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOptInf
 	description = lsh_node_describe(&join, joinrel, outer, inner);
 	if (description == NIL)
 		return;
+	if (type == JOIN_SEMI || type == JOIN_ANTI)
+		correct_rivals(root, joinrel, &join, extra);
 	add_path(joinrel, make_path(root, joinrel, &join, description, extra,
 								outer->cheapest_total_path, inner->cheapest_total_path));
 

@@ -39,10 +39,10 @@ lsh_node_report_add(LshNodeReport *report, const LshJoin *join)
 	LshNodeReport more = {.counters = done.counters, .spilled_bytes = done.spilled_bytes};
 
 	if (done.k > 0)
-		snprintf(more.method, LSH_METHOD_BYTES, "%s (k=%d, l=%d), pruning by %s", done.method,
-				 done.k, done.l, done.filter);
+		snprintf(more.method, LSH_METHOD_BYTES, "%s (k=%d, l=%d), filter %s", done.method, done.k,
+				 done.l, done.filter);
 	else if (done.method != NULL)
-		snprintf(more.method, LSH_METHOD_BYTES, "%s, pruning by %s", done.method, done.filter);
+		snprintf(more.method, LSH_METHOD_BYTES, "%s, filter %s", done.method, done.filter);
 	add_report(report, &more);
 }
 
