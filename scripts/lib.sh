@@ -104,6 +104,13 @@ need_postgres() {
 	export PG_CONFIG
 }
 
+# Sandboxes and the tests of the packages compile the same sources again and again.
+use_ccache() {
+	if [ -d /usr/lib/ccache ] && mkdir -p "$cache/ccache" 2>/dev/null; then
+		export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$cache/ccache CCACHE_MAXSIZE=1G CCACHE_NOHASHDIR=1
+	fi
+}
+
 # need_venv NAME [PIP_ARGUMENT...]: sets $venv to a cached Python environment with those packages.
 need_venv() {
 	local wanted

@@ -14,7 +14,7 @@
 #   sandbox.sh DIR prefix               print the folder that holds the copy's bin/
 #
 # A new DIR copies the PostgreSQL of PG_CONFIG, and with LSH_SANITIZE=1 runs the extension under
-# AddressSanitizer and UBSan; it remembers both. Nothing outside DIR is written.
+# AddressSanitizer and UBSan; it remembers both. Only DIR and ccache's folder are written.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -115,6 +115,7 @@ build() {
 		mkdir -p "$dir/build"
 		ln -s "$top" "$dir/build/checkout"
 	fi
+	use_ccache
 	(umask 022 && make -s -C "$dir/build" -f checkout/Makefile -j"$(nproc)" PG_CONFIG="$pg_config" \
 		COPT="$flags" "$@")
 }

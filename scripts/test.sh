@@ -136,9 +136,7 @@ make_scratch
 . scripts/jobs.sh
 trap finish EXIT
 install_packages
-
-# The tests of the demo and the packages compile the same sources again and again.
-export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$cache/ccache CCACHE_MAXSIZE=1G CCACHE_NOHASHDIR=1
+use_ccache
 
 ! wanted lint || job "lint all" env LSH_JOBS=1 scripts/lint.sh
 stages=()
