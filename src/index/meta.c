@@ -9,28 +9,12 @@
 #include "index/meta.h"
 #include "index/options.h"
 #include "sketch/unicode.h"
-#include "types/clause.h"
-#include "types/sieve.h"
+#include "types/value.h"
 
 static int
 meta_bytes(const LshMeta *meta)
 {
 	return (int) (offsetof(LshMeta, extents) + meta->count * sizeof(LshExtent));
-}
-
-static LshScheme
-make_scheme(const LshOptions *options, const LshShape *shape)
-{
-	LshScheme scheme = {.shape = *shape,
-						.seed = options->seed,
-						.measure = lsh_kind(shape->kind)->default_measure,
-						.k = options->k,
-						.l = options->l,
-						.hashes = options->hashes,
-						.bits = options->bits};
-
-	lsh_scheme_settle(&scheme);
-	return scheme;
 }
 
 void
@@ -50,7 +34,7 @@ lsh_meta_create(Relation index, ForkNumber fork)
 	if (shape.kind != 0)
 	{
 		/* Options that the kind refuses fail now. Only a kind with one shape is settled now. */
-		LshScheme scheme = make_scheme(&meta->options, &shape);
+		LshScheme scheme = lsh_index_scheme(&meta->options, &shape);
 
 		if (lsh_kind(shape.kind)->shape == NULL)
 			meta->scheme = scheme;
@@ -137,7 +121,7 @@ lsh_meta_settle(Relation index, const LshShape *shape)
 		lsh_meta_abort(&update);
 		return scheme;
 	}
-	scheme = make_scheme(&update.meta->options, shape);
+	scheme = lsh_index_scheme(&update.meta->options, shape);
 	update.meta->scheme = scheme;
 	lsh_meta_commit(&update);
 	return scheme;

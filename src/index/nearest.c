@@ -38,7 +38,7 @@ typedef struct Heap
 struct LshNearest
 {
 	LshFetcher *fetcher;
-	LshQuery query;
+	LshCondition query;
 	LshProbe *probe;
 	int rounds;
 	Size capacity;
@@ -105,7 +105,7 @@ create_heap(void)
 }
 
 LshNearest *
-lsh_nearest_begin(LshFetcher *fetcher, const LshQuery *query, LshProbe *probe)
+lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshProbe *probe)
 {
 	LshNearest *nearest = palloc(sizeof(LshNearest));
 
@@ -184,7 +184,7 @@ static void
 run_round(LshNearest *nearest)
 {
 	Heap *kept = &nearest->kept;
-	LshQuery query = nearest->query;
+	LshCondition query = nearest->query;
 	LshSearch search = {.index = nearest->fetcher->scan->indexRelation,
 						.heap = nearest->fetcher->heap,
 						.query = &query,
@@ -232,7 +232,7 @@ check_row(LshNearest *nearest, uint64 tid)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(lsh_fetcher_memory(nearest->fetcher));
 
-		similarity = lsh_query_similarity(&nearest->query, value);
+		similarity = lsh_condition_similarity(&nearest->query, value);
 		MemoryContextSwitchTo(caller);
 	}
 	push(&nearest->checked, (Ranked){.rank = -similarity, .tid = tid});

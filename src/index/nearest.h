@@ -8,7 +8,8 @@
 typedef struct LshNearest LshNearest;
 
 /* Lives in the current memory context. */
-extern LshNearest *lsh_nearest_begin(LshFetcher *fetcher, const LshQuery *query, LshProbe *probe);
+extern LshNearest *lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query,
+									 LshProbe *probe);
 
 /* Returns false after the last row. A null row has LSH_NULL_SIMILARITY. */
 extern bool lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity);

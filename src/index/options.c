@@ -6,6 +6,7 @@
 
 #include "index/options.h"
 #include "sketch/minhash.h"
+#include "types/sieve.h"
 
 typedef struct ParsedOptions
 {
@@ -73,4 +74,19 @@ lsh_index_options(Relation index)
 						.l = parsed->l,
 						.hashes = parsed->hashes,
 						.bits = parsed->bits};
+}
+
+LshScheme
+lsh_index_scheme(const LshOptions *options, const LshShape *shape)
+{
+	LshScheme scheme = {.shape = *shape,
+						.seed = options->seed,
+						.measure = lsh_kind(shape->kind)->default_measure,
+						.k = options->k,
+						.l = options->l,
+						.hashes = options->hashes,
+						.bits = options->bits};
+
+	lsh_scheme_settle(&scheme);
+	return scheme;
 }

@@ -11,7 +11,7 @@
 #define MAX_NATIVE 0.9999
 
 void
-lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshQuery *query)
+lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshCondition *query)
 {
 	const LshScheme *scheme = &coder->scheme;
 	const LshValue *value = query->value;
@@ -48,7 +48,7 @@ lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshQuery *query)
 static double
 native_threshold(const LshProbe *probe, uint32 row_size)
 {
-	const LshQuery *query = &probe->query;
+	const LshCondition *query = &probe->query;
 
 	return lsh_native_threshold(&probe->coder.scheme, query->measure, probe->threshold,
 								query->reversed ? probe->size : row_size,
@@ -214,30 +214,31 @@ lsh_probe_ceiling(const LshProbe *probe, int class, int score)
 }
 
 LshTablePlan
-lsh_probe_plan(const LshProbe *probe, double native)
+lsh_plan_tables(const LshCoder *coder, double native, double recall)
 {
-	const LshCoder *coder = &probe->coder;
-	const LshScheme *scheme = &coder->scheme;
-	const LshFamily *family = lsh_scheme_family(scheme);
-	double budget = lsh_table_budget(probe->query.recall);
-	double log_budget;
-	double whole;
+	double budget = lsh_table_budget(recall);
 
-	if (budget <= 0 || native <= 0 || scheme->dependent)
+	if (budget <= 0 || native <= 0 || coder->scheme.dependent)
 		return (LshTablePlan){0};
-	native = Min(native, MAX_NATIVE);
-	log_budget = log(budget);
-	whole = family->key_chance(scheme, native, coder->prefix_bits);
 	for (int prefix = coder->prefix_hashes * coder->prefix_bits; prefix > 0; prefix--)
 	{
-		int hashes = prefix / coder->prefix_bits;
-		int odd_bits = prefix % coder->prefix_bits;
-		double chance =
-			pow(whole, hashes) * (odd_bits > 0 ? family->key_chance(scheme, native, odd_bits) : 1);
-		double tables = ceil(log_budget / log1p(-chance));
+		double chance = lsh_prefix_chance(coder, Min(native, MAX_NATIVE), prefix);
+		double tables = ceil(log(budget) / log1p(-chance));
 
-		if (chance > 0 && tables <= scheme->l)
+		if (chance > 0 && tables <= coder->scheme.l)
 			return (LshTablePlan){.tables = Max((int) tables, 1), .prefix = prefix};
 	}
 	return (LshTablePlan){0};
+}
+
+double
+lsh_prefix_chance(const LshCoder *coder, double native, int prefix)
+{
+	const LshScheme *scheme = &coder->scheme;
+	const LshFamily *family = lsh_scheme_family(scheme);
+	int hashes = prefix / coder->prefix_bits;
+	int odd_bits = prefix % coder->prefix_bits;
+
+	return pow(family->key_chance(scheme, native, coder->prefix_bits), hashes) *
+		   (odd_bits > 0 ? family->key_chance(scheme, native, odd_bits) : 1);
 }

@@ -3,7 +3,7 @@
 #define LSH_INDEX_PROBE_H
 
 #include "index/coder.h"
-#include "index/query.h"
+#include "index/condition.h"
 #include "types/sieve.h"
 
 /* Under every similarity, so that NULL rows come last. */
@@ -26,8 +26,8 @@ typedef struct LshRule
 typedef struct LshProbe
 {
 	LshCoder coder;
-	LshQuery query;   /* without a value, every row is as good as any other */
-	double threshold; /* a search may raise it as it goes */
+	LshCondition query; /* without a value, every row is as good as any other */
+	double threshold;   /* a search may raise it as it goes */
 	uint32 size;
 	bool hashed; /* the rest up to `rules` is set; if not, codes and tables are of no use */
 	LshSieve *sieve;
@@ -46,7 +46,7 @@ typedef struct LshTablePlan
 } LshTablePlan;
 
 /* Hashes the query. The sieve stays open until the current memory context is reset. */
-extern void lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshQuery *query);
+extern void lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshCondition *query);
 
 extern const LshRule *lsh_probe_make_rule(LshProbe *probe, int class);
 
@@ -77,6 +77,9 @@ extern int lsh_probe_test_tail(const LshProbe *probe, const LshRule *rule, const
 extern double lsh_probe_ceiling(const LshProbe *probe, int class, int score);
 
 /* The longest prefix, and then the fewest tables, that find a row at `native` often enough. */
-extern LshTablePlan lsh_probe_plan(const LshProbe *probe, double native);
+extern LshTablePlan lsh_plan_tables(const LshCoder *coder, double native, double recall);
+
+/* The chance that a pair's keys in one table begin with the same `prefix` bits. */
+extern double lsh_prefix_chance(const LshCoder *coder, double native, int prefix);
 
 #endif

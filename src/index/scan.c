@@ -25,8 +25,8 @@ typedef struct SortedRow
 typedef struct Progress
 {
 	bool started;
-	LshQuery *conditions;
-	LshQuery *orders; /* a null key has no value */
+	LshCondition *conditions;
+	LshCondition *orders; /* a null key has no value */
 
 	/* One of three: candidates to test, rows tested and sorted, or a nearest-neighbour search. */
 	uint64 *candidates;
@@ -101,13 +101,13 @@ test_row(IndexScanDesc desc, uint64 tid, double *distances)
 		return false;
 	caller = MemoryContextSwitchTo(lsh_fetcher_memory(scan->fetcher));
 	for (int i = 0; passes && i < desc->numberOfKeys; i++)
-		passes = value != NULL && lsh_query_passes(&scan->progress.conditions[i], value);
+		passes = value != NULL && lsh_condition_passes(&scan->progress.conditions[i], value);
 	for (int i = 0; passes && i < desc->numberOfOrderBys; i++)
 	{
-		const LshQuery *order = &scan->progress.orders[i];
+		const LshCondition *order = &scan->progress.orders[i];
 
 		distances[i] = value != NULL && order->value != NULL
-						   ? 1 - lsh_query_similarity(order, value)
+						   ? 1 - lsh_condition_similarity(order, value)
 						   : get_float8_infinity();
 	}
 	MemoryContextSwitchTo(caller);
@@ -152,21 +152,21 @@ sort_candidates(IndexScanDesc desc, Progress *progress)
 }
 
 /* Reads the keys. Returns the condition to search by, or NULL if no row can pass. */
-static const LshQuery *
+static const LshCondition *
 read_keys(IndexScanDesc desc, Progress *progress)
 {
-	static const LshQuery every_row = {.threshold = LSH_NULL_SIMILARITY};
+	static const LshCondition every_row = {.threshold = LSH_NULL_SIMILARITY};
 	ScanOpaque *scan = desc->opaque;
-	const LshQuery *strictest = &every_row;
+	const LshCondition *strictest = &every_row;
 
-	progress->conditions = palloc(desc->numberOfKeys * sizeof(LshQuery));
-	progress->orders = palloc0(desc->numberOfOrderBys * sizeof(LshQuery));
+	progress->conditions = palloc(desc->numberOfKeys * sizeof(LshCondition));
+	progress->orders = palloc0(desc->numberOfOrderBys * sizeof(LshCondition));
 	for (int i = 0; i < desc->numberOfKeys; i++)
 	{
 		if (desc->keyData[i].sk_flags & SK_ISNULL)
 			return NULL;
 		scan->verifiers[i].parent = scan->context;
-		progress->conditions[i] = lsh_query_from_key(&desc->keyData[i], &scan->verifiers[i]);
+		progress->conditions[i] = lsh_condition_from_key(&desc->keyData[i], &scan->verifiers[i]);
 
 		/* Searching by one condition, at its recall, must do for the others too. */
 		if (progress->conditions[i].recall > strictest->recall ||
@@ -176,7 +176,7 @@ read_keys(IndexScanDesc desc, Progress *progress)
 	}
 	for (int i = 0; i < desc->numberOfOrderBys; i++)
 		if (!(desc->orderByData[i].sk_flags & SK_ISNULL))
-			progress->orders[i] = lsh_query_from_key(&desc->orderByData[i], NULL);
+			progress->orders[i] = lsh_condition_from_key(&desc->orderByData[i], NULL);
 	return strictest;
 }
 
@@ -186,7 +186,7 @@ start_search(IndexScanDesc desc)
 	ScanOpaque *scan = desc->opaque;
 	Progress *progress = &scan->progress;
 	MemoryContext caller = MemoryContextSwitchTo(scan->context);
-	const LshQuery *query;
+	const LshCondition *query;
 
 	if (!IsMVCCSnapshot(desc->xs_snapshot))
 		elog(ERROR, "an lsh index scan needs an MVCC snapshot");

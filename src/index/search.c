@@ -12,11 +12,6 @@
 #include "sketch/sort.h"
 #include "types/stats.h"
 
-/* Rough times in nanoseconds, from cached pages. Only their ratios matter. */
-#define SCAN_BYTE_COST 0.15 /* of heads */
-#define TABLE_COST 700.0    /* two pages */
-#define ENTRY_COST 120.0    /* sorting it, and reading its head */
-
 /* Candidates between two looks for a cancel. */
 #define POLL_INTERVAL 1024
 
@@ -258,7 +253,7 @@ look_up(Searcher *searcher, const LshSegment *segment, const LshRun *first, cons
 	uint32 loose = LSH_MAX_KEY >> plan.prefix;
 	LshTableScan scans[LSH_MAX_TABLES];
 	Numbers ordinals = {0};
-	double cost = plan.tables * TABLE_COST;
+	double cost = plan.tables * LSH_TABLE_COST;
 
 	for (int table = 0; table < plan.tables && cost <= limit; table++)
 	{
@@ -267,7 +262,7 @@ look_up(Searcher *searcher, const LshSegment *segment, const LshRun *first, cons
 		scans[table] = lsh_table_scan(cursor, &segment->geometry, table, key & ~loose, key | loose);
 
 		/* The entries of a directory slot that have other keys cost next to nothing. */
-		cost += ENTRY_COST *
+		cost += LSH_ENTRY_COST *
 				Max(0, (double) scans[table].end - scans[table].position - (1 << LSH_BUCKET_SHIFT));
 	}
 	if (cost > limit)
@@ -298,7 +293,8 @@ plan_tables(Searcher *searcher, double native)
 {
 	if (native != searcher->planned_native)
 	{
-		searcher->plan = lsh_probe_plan(searcher->probe, native);
+		searcher->plan =
+			lsh_plan_tables(&searcher->probe->coder, native, searcher->probe->query.recall);
 		searcher->planned_native = native;
 	}
 	return searcher->plan;
@@ -329,7 +325,7 @@ search_segment(Searcher *searcher, const LshExtent *extent)
 		end = run + 1;
 		native = Min(native, rule->native);
 		scan_cost +=
-			SCAN_BYTE_COST * probe->coder.head_bytes[rule->tier] * (end->first - run->first);
+			LSH_SCAN_BYTE_COST * probe->coder.head_bytes[rule->tier] * (end->first - run->first);
 	}
 
 	if (tables_only(searcher))
@@ -388,7 +384,8 @@ keep_tid(void *tids, uint64 tid, int class, int score)
 }
 
 Size
-lsh_search_all(Relation index, Relation heap, const LshQuery *query, LshProbe *probe, uint64 **tids)
+lsh_search_all(Relation index, Relation heap, const LshCondition *query, LshProbe *probe,
+			   uint64 **tids)
 {
 	Numbers found = {0};
 	LshSearch search = {.index = index,

@@ -6,6 +6,11 @@
 #include "index/probe.h"
 #include "settings.h"
 
+/* Rough times in nanoseconds, from cached pages. Only their ratios matter. */
+#define LSH_SCAN_BYTE_COST 0.15 /* of heads */
+#define LSH_TABLE_COST 700.0    /* two pages */
+#define LSH_ENTRY_COST 120.0    /* sorting it, and reading its head */
+
 /* A heap pointer as a number, in heap order. */
 static inline uint64
 lsh_tid_number(const ItemPointerData *tid)
@@ -27,7 +32,7 @@ typedef struct LshSearch
 {
 	Relation index;
 	Relation heap;
-	const LshQuery *query;
+	const LshCondition *query;
 	LshProbeMode mode;
 	LshProbe *probe; /* room for one */
 
@@ -46,7 +51,7 @@ typedef struct LshSearch
 extern void lsh_search(const LshSearch *search);
 
 /* The same, as heap pointers in ascending order. Returns their number. */
-extern Size lsh_search_all(Relation index, Relation heap, const LshQuery *query, LshProbe *probe,
-						   uint64 **tids);
+extern Size lsh_search_all(Relation index, Relation heap, const LshCondition *query,
+						   LshProbe *probe, uint64 **tids);
 
 #endif

@@ -9,7 +9,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
-#include "index/query.h"
+#include "index/condition.h"
 #include "types/clause.h"
 
 /*

@@ -13,8 +13,8 @@
 #include "utils/syscache.h"
 
 #include "index/callbacks.h"
-#include "index/query.h"
-#include "types/clause.h"
+#include "index/condition.h"
+#include "types/value.h"
 
 static const char *const operator_functions[LSH_STRATEGIES + 1] = {
 	[LSH_STRATEGY_SIMILAR] = "lsh_similar_op",

@@ -3,12 +3,9 @@
 
 #include <math.h>
 
-#include "access/htup_details.h"
-#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 #include "settings.h"
 #include "types/clause.h"
@@ -109,24 +106,6 @@ lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause)
 	if (measure == LSH_MEASURE_DEFAULT)
 		measure = kind != 0 ? lsh_kind(kind)->default_measure : LSH_MEASURE_JACCARD;
 	return pow(10, -5 * (measure == LSH_MEASURE_JACCARD ? sqrt(threshold) : threshold));
-}
-
-int
-lsh_type_kind(Oid type)
-{
-	HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(getBaseType(type)));
-	const char *name;
-	int kind = 0;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for type %u", type);
-	name = NameStr(((Form_pg_type) GETSTRUCT(tuple))->typname);
-	if (strcmp(name, "lsh_set") == 0)
-		kind = LSH_KIND_SET;
-	else if (strcmp(name, "lsh_vector") == 0)
-		kind = LSH_KIND_VECTOR;
-	ReleaseSysCache(tuple);
-	return kind;
 }
 
 /* The restriction and join estimator of % and %~, whose first three arguments are the same. */

@@ -32,7 +32,4 @@ extern LshMeasure lsh_clause_measure(PlannerInfo *root, const LshClause *clause)
 /* The share of rows or pairs that it is taken to pass. */
 extern Selectivity lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause);
 
-/* The kind of every value of a type, or 0 for lsh_signature, which has several. */
-extern int lsh_type_kind(Oid type);
-
 #endif

@@ -1,7 +1,11 @@
 /* The checks and dispatch that all kinds of value share. */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "catalog/pg_type.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "types/value.h"
 
@@ -21,6 +25,45 @@ lsh_kind(int id)
 		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED), errmsg("unknown kind %d of lsh value", id),
 						errhint("A newer minhash_lsh may have written it.")));
 	return kinds[id];
+}
+
+/* As lsh_type_kind(), going by the type's name, or -1. */
+static int
+kind_by_name(Oid type, Oid *schema)
+{
+	HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(getBaseType(type)));
+	Form_pg_type form;
+	int kind = -1;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for type %u", type);
+	form = (Form_pg_type) GETSTRUCT(tuple);
+	if (strcmp(NameStr(form->typname), "lsh_set") == 0)
+		kind = LSH_KIND_SET;
+	else if (strcmp(NameStr(form->typname), "lsh_vector") == 0)
+		kind = LSH_KIND_VECTOR;
+	else if (strcmp(NameStr(form->typname), "lsh_signature") == 0)
+		kind = 0;
+	*schema = form->typnamespace;
+	ReleaseSysCache(tuple);
+	return kind;
+}
+
+bool
+lsh_is_value_type(Oid type, Oid function)
+{
+	Oid schema;
+
+	return kind_by_name(type, &schema) >= 0 && schema == get_func_namespace(function);
+}
+
+int
+lsh_type_kind(Oid type)
+{
+	Oid schema;
+	int kind = kind_by_name(type, &schema);
+
+	return Max(kind, 0);
 }
 
 LshValue *

@@ -95,6 +95,12 @@ extern const LshKind lsh_kind_kernel;
 
 extern const LshKind *lsh_kind(int id);
 
+/* Whether a type, or a domain's base type, is one of the three beside this function of ours. */
+extern bool lsh_is_value_type(Oid type, Oid function);
+
+/* The kind of every value of one of the three types, or 0 for lsh_signature, which has several. */
+extern int lsh_type_kind(Oid type);
+
 /* Detoasts, and refuses a format that is newer than this library. */
 extern LshValue *lsh_value_from_datum(Datum datum);
 

@@ -1,9 +1,9 @@
-/* Scan keys as queries, and the type lsh_query. */
+/* Scan keys as conditions, and the type lsh_query. */
 #include "postgres.h"
 
 #include "utils/memutils.h"
 
-#include "index/query.h"
+#include "index/condition.h"
 #include "settings.h"
 
 /* A value of type lsh_query. It lives for one scan: the type has no input or output. */
@@ -17,16 +17,16 @@ typedef struct PackedQuery
 	LshValue value;
 } PackedQuery;
 
-static LshQuery
+static LshCondition
 unpack_query(Datum datum)
 {
 	const PackedQuery *packed = (const PackedQuery *) PG_DETOAST_DATUM(datum);
 
-	return (LshQuery){.value = &packed->value,
-					  .measure = (LshMeasure) packed->measure,
-					  .reversed = packed->reversed,
-					  .threshold = packed->threshold,
-					  .recall = packed->recall > 0 ? packed->recall : lsh_recall};
+	return (LshCondition){.value = &packed->value,
+						  .measure = (LshMeasure) packed->measure,
+						  .reversed = packed->reversed,
+						  .threshold = packed->threshold,
+						  .recall = packed->recall > 0 ? packed->recall : lsh_recall};
 }
 
 static LshVerifier *
@@ -55,10 +55,10 @@ cached_verifier(LshVerifierCache *cache, const LshValue *value)
 	return cache->verifier;
 }
 
-LshQuery
-lsh_query_from_key(const ScanKeyData *key, LshVerifierCache *cache)
+LshCondition
+lsh_condition_from_key(const ScanKeyData *key, LshVerifierCache *cache)
 {
-	LshQuery query = {.threshold = LSH_NO_FLOOR, .recall = lsh_recall};
+	LshCondition query = {.threshold = LSH_NO_FLOOR, .recall = lsh_recall};
 
 	if (key->sk_strategy == LSH_STRATEGY_QUERY)
 		return unpack_query(key->sk_argument);
@@ -81,7 +81,7 @@ lsh_query_from_key(const ScanKeyData *key, LshVerifierCache *cache)
 }
 
 double
-lsh_query_similarity(const LshQuery *query, const LshValue *row)
+lsh_condition_similarity(const LshCondition *query, const LshValue *row)
 {
 	return query->reversed
 			   ? lsh_value_similarity(query->value, row, query->measure, query->threshold)
@@ -89,12 +89,12 @@ lsh_query_similarity(const LshQuery *query, const LshValue *row)
 }
 
 bool
-lsh_query_passes(const LshQuery *query, const LshValue *row)
+lsh_condition_passes(const LshCondition *query, const LshValue *row)
 {
 	if (query->verifier != NULL)
 		return lsh_verifier_keeps(query->verifier, (const LshSignature *) row,
 								  (const LshSignature *) query->value, NULL);
-	return lsh_query_similarity(query, row) >= query->threshold;
+	return lsh_condition_similarity(query, row) >= query->threshold;
 }
 
 /* lsh_query(reversed, value, threshold, measure [, recall]) */
@@ -125,9 +125,9 @@ PG_FUNCTION_INFO_V1(lsh_matches);
 Datum
 lsh_matches(PG_FUNCTION_ARGS)
 {
-	LshQuery query = unpack_query(PG_GETARG_DATUM(1));
+	LshCondition query = unpack_query(PG_GETARG_DATUM(1));
 
-	PG_RETURN_BOOL(lsh_query_passes(&query, PG_GETARG_LSH_VALUE(0)));
+	PG_RETURN_BOOL(lsh_condition_passes(&query, PG_GETARG_LSH_VALUE(0)));
 }
 
 /* Both the input and the output function. */

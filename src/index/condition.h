@@ -4,8 +4,8 @@
  * An index condition is one operator with one value, so lsh_similar()'s other arguments reach a
  * scan packed in a value of the internal type lsh_query.
  */
-#ifndef LSH_INDEX_QUERY_H
-#define LSH_INDEX_QUERY_H
+#ifndef LSH_INDEX_CONDITION_H
+#define LSH_INDEX_CONDITION_H
 
 #include "access/skey.h"
 
@@ -24,7 +24,7 @@
 #define LSH_SUPPORT_PROCS 2
 
 /* A condition on the indexed value, or an ordering by it. */
-typedef struct LshQuery
+typedef struct LshCondition
 {
 	const LshValue *value;
 	LshMeasure measure; /* resolved */
@@ -32,7 +32,7 @@ typedef struct LshQuery
 	double threshold;   /* no match is less similar */
 	double recall;
 	LshVerifier *verifier; /* for %~, whose test it is */
-} LshQuery;
+} LshCondition;
 
 /* Keeps the verifier of %~ across rescans, since its tables take a while to fill. */
 typedef struct LshVerifierCache
@@ -44,10 +44,10 @@ typedef struct LshVerifierCache
 	LshVerifyOptions options;
 } LshVerifierCache;
 
-/* The query of a scan key or ordering key that is not null. */
-extern LshQuery lsh_query_from_key(const ScanKeyData *key, LshVerifierCache *cache);
+/* The condition of a scan key or ordering key that is not null. */
+extern LshCondition lsh_condition_from_key(const ScanKeyData *key, LshVerifierCache *cache);
 
-extern double lsh_query_similarity(const LshQuery *query, const LshValue *row);
-extern bool lsh_query_passes(const LshQuery *query, const LshValue *row);
+extern double lsh_condition_similarity(const LshCondition *query, const LshValue *row);
+extern bool lsh_condition_passes(const LshCondition *query, const LshValue *row);
 
 #endif
