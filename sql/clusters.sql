@@ -107,6 +107,15 @@ SELECT cluster, count(*), min(similarity) FROM lsh_clusters(
 GROUP BY cluster ORDER BY cluster;
 SELECT candidates <= 200000 AS linear FROM lsh_stats();
 
+-- Five billion pairs can be cancelled.
+BEGIN;
+SET LOCAL statement_timeout = '300ms';
+\set VERBOSITY sqlstate
+SELECT count(*) FROM lsh_clusters(
+	'SELECT id, to_lsh_set(ARRAY[0, id]) FROM generate_series(1, 100000) id', 0.3, 'connected');
+\set VERBOSITY default
+ROLLBACK;
+
 SELECT * FROM lsh_clusters('TABLE words', 0.5, 'single');
 SELECT * FROM lsh_clusters('TABLE words', 0.5, measure => 'containment');
 SELECT * FROM lsh_clusters('TABLE words', 1.5);

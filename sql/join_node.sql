@@ -223,6 +223,19 @@ FROM nodes_of(plan_of('SELECT FROM copies x WHERE NOT EXISTS
 	(SELECT FROM copies y WHERE x.s % y.s AND y.id < x.id)', 'ANALYZE')) n;
 SELECT returned <= 2000 * 3 FROM lsh_stats();
 
+-- An endless join can be cancelled.
+BEGIN;
+SET LOCAL statement_timeout = '100ms';
+SELECT count(*) FROM copies x JOIN copies y ON x.s % y.s JOIN copies z ON y.s % z.s;
+ROLLBACK;
+
+-- A few rows search an index, and many do not.
+CREATE INDEX many_s ON many USING lsh (s);
+SELECT (SELECT count(*) FROM nodes_of(plan)), plan @? '$.** ? (@."Index Name" == "many_s")'
+FROM unnest(ARRAY[10, 9000]) n, plan_of(
+	'SELECT x.id, y.id FROM many x JOIN many y ON lsh_similar(x.s, y.s, 0.8) AND x.id < ' || n) plan;
+DROP INDEX many_s;
+
 -- Spilled. Each row of "many" matches its neighbours in a run of three, exactly at 0.8.
 CREATE VIEW neighbours AS
 SELECT count(*) AS rows, count(y.id) AS matched,

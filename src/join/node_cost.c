@@ -1,6 +1,6 @@
 /*
  * What the node costs. The constants are in units of cpu_operator_cost, and were fitted to joins of
- * short and long texts at thresholds from 0.5 to 0.8, beside scans of the same tables.
+ * short and long texts at thresholds from 0.5 to 0.8, beside index searches and scans.
  */
 #include "postgres.h"
 
@@ -18,7 +18,8 @@
 #define SAMPLED_ROW_COST 400
 
 /* Copying a row in, hashing its value, and sorting it into buckets. */
-#define ROW_COST 250
+#define ROW_COST 140
+#define BYTE_COST 1.3
 
 /* Candidates are pruned at this cost for each match, unless a scan of every pair is cheaper. */
 #define PRUNING_COST 200
@@ -47,7 +48,9 @@ static Cost
 input_cost(PlannerInfo *root, const Path *input, Expr *value, int equalities)
 {
 	double bytes = input->rows * (MAXALIGN(input->pathtarget->width) + SizeofMinimalTupleHeader);
-	Cost per_row = cost_of(root, value).per_tuple + cpu_operator_cost * (ROW_COST + equalities);
+	Cost per_row =
+		cost_of(root, value).per_tuple +
+		cpu_operator_cost * (ROW_COST + BYTE_COST * input->pathtarget->width + equalities);
 	Cost spill = bytes > (double) get_hash_memory_limit() ? 2 * seq_page_cost * bytes / BLCKSZ : 0;
 
 	return input->total_cost + input->rows * per_row + spill;
