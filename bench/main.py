@@ -1,0 +1,138 @@
+"""Measures minhash_lsh beside its peers, and writes the tables of docs/benchmarks.md."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+
+import build
+import nearest
+import pairs
+import report
+import scale
+import search
+import signatures
+from figures import Figure
+from results import Results
+from server import SETTINGS, TOP
+from workbench import Workbench
+
+PUBLISHED = TOP / "bench/results.json"
+LIBRARIES = ("datasketch", "rensa", "fastsketchlsh", "SetSimilaritySearch", "numpy")
+
+# A name's first word is its section of the page.
+CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
+    **{f"search-{name}": partial(search.warm, corpus=name) for name in search.SEARCHES},
+    "search-cold": search.cold,
+    "recall": search.planted,
+    "nearest-names": nearest.names,
+    "nearest-images": nearest.images,
+    **{f"build-{name}": partial(build.build, corpus=name) for name in build.BUILDS},
+    "build-memory": build.memory,
+    **{f"insert-{name}": partial(build.insert, corpus=name) for name in search.SEARCHES},
+    "sketch": signatures.all_tokens,
+    "pairs-code": pairs.code,
+    "pairs-exact": pairs.code_exact,
+    "pairs-companies": pairs.companies,
+    "pairs-tfidf": pairs.tf_idf,
+    "pairs-bayes": pairs.bayes,
+    "retail": pairs.retail,
+    "scale-index": scale.index,
+    "scale-pairs": scale.pairs,
+}
+
+
+def section(case: str) -> str:
+    return case.partition("-")[0]
+
+
+def describe(bench: Workbench) -> dict[str, str]:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    instructions = bench.server.value("SELECT lsh_instruction_set()")
+    return {
+        "Processor": f"{model[1] if model else platform.machine()}, {instructions}",
+        "Cores and memory": f"{len(os.sched_getaffinity(0))}, {memory / 2**30:.0f} GiB",
+        "System": platform.freedesktop_os_release()["PRETTY_NAME"],
+        "PostgreSQL": bench.server.value("SHOW server_version"),
+        "Settings": ", ".join(f"`{name} = {value}`" for name, value in SETTINGS.items()),
+        "Python": ", ".join(
+            [platform.python_version(), *(f"{name} {version(name)}" for name in LIBRARIES)]
+        ),
+    }
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="bench/run.sh", description=__doc__)
+    parser.add_argument(
+        "cases", nargs="*", metavar="CASE", help=f"{', '.join(CASES)}, or the first word of some"
+    )
+    parser.add_argument("--quick", action="store_true", help="use small samples, and save nothing")
+    parser.add_argument("--results", type=Path, help="save to this file, and leave the docs alone")
+    parser.add_argument("--report", action="store_true", help="only write the docs again")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - {*CASES, *map(section, CASES)}:
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    return arguments
+
+
+def run(name: str, bench: Workbench) -> list[Figure]:
+    print(name)
+    start = perf_counter()
+    figures = []
+    for figure in CASES[name](bench):
+        print(report.line(figure))
+        figures.append(figure)
+    print(f"  ({perf_counter() - start:.0f} s)")
+    return figures
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    path = arguments.results or (None if arguments.quick else PUBLISHED)
+    results = Results.read(path) if path else Results()
+    chosen = [
+        name
+        for name in CASES
+        if not arguments.report
+        and (not arguments.cases or {name, section(name)}.intersection(arguments.cases))
+    ]
+
+    # The servers and the peers' processes inherit these two cores.
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    bench = Workbench(arguments.quick)
+    failed = []
+    for name in chosen:
+        results.setup = describe(bench)
+        try:
+            results.cases[name] = run(name, bench)
+        except Exception:
+            traceback.print_exc()
+            results.cases[name] = []
+            failed.append(name)
+            bench.server.reconnect()
+        if path:
+            results.write(path)
+
+    if path == PUBLISHED:
+        sections: dict[str, list[Figure]] = {section(name): [] for name in CASES}
+        for name in CASES:
+            sections[section(name)] += results.cases.get(name, [])
+        report.publish(results.setup, sections)
+
+    verdicts = [figure.verdict for name in chosen for figure in results.cases[name]]
+    print(", ".join(f"{verdicts.count(word)} {word}" for word in ("met", "missed", "wrong")))
+    if failed:
+        print(f"Failed to run: {', '.join(failed)}", file=sys.stderr)
+    return 1 if failed or "wrong" in verdicts else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,248 @@
+"""All pairs and joins, with no index."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import peers
+from exact import Pair
+from figures import RECALL, Figure, Side, Target, score, timed
+from search import settings
+from server import CORES, Server
+from workbench import WORD_SHINGLES, Workbench, gin
+
+CODE = f"SELECT id, {WORD_SHINGLES} FROM code"
+CODE_THRESHOLD = 0.8
+
+# Cheapest first. A peer gets the first that reaches the recall.
+BANDS = (peers.Bands(64, 6, 10), peers.Bands(64, 5, 12), peers.Bands(64, 4, 16))
+
+# Name -> (how it sketches, cores, times as fast that we must be).
+PEERS: dict[str, tuple[Callable[[range, int], Any], tuple[int, ...], float]] = {
+    "datasketch, strings": (peers.datasketch_strings, (1,), 40),
+    "datasketch, hashed": (peers.datasketch_hashed, (1, 2), 40),
+    "rensa, strings": (peers.rensa_strings, (1,), 3),
+    "rensa, hashed": (peers.rensa_hashed, (1, 2), 3),
+    "fastsketchlsh, strings": (peers.fastsketch_strings, (1,), 3),
+    "fastsketchlsh, hashed": (peers.fastsketch_hashed, (1, 2), 3),
+}
+
+# (measure, threshold) -> pairs among the baskets of five or more items, counted with SciPy.
+RETAIL_PAIRS = {("jaccard", 0.5): 53_264, ("jaccard", 0.8): 423, ("cosine", 0.75): 7_761}
+
+Similarities = dict[Pair, float]
+
+
+def call(options: str) -> str:
+    return f"SELECT a, b, similarity FROM lsh_pairs($1, $2{options and ', '}{options})"
+
+
+def find(server: Server, source: str, threshold: float, options: str = "") -> Similarities:
+    return {(a, b): value for a, b, value in server.run(call(options), source, threshold)}
+
+
+def measured(work: Callable[[], list[Pair]], exact: Similarities, name: str = "") -> Side:
+    answers: list[list[Pair]] = []
+    seconds = timed(lambda: answers.append(work()), reset=peers.forget_tokens)
+    return Side(seconds, score(answers[-1], exact, exact), name)
+
+
+def ours(
+    server: Server, source: str, threshold: float, exact: Similarities, options: str = ""
+) -> Side:
+    return measured(
+        lambda: [(a, b) for a, b, _ in server.run(call(options), source, threshold)], exact
+    )
+
+
+def load_code(bench: Workbench) -> Similarities:
+    bench.load("code")
+    peers.texts[:] = [row[0] for row in bench.server.run("SELECT v FROM code ORDER BY id")]
+    return find(bench.server, CODE, CODE_THRESHOLD, "recall => 1")
+
+
+def code(bench: Workbench) -> Iterator[Figure]:
+    exact = load_code(bench)
+    sides = {}
+    for cores in CORES:
+        with bench.server.cores(cores):
+            sides[cores] = ours(bench.server, CODE, CODE_THRESHOLD, exact)
+    for name, (sketch, core_counts, times) in PEERS.items():
+        for cores in core_counts:
+            for bands in BANDS:
+                work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
+                theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
+                if theirs.score and theirs.score.recall >= RECALL:
+                    break
+            yield Figure(
+                f"`code` at {CODE_THRESHOLD}, {CORES[cores]}",
+                "s",
+                sides[cores],
+                theirs,
+                Target(times=times, recall=RECALL),
+                headline="All pairs of code" if cores == 1 else "",
+            )
+    peers.forget_tokens()
+
+
+def code_exact(bench: Workbench) -> Iterator[Figure]:
+    """SetSimilaritySearch is also the independent check of `recall => 1`, the others' yardstick."""
+    exact = load_code(bench)
+
+    def peer() -> list[Pair]:
+        sets = [peers.distinct_shingles(row).tolist() for row in range(len(peers.texts))]
+        return peers.exact_pairs(sets, "jaccard", CODE_THRESHOLD)
+
+    yield Figure(
+        f"`code` at {CODE_THRESHOLD}, `recall => 1`",
+        "s",
+        ours(bench.server, CODE, CODE_THRESHOLD, exact, "recall => 1"),
+        measured(peer, exact, "SetSimilaritySearch"),
+        Target(times=3, recall=1),
+    )
+    peers.forget_tokens()
+
+
+def bayes(bench: Workbench) -> Iterator[Figure]:
+    """Estimates alone, with the paper's defaults. Pairs under the threshold are not false here."""
+    server = bench.server
+    bench.load("code")
+    for threshold in (0.5, 0.8):
+        exact = find(server, CODE, threshold, "recall => 1")
+        found = find(server, CODE, threshold, "verify => 'bayes'")
+        others = [pair for pair in found if pair not in exact]
+        true_values = exact | {
+            (a, b): value
+            for a, b, value in server.run(
+                f"""WITH sets AS MATERIALIZED (
+                    SELECT id, {WORD_SHINGLES} AS v FROM code
+                    WHERE id = ANY($1::int[] || $2::int[]))
+                SELECT a, b, lsh_similarity(x.v, y.v) FROM unnest($1::int[], $2::int[]) pair(a, b)
+                JOIN sets x ON x.id = a JOIN sets y ON y.id = b""",
+                [a for a, _ in others],
+                [b for _, b in others],
+            )
+        }
+        off = sum(abs(value - true_values[pair]) > 0.05 for pair, value in found.items())
+        yield Figure(
+            f"`code` at {threshold}, `verify => 'bayes'`: estimates off by more than 0.05",
+            "%",
+            Side(100 * off / max(len(found), 1), score(found, found, exact)),
+            target=Target(most=5, recall=0.97),
+        )
+
+
+def companies(bench: Workbench) -> Iterator[Figure]:
+    server, threshold = bench.server, 0.8
+    bench.load("companies")
+    sets = bench.sets("companies")
+    sample = [row for row, _ in bench.sample("companies", 2000)]
+
+    def side(statement: str, rows: list[int], seconds: float, name: str = "") -> Side:
+        answers: dict[int, list[int]] = {row: [] for row in rows}
+        for a, b in server.run(statement, rows):
+            answers[a].append(b)
+        return Side(seconds, sets.score_search(answers, threshold), name)
+
+    index = gin("companies")
+    bench.build(index)
+    outer = sample[: bench.scaled(500)]
+    peer_join = "FROM companies a JOIN companies b ON a.v % b.v WHERE a.id = ANY($1::int[])"
+    with settings(server, index, threshold), server.using({"enable_seqscan": "on"}):
+        server.expect_plan(index.name, f"SELECT count(*) {peer_join}", outer)
+        seconds = timed(lambda: server.run(f"SELECT count(*) {peer_join}", outer))
+        seconds *= server.count("companies") / len(outer)
+        name = f"{index.label}, one core, scaled from {len(outer)} outer rows"
+        theirs = side(f"SELECT a.id, b.id {peer_join}", outer, seconds, name)
+
+    join = f"""FROM companies a JOIN companies b
+        ON lsh_similar(trigrams(a.v), trigrams(b.v), {threshold})"""
+    # OFFSET 0 keeps the sample out of the join, so that recall is that of the whole join.
+    sampled = f"SELECT * FROM (SELECT a.id AS a, b.id {join} OFFSET 0) j WHERE a = ANY($1::int[])"
+    for cores in CORES:
+        with server.cores(cores):
+            server.expect_plan("LSH Join", f"SELECT count(*) {join}")
+            seconds = timed(lambda: server.run(f"SELECT count(*) {join}"))
+            yield Figure(
+                f"`companies` joined to itself at {threshold}, {CORES[cores]}",
+                "s",
+                side(sampled, sample, seconds),
+                theirs,
+                Target(times=100, recall=RECALL) if cores == 1 else None,
+                headline="Self-join of companies" if cores == 1 else "",
+            )
+
+
+def tf_idf(bench: Workbench) -> Iterator[Figure]:
+    server, source, threshold = bench.server, "SELECT id, v FROM tf_idf", 0.7
+    bench.load("dictionary")
+    server.run(
+        """CREATE TABLE tf_idf AS
+        WITH terms AS (
+            SELECT id, lexeme COLLATE "C", cardinality(positions) AS occurrences
+            FROM dictionary, unnest(to_tsvector('english', v))),
+        idf AS (
+            SELECT lexeme, ln(1 + (SELECT count(*) FROM dictionary) / count(*)::float8) AS weight
+            FROM terms GROUP BY lexeme)
+        SELECT id, to_lsh_vector(array_agg(lexeme), array_agg(occurrences * weight)) AS v
+        FROM terms JOIN idf USING (lexeme) GROUP BY id"""
+    )
+    server.settle("tf_idf")
+    exact = find(server, source, threshold, "recall => 1")
+    work = f"tf-idf vectors of `dictionary` at cosine {threshold}"
+    yield Figure(f"{work}, defaults", "s", ours(server, source, threshold, exact))
+    for generator in ("lsh", "allpairs"):
+        lite, plain = (
+            ours(server, source, threshold, exact, f"generator => '{generator}', verify => '{how}'")
+            for how in ("lite", "exact")
+        )
+        yield Figure(
+            f"{work}, '{generator}' with 'lite'",
+            "s",
+            lite,
+            replace(plain, name=f"'{generator}' with 'exact'"),
+            Target(recall=RECALL),
+        )
+
+
+def retail(bench: Workbench) -> Iterator[Figure]:
+    if not (path := os.environ.get("LSH_RETAIL")):
+        print("Skipped: LSH_RETAIL does not name retail.dat.")
+        return
+    server, source = bench.server, "SELECT id, to_lsh_set(v) FROM retail"
+    lines = Path(path).read_text().splitlines()
+    baskets = [items for line in lines if len(items := set(map(int, line.split()))) >= 5]
+    server.run("CREATE TABLE retail (id int, v int[])")
+    server.copy("retail", (f"{i}\t{items}\n".encode() for i, items in enumerate(baskets, 1)))
+    server.settle("retail")
+
+    for (measure, threshold), known in RETAIL_PAIRS.items():
+        options = f"measure => '{measure}'"
+        exact = find(server, source, threshold, f"{options}, recall => 1")
+        for a, b in exact:
+            x, y = baskets[a - 1], baskets[b - 1]
+            scale = len(x | y) if measure == "jaccard" else (len(x) * len(y)) ** 0.5
+            if len(x & y) / scale < threshold:
+                raise RuntimeError(f"baskets {a} and {b} are under {measure} {threshold}")
+        if len(exact) != known:
+            raise RuntimeError(f"{len(exact)} pairs at {measure} {threshold}, not {known}")
+
+        theirs = Side()
+        if threshold == 0.8:
+            peer = partial(
+                peers.exact_pairs, [list(items) for items in baskets], measure, threshold
+            )
+            theirs = measured(peer, exact, "SetSimilaritySearch")
+        for generator in ("auto", "lsh", "allpairs", "ppjoin"):
+            is_exact = generator in ("allpairs", "ppjoin")
+            chosen = f"{options}, generator => '{generator}'" + ", verify => 'exact'" * is_exact
+            yield Figure(
+                f"`retail` at {measure} {threshold}, '{generator}'",
+                "s",
+                ours(server, source, threshold, exact, chosen),
+                theirs,
+                Target(recall=1 if is_exact else RECALL),
+            )

@@ -1,0 +1,123 @@
+"""Ten times the rows. Each row is three random names; near-duplicates are planted among them."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from statistics import mean
+from time import perf_counter
+
+from corpus import CORPORA, write
+from exact import Pair, as_pairs
+from figures import RECALL, Figure, Score, Side, Target
+from search import cold_search, search
+from server import Server
+from workbench import Workbench, lsh
+
+THRESHOLD = 0.8
+
+# Of each block of rows, so many are variants of one text.
+BLOCK = 1000
+VARIANTS = 5
+
+PAIRS_WORK_MEM_MIB = 16
+
+
+class People:
+    """A table whose first rows are those of every smaller one."""
+
+    def __init__(self, server: Server, rows: int) -> None:
+        self.server = server
+        self.rows = rows
+        self.table = f"people_{rows}"
+        self.groups: list[dict[int, str]] = []
+        server.run(f"DROP TABLE IF EXISTS {self.table}; CREATE TABLE {self.table} (id int, v text)")
+        server.copy(self.table, self._blocks())
+        server.settle(self.table)
+
+    def _blocks(self) -> Iterator[bytes]:
+        lines = write(CORPORA["names"]).read_text(encoding="utf-8").splitlines()
+        names = sorted({name for line in lines if (name := line.partition("\t")[2]).isalpha()})
+        chance = random.Random(1)
+        for first in range(1, self.rows, BLOCK):
+            drawn = (chance.choices(names, k=BLOCK) for _ in range(3))
+            rows = dict(enumerate(map(" ".join, zip(*drawn, strict=True)), first))
+            ids = chance.sample(range(first, first + BLOCK), VARIANTS)
+            text = rows[ids[0]]
+            for row in ids[1:]:
+                at = chance.randrange(len(text))
+                rows[row] = text[:at] + chance.choice("aeiou") + text[at + 1 :]
+            self.groups.append({row: rows[row] for row in ids})
+            yield "".join([f"{row}\t{value}\n" for row, value in rows.items()]).encode()
+
+    def _passing(self, pairs: list[Pair]) -> set[Pair]:
+        """Those that reach the threshold according to pg_trgm."""
+        rows = self.server.run(
+            f"""WITH texts AS MATERIALIZED (
+                SELECT * FROM {self.table} WHERE id IN (SELECT unnest($1::int[] || $2::int[])))
+            SELECT a, b FROM unnest($1::int[], $2::int[]) pair(a, b)
+            JOIN texts x ON x.id = a JOIN texts y ON y.id = b
+            WHERE similarity(x.v, y.v) >= {THRESHOLD}""",
+            [a for a, _ in pairs],
+            [b for _, b in pairs],
+        )
+        return {(a, b) for a, b in rows}
+
+    def score(self, found: list[Pair], planted: list[Pair]) -> Score:
+        passing = self._passing(list({*found, *planted}))
+        expected = passing.intersection(planted)
+        false = len(found) - len(passing.intersection(found))
+        return Score(len(expected.intersection(found)), len(expected), false)
+
+
+def index(bench: Workbench) -> Iterator[Figure]:
+    server = bench.server
+    sides: dict[str, list[Side]] = {"build": [], "size": [], "warm": [], "cold": []}
+    small, large = bench.scaled(1_000_000), bench.scaled(10_000_000)
+    for rows in (small, large):
+        people = People(server, rows)
+        built = lsh(people.table)
+        groups = people.groups[: small // BLOCK]
+        queries = [next(iter(group.items())) for group in groups]
+        planted = [(next(iter(group)), row) for group in groups for row in list(group)[1:]]
+
+        sides["build"].append(Side(bench.build(built, 2)))
+        sides["size"].append(Side(server.size(built.name) / rows))
+        seconds, answers = search(server, built, THRESHOLD, queries)
+        sides["warm"].append(Side(mean(seconds), people.score(as_pairs(answers), planted)))
+        sides["cold"].append(Side(cold_search(server, built, THRESHOLD, queries)))
+        server.run(f"DROP TABLE {people.table}")
+
+    def figure(key: str, work: str, unit: str, target: Target | None = None) -> Figure:
+        few, many = sides[key]
+        return Figure(work, unit, many, replace(few, name=f"{small:,} rows"), target)
+
+    work = f"Search at {THRESHOLD} among {large:,} rows"
+    yield figure("warm", work, "s", Target(times=0.5, recall=RECALL))
+    yield figure("cold", f"{work}, cold cache", "s")
+    yield figure("build", f"Build on {large:,} rows, two cores", "s")
+    yield figure("size", f"Size on {large:,} rows", "B/row")
+
+
+def pairs(bench: Workbench) -> Iterator[Figure]:
+    server = bench.server
+    limit = {"work_mem": f"{PAIRS_WORK_MEM_MIB}MB", "hash_mem_multiplier": 2}
+    allowed = Side(2 * PAIRS_WORK_MEM_MIB << 20, name="work_mem × hash_mem_multiplier")
+    smaller = Side()
+    for rows in (bench.scaled(200_000), bench.scaled(2_000_000)):
+        people = People(server, rows)
+        query = (
+            f"SELECT a, b FROM lsh_pairs('SELECT id, trigrams(v) FROM {people.table}', {THRESHOLD})"
+        )
+        with server.using(limit):
+            start = perf_counter()
+            found = [(a, b) for a, b in server.run(query)]
+            seconds = perf_counter() - start
+        planted = [pair for group in people.groups for pair in combinations(sorted(group), 2)]
+        side = Side(seconds, people.score(found, planted), f"{rows:,} rows")
+        work = f"All pairs at {THRESHOLD} of {rows:,} rows"
+        yield Figure(work, "s", side, smaller, Target(recall=RECALL))
+        peak = Side(server.peak_memory(query, limit))
+        yield Figure("Its peak memory", "B", peak, allowed, Target(times=1))
+        smaller = side
+        server.run(f"DROP TABLE {people.table}")

@@ -1,0 +1,186 @@
+"""A private PostgreSQL server, and the measurements that need its processes and files."""
+
+import os
+import subprocess
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import psycopg
+from psycopg import pq, sql
+
+TOP = Path(__file__).resolve().parent.parent
+
+SETTINGS = {
+    "fsync": "on",
+    "shared_buffers": "4GB",
+    "work_mem": "256MB",
+    "maintenance_work_mem": "1GB",
+    "max_wal_size": "16GB",
+    "checkpoint_timeout": "1h",
+    "random_page_cost": "1.1",
+    "default_toast_compression": "lz4",
+    "autovacuum": "off",
+    "jit": "off",
+    "max_parallel_workers_per_gather": "0",
+    "max_parallel_maintenance_workers": "0",
+}
+
+CORES = {1: "one core", 2: "two cores"}
+
+
+def private_bytes(pid: int) -> int:
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path(f"/proc/{pid}/status").read_text().split("RssAnon:")[1].split()[0])
+    return 0
+
+
+def parallel_workers(postmaster: int) -> Iterator[int]:
+    for child in Path(f"/proc/{postmaster}/task/{postmaster}/children").read_text().split():
+        with suppress(OSError):
+            if b"parallel worker" in Path(f"/proc/{child}/cmdline").read_bytes():
+                yield int(child)
+
+
+class Server:
+    def __init__(self, folder: Path, pg_config: str) -> None:
+        self.folder = folder
+        self.pg_config = pg_config
+        self.data = folder / "server/data"
+        self._sandbox("install")
+        self.start()
+        self.run("CREATE EXTENSION minhash_lsh; CREATE EXTENSION pg_trgm")
+        self.run("CREATE EXTENSION pg_prewarm")
+
+    def _sandbox(self, *arguments: str) -> None:
+        command = [str(TOP / "scripts/sandbox.sh"), str(self.folder), *arguments]
+        subprocess.run(command, check=True, env=os.environ | {"PG_CONFIG": self.pg_config})
+
+    def start(self) -> None:
+        self._sandbox("start", *(f"--{name}={value}" for name, value in SETTINGS.items()))
+        self._connect()
+
+    def stop(self) -> None:
+        self.connection.close()
+        self._sandbox("stop")
+
+    def _connect(self) -> None:
+        self.connection = psycopg.connect(
+            host=str(self.data.parent),
+            port=5432,
+            user="postgres",
+            dbname="postgres",
+            client_encoding="UTF8",
+            autocommit=True,
+            prepare_threshold=None,
+        )
+        self.run("LOAD 'minhash_lsh'; LOAD 'pg_trgm'")
+
+    def reconnect(self) -> None:
+        self.connection.close()
+        self._connect()
+
+    def run(self, statement: str, *parameters: object) -> list[tuple[Any, ...]]:
+        """Runs a statement whose parameters are $1, $2 and so on."""
+        cursor = psycopg.RawCursor(self.connection).execute(statement.encode(), parameters or None)
+        return cursor.fetchall() if cursor.description else []
+
+    def value(self, statement: str, *parameters: object) -> Any:
+        return self.run(statement, *parameters)[0][0]
+
+    def exists(self, relation: str) -> bool:
+        return bool(self.value("SELECT to_regclass($1) IS NOT NULL", relation))
+
+    def size(self, relation: str) -> int:
+        return int(self.value("SELECT pg_relation_size($1)", relation))
+
+    def count(self, table: str) -> int:
+        return int(self.value(f"SELECT count(*) FROM {table}"))
+
+    def copy(self, table: str, data: Iterable[bytes]) -> None:
+        with self.connection.cursor().copy(f"COPY {table} FROM STDIN".encode()) as stream:
+            for block in data:
+                stream.write(block)
+
+    def settle(self, table: str) -> None:
+        """Leaves no hint bit or dirty page of a new table for a measurement to pay for."""
+        self.run(f"VACUUM (FREEZE, ANALYZE) {table}")
+        self.run("CHECKPOINT")
+
+    def warm(self, *relations: str) -> None:
+        self.run(
+            """SELECT pg_prewarm(part) FROM pg_class, unnest(ARRAY[oid, reltoastrelid]) part
+               WHERE relname = ANY($1) AND part <> 0""",
+            list(relations),
+        )
+
+    @contextmanager
+    def using(self, settings: dict[str, object]) -> Iterator[None]:
+        for name, value in settings.items():
+            self.run("SELECT set_config($1, $2, false)", name, str(value))
+        try:
+            yield
+        finally:
+            for name in settings:
+                self.connection.execute(sql.SQL("RESET {}").format(sql.Identifier(name)))
+
+    @contextmanager
+    def cores(self, count: int) -> Iterator[None]:
+        workers = 0 if count == 1 else count
+        with self.using(
+            {
+                "max_parallel_workers_per_gather": workers,
+                "max_parallel_maintenance_workers": count - 1,
+            }
+        ):
+            yield
+
+    def expect_plan(self, node: str, statement: str, *parameters: object) -> None:
+        plan = "\n".join(row[0] for row in self.run(f"EXPLAIN {statement}", *parameters))
+        if node not in plan:
+            raise RuntimeError(f"the plan lacks {node!r}:\n{plan[:2000]}")
+
+    def ask(self, statement: str, *parameters: object) -> tuple[float, list[int]]:
+        """Seconds and ids of one query, through bare libpq: parsed, planned, run and received."""
+        command, values = statement.encode(), [str(value).encode() for value in parameters]
+        start = perf_counter()
+        result = self.connection.pgconn.exec_params(command, values)
+        seconds = perf_counter() - start
+        if result.status != pq.ExecStatus.TUPLES_OK:
+            raise RuntimeError(result.error_message.decode())
+        return seconds, [int(result.get_value(row, 0) or 0) for row in range(result.ntuples)]
+
+    def chill(self) -> None:
+        """Restarts, so that shared buffers are empty, and evicts the database's files."""
+        self.stop()
+        for path in self.data.glob("base/*/*"):
+            if path.is_file() and path.stat().st_size > 0:
+                with path.open("rb") as file:
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        self.start()
+
+    def peak_memory(self, statement: str, settings: dict[str, object], cores: int = 1) -> int:
+        """The most private memory that a new backend and its workers add, sampled every 2 ms."""
+        self.reconnect()
+        backend = self.connection.info.backend_pid
+        postmaster = int((self.data / "postmaster.pid").read_text().split()[0])
+        samples = [private_bytes(backend)]
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(0.002):
+                workers = parallel_workers(postmaster) if cores > 1 else ()
+                samples.append(sum(map(private_bytes, (backend, *workers))))
+
+        watcher = threading.Thread(target=watch)
+        watcher.start()
+        try:
+            with self.using(settings), self.cores(cores):
+                self.run(statement)
+        finally:
+            done.set()
+            watcher.join()
+        return max(samples) - samples[0]

@@ -1,0 +1,113 @@
+"""The servers, tables and indexes that cases share. Each is made when first asked for."""
+
+import os
+import random
+import subprocess
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from corpus import CORPORA, write
+from exact import Sets
+from figures import timed
+from server import TOP, Server
+
+QUICK_SHARE = 20
+
+TRIGRAMS = "trigrams(v)"
+WORD_SHINGLES = "shingles(v, 3, 'word')"
+
+
+@dataclass(frozen=True)
+class Index:
+    table: str
+    method: str
+    key: str
+    label: str
+    suffix: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.table}_{self.method}{self.suffix}"
+
+    @property
+    def create(self) -> str:
+        return f"CREATE INDEX {self.name} ON {self.table} USING {self.method} ({self.key})"
+
+
+def lsh(table: str, key: str = TRIGRAMS, suffix: str = "") -> Index:
+    return Index(table, "lsh", key, "", suffix)
+
+
+def gin(table: str) -> Index:
+    return Index(table, "gin", "v gin_trgm_ops", "pg_trgm GIN")
+
+
+def corpus_lines(name: str, quick: bool) -> Iterator[bytes]:
+    lines = write(CORPORA[name]).read_bytes().splitlines(keepends=True)
+    return islice(lines, len(lines) // QUICK_SHARE if quick else None)
+
+
+class Workbench:
+    """Every table has the columns id, from 1 without gaps, and v."""
+
+    def __init__(self, quick: bool) -> None:
+        self.quick = quick
+        self.scratch = Path(os.environ["LSH_SCRATCH"])
+        self._build_seconds: dict[tuple[Index, int], float] = {}
+        self._sets: dict[tuple[str, str], Sets] = {}
+
+    @cached_property
+    def server(self) -> Server:
+        return Server(self.scratch / "main", os.environ["PG_CONFIG"])
+
+    @cached_property
+    def vector_server(self) -> Server:
+        """The main server if it has pgvector, or else a PostgreSQL 18 that may."""
+        if self.server.run("SELECT 1 FROM pg_available_extensions WHERE name = 'vector'"):
+            return self.server
+        command = [str(TOP / "scripts/get-postgres.sh"), "18"]
+        found = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+        if found.returncode:
+            return self.server
+        return Server(self.scratch / "vector", found.stdout.strip())
+
+    def scaled(self, count: int) -> int:
+        return max(count // QUICK_SHARE, 3) if self.quick else count
+
+    def load(self, corpus: str) -> None:
+        if not self.server.exists(corpus):
+            self.server.run(f"CREATE TABLE {corpus} (id int, v text)")
+            self.server.copy(corpus, corpus_lines(corpus, self.quick))
+            self.server.settle(corpus)
+        self.server.warm(corpus)
+
+    def build(self, index: Index, cores: int = 1) -> float:
+        """Makes sure that the index exists and is cached. Returns the seconds that a build took."""
+        server = self.server
+        if (index, cores) not in self._build_seconds or not server.exists(index.name):
+            server.warm(index.table)
+            with server.cores(cores):
+                self._build_seconds[index, cores] = timed(
+                    lambda: server.run(index.create),
+                    reset=lambda: server.run(f"DROP INDEX IF EXISTS {index.name}"),
+                )
+            server.run("CHECKPOINT")
+        server.warm(index.name)
+        return self._build_seconds[index, cores]
+
+    def sets(self, table: str, value: str = TRIGRAMS) -> Sets:
+        if (table, value) not in self._sets:
+            self._sets[table, value] = Sets(self.server, table, value)
+        return self._sets[table, value]
+
+    def sample(self, table: str, count: int) -> list[tuple[int, str]]:
+        """Rows in a seeded random order, so that a shorter sample is the start of a longer."""
+        rows = self.server.count(table)
+        ids = list(range(1, rows + 1))
+        random.Random(1).shuffle(ids)
+        ids = ids[: self.scaled(count)]
+        texts = dict(self.server.run(f"SELECT id, v FROM {table} WHERE id = ANY($1::int[])", ids))
+        return [(row, texts[row]) for row in ids]
