@@ -103,7 +103,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+")
     parser.add_argument("--threshold", type=float, default=0.8, help="least Jaccard similarity")
-    parser.add_argument("--limit", type=int, default=20, help="rows to print of each result")
+    parser.add_argument("--limit", type=int, default=10, help="rows to print of each result")
     parser.add_argument("--encoding", default="cp1252", help="of files that are not Unicode")
     parser.add_argument("--name", action="append", help="read only files named like this pattern")
     arguments = parser.parse_args()
