@@ -7,53 +7,85 @@
 #define FIRST_SHARE 0.35
 #define MIDDLE_SHARE 0.3
 
-/* Far under any budget that a double can state. Trimming it keeps the window narrow. */
-#define NEGLIGIBLE 1e-24
+/* Chances under this share of the budget are trimmed, which keeps distributions narrow. */
+#define NEGLIGIBLE 1e-8
 
-/* The chances of each distance from `low` to `high` for a pair that has passed every limit. */
-typedef struct Survivors
+/* The chance of each distance from `low` to `high`. */
+typedef struct Distribution
 {
 	double *chance;
 	int low;
 	int high;
-} Survivors;
+} Distribution;
 
+/* Adds an independent distance to `sum`. `spare` is as large, and the two swap their memory. */
 static void
-add_hash(Survivors *pair, const double chances[3])
+add_distance(Distribution *sum, const Distribution *term, double **spare, double negligible)
 {
-	double *chance = pair->chance;
+	Distribution result = {*spare, sum->low + term->low, sum->high + term->high};
 
-	chance[pair->low - 2] = chance[pair->low - 1] = 0;
-	chance[pair->high + 1] = chance[pair->high + 2] = 0;
-	pair->high += 2;
-	for (int d = pair->high; d >= pair->low; d--)
-		chance[d] =
-			chance[d] * chances[0] + chance[d - 1] * chances[1] + chance[d - 2] * chances[2];
-	while (pair->high > pair->low && chance[pair->high] < NEGLIGIBLE)
-		pair->high--;
-	while (pair->low < pair->high && chance[pair->low] < NEGLIGIBLE)
-		pair->low++;
+	for (int d = result.low; d <= result.high; d++)
+		result.chance[d] = 0;
+	for (int added = term->low; added <= term->high; added++)
+	{
+		double chance = term->chance[added];
+
+		for (int d = sum->low; d <= sum->high; d++)
+			result.chance[d + added] += sum->chance[d] * chance;
+	}
+	while (result.high > result.low && result.chance[result.high] < negligible)
+		result.high--;
+	while (result.low < result.high && result.chance[result.low] < negligible)
+		result.low++;
+	*spare = sum->chance;
+	*sum = result;
+}
+
+/* Makes `sum` the distance of so many hashes, by doubling. */
+static void
+sum_hashes(Distribution *sum, const Distribution *one, int hashes, double **spare,
+		   double negligible)
+{
+	if (hashes == 0)
+	{
+		sum->chance[0] = 1;
+		sum->low = sum->high = 0;
+		return;
+	}
+	sum_hashes(sum, one, hashes / 2, spare, negligible);
+	add_distance(sum, sum, spare, negligible);
+	if (hashes % 2 == 1)
+		add_distance(sum, one, spare, negligible);
 }
 
 void
 lsh_boundary(const double chances[3], int hashes, int step, double budget, uint16_t *limits)
 {
-	double *memory = lsh_alloc(sizeof(double) * (2 * (size_t) hashes + 3));
-	Survivors pair = {.chance = memory + 2};
+	size_t distances = 2 * (size_t) hashes + 1;
+	double *memory = lsh_alloc(3 * distances * sizeof(double));
+	double *spare = memory;
+	double one_hash[3] = {chances[0], chances[1], chances[2]};
+	Distribution one = {one_hash, 0, 2};
+	Distribution increment = {memory + distances, 0, 0};
+	Distribution survivors = {memory + 2 * distances, 0, 0}; /* of every limit so far */
+	double negligible = budget * NEGLIGIBLE;
 	int last = (hashes - 1) / step;
 	double spent = 0;
 
-	pair.chance[0] = 1;
+	survivors.chance[0] = 1;
 	for (int look = 0; look <= last; look++)
 	{
 		double allowed =
 			look == last ? budget : budget * (FIRST_SHARE + MIDDLE_SHARE * look / last);
 
-		for (int hash = look * step; hash < (look + 1) * step && hash < hashes; hash++)
-			add_hash(&pair, chances);
-		while (pair.high > pair.low && spent + pair.chance[pair.high] <= allowed)
-			spent += pair.chance[pair.high--];
-		limits[look] = (uint16_t) pair.high;
+		if (look == 0 || (look == last && hashes % step != 0))
+			sum_hashes(&increment, &one, look == last ? hashes - last * step : step, &spare,
+					   negligible);
+		add_distance(&survivors, &increment, &spare, negligible);
+		while (survivors.high > survivors.low &&
+			   spent + survivors.chance[survivors.high] <= allowed)
+			spent += survivors.chance[survivors.high--];
+		limits[look] = (uint16_t) survivors.high;
 		lsh_poll();
 	}
 	lsh_free(memory);
