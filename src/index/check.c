@@ -32,6 +32,7 @@ typedef struct Check
 	LshInspection target;
 	LshCoder coder;
 	MemoryContext scratch;
+	BlockNumber heap_blocks;
 	Tuplesortstate *indexed;
 	Tuplesortstate *visible;
 } Check;
@@ -78,7 +79,7 @@ put_whole_row(Tuplesortstate *sort, const LshCoder *coder, const LshRow *row)
 	put_row(sort, coder, &row->tid, row->class, keys, code, code + coder->head_bytes[tier]);
 }
 
-/* Every block is in at most one extent, and every extent in the file. */
+/* What lsh_meta_lock() leaves out as too slow. */
 static void
 check_directory(Relation index, const LshMeta *meta)
 {
@@ -91,16 +92,11 @@ check_directory(Relation index, const LshMeta *meta)
 	{
 		uint32 written = lsh_is_segment(extent) ? extent->pages : extent->used_pages;
 
-		if (extent->state < LSH_EXTENT_OPEN || extent->state > LSH_EXTENT_WRITING_CLAIMED ||
-			extent->id >= meta->next_id || extent->start == LSH_META_BLOCK || extent->pages == 0 ||
-			extent->used_pages > extent->pages || extent->dead > extent->rows)
-			lsh_corrupt(index, LSH_META_BLOCK, "The directory has a malformed extent.");
 		if (written > 0 && (uint64) extent->start + written > length)
 			lsh_corrupt(index, Max(length, extent->start), "The file ends before this block.");
 		for (const LshExtent *other = meta->extents; other < extent; other++)
-			if (other->id == extent->id || (other->start < extent->start + extent->pages &&
-											extent->start < other->start + other->pages))
-				lsh_corrupt(index, Max(other->start, extent->start), "Two extents hold the block.");
+			if (other->id == extent->id)
+				lsh_corrupt(index, LSH_META_BLOCK, "Two extents have one id.");
 	}
 }
 
@@ -165,8 +161,12 @@ check_segment(Check *check, LshReader *reader, const LshExtent *extent)
 			if (lsh_tail_is_dead(tail))
 				dead++;
 			else
+			{
+				lsh_check_tid(&first, (const ItemPointerData *) tail, check->target.heap,
+							  &check->heap_blocks);
 				put_row(check->indexed, &reader->coder, (const ItemPointerData *) tail,
 						(int) run->class, keys[ordinal], head, tail + sizeof(ItemPointerData));
+			}
 		}
 	}
 	if (dead < extent->dead)
@@ -181,7 +181,10 @@ check_buffer(Check *check, LshReader *reader, const LshExtent *extent)
 	const LshRow *row;
 
 	while ((row = lsh_buffer_next(&scan)) != NULL)
+	{
+		lsh_check_tid(&cursor, &row->tid, check->target.heap, &check->heap_blocks);
 		put_whole_row(check->indexed, &reader->coder, row);
+	}
 }
 
 static void

@@ -2,6 +2,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "storage/predicate.h"
 #include "utils/memutils.h"
 
 #include "index/callbacks.h"
@@ -29,12 +30,11 @@ static bool
 append_to_page(Relation index, const LshExtent *open, const LshRow *row, int bytes)
 {
 	BlockNumber block = open->start + open->used_pages - 1;
-	Buffer buffer = ReadBuffer(index, block);
+	Buffer buffer = lsh_page_lock(index, open->id, block, BUFFER_LOCK_EXCLUSIVE, NULL);
 	bool fits;
 
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	if (!lsh_page_is(BufferGetPage(buffer), open->id, block))
-		lsh_corrupt(index, block, "The page does not belong to the append buffer.");
+	if (!BufferIsValid(buffer))
+		lsh_page_misplaced(index, block);
 	fits = lsh_page_used(BufferGetPage(buffer)) + bytes <= LSH_PAGE_BYTES;
 	if (fits)
 	{
@@ -153,5 +153,11 @@ lsh_insert(Relation index, Datum *values, bool *nulls, ItemPointer tid, Relation
 	insert_row(index, &space.row, lsh_row_bytes(&inserter->coder, &space.row));
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(inserter->row_context);
+
+	/*
+	 * The server looked for serializable readers before this call. One that has searched since
+	 * then found no row, and would go unnoticed.
+	 */
+	CheckForSerializableConflictIn(index, NULL, InvalidBlockNumber);
 	return false;
 }

@@ -1,6 +1,7 @@
 /* Turning buffers into segments and merging segments, under the flush and vacuum locks. */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
@@ -217,6 +218,10 @@ lsh_maintain(Relation index, bool wait)
 void
 lsh_claim_segments(Relation index)
 {
+	bool throttled = VacuumCostActive;
+
+	/* Inserters may wait for the flush lock, so vacuum does not sleep while it has it. */
+	VacuumCostActive = false;
 	LockTuple(index, &vacuum_lock, ExclusiveLock);
 	LockTuple(index, &flush_lock, ExclusiveLock);
 	change_states(index, LSH_EXTENT_WRITING, 0);
@@ -225,6 +230,7 @@ lsh_claim_segments(Relation index)
 	flush_buffers(index);
 	change_states(index, LSH_EXTENT_SEGMENT, LSH_EXTENT_CLAIMED);
 	UnlockTuple(index, &flush_lock, ExclusiveLock);
+	VacuumCostActive = throttled;
 }
 
 void

@@ -8,7 +8,9 @@
 
 #include "index/meta.h"
 #include "index/options.h"
+#include "sketch/minhash.h"
 #include "sketch/unicode.h"
+#include "types/sieve.h"
 #include "types/value.h"
 
 static int
@@ -53,19 +55,66 @@ lsh_meta_create(Relation index, ForkNumber fork)
 	UnlockReleaseBuffer(buffer);
 }
 
+static bool
+is_within(int32 value, int32 most)
+{
+	return value >= 1 && value <= most;
+}
+
+/* Whether make_scheme() could have made it. Its numbers give the lengths of arrays and records. */
+static bool
+scheme_is_possible(const LshScheme *scheme)
+{
+	const LshShape *shape = &scheme->shape;
+	LshScheme settled = *scheme;
+
+	if (shape->kind == 0)
+		return scheme->l == 0;
+	if (shape->kind >= LSH_KIND_END || scheme->measure < 0 ||
+		scheme->measure >= LSH_MEASURE_COUNT || lsh_scheme_family(scheme) == NULL ||
+		!is_within(scheme->k, LSH_MAX_K) || !is_within(scheme->l, LSH_MAX_TABLES) ||
+		!is_within(scheme->k * scheme->l, LSH_MAX_HASHES) ||
+		!is_within(scheme->hashes, LSH_MAX_HASHES) || !is_within(scheme->bits, 32) ||
+		(scheme->bits & (scheme->bits - 1)) != 0 ||
+		lsh_scheme_code_bytes(scheme) > LSH_MAX_CODE_BYTES ||
+		(shape->kind >= LSH_KIND_MINHASH && (shape->bits == 0 || shape->hashes == 0)))
+		return false;
+	lsh_scheme_family(scheme)->settle(&settled);
+	return memcmp(&settled, scheme, sizeof(LshScheme)) == 0;
+}
+
+/* Whether the extents are well formed and in order, and no two share a block. */
+static bool
+directory_is_sound(const LshMeta *meta)
+{
+	uint64 end = LSH_META_BLOCK + 1;
+
+	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
+	{
+		if (extent->state < LSH_EXTENT_OPEN || extent->state > LSH_EXTENT_WRITING_CLAIMED ||
+			extent->id >= meta->next_id || extent->start < end || extent->pages == 0 ||
+			(lsh_is_buffer(extent) && extent->pages != LSH_BUFFER_PAGES) ||
+			extent->used_pages > extent->pages || extent->dead > extent->rows)
+			return false;
+		end = (uint64) extent->start + extent->pages;
+	}
+	return end <= MaxBlockNumber;
+}
+
 const LshMeta *
 lsh_meta_lock(Relation index, int mode, Buffer *buffer)
 {
 	const LshMeta *meta;
 	Page page;
 
-	*buffer = ReadBuffer(index, LSH_META_BLOCK);
-	LockBuffer(*buffer, mode);
+	*buffer = lsh_page_lock(index, 0, LSH_META_BLOCK, mode, NULL);
+	if (!BufferIsValid(*buffer))
+		lsh_page_misplaced(index, LSH_META_BLOCK);
 	page = BufferGetPage(*buffer);
+	lsh_page_verify(index, LSH_META_BLOCK, page);
 	meta = (const LshMeta *) lsh_page_data(page);
-	if (!lsh_page_is(page, 0, LSH_META_BLOCK) || meta->magic != LSH_INDEX_MAGIC ||
-		!lsh_page_crc_matches(page))
-		lsh_corrupt(index, LSH_META_BLOCK, "The metapage fails its checksum.");
+	if (meta->magic != LSH_INDEX_MAGIC || meta->version == 0)
+		lsh_corrupt(index, LSH_META_BLOCK, "This is not the metapage of an lsh index.");
 	if (meta->version > LSH_INDEX_VERSION)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("index \"%s\" has format version %u", RelationGetRelationName(index),
@@ -74,6 +123,8 @@ lsh_meta_lock(Relation index, int mode, Buffer *buffer)
 						errhint("Install a newer minhash_lsh, or REINDEX.")));
 	if (meta->count > LSH_MAX_EXTENTS || lsh_page_used(page) != meta_bytes(meta))
 		lsh_corrupt(index, LSH_META_BLOCK, "The directory does not fit the metapage.");
+	if (!directory_is_sound(meta))
+		lsh_corrupt(index, LSH_META_BLOCK, "The directory has a malformed extent.");
 	return meta;
 }
 
@@ -85,6 +136,8 @@ lsh_meta_read(Relation index, LshMeta *meta)
 
 	memcpy(meta, stored, meta_bytes(stored));
 	UnlockReleaseBuffer(buffer);
+	if (!scheme_is_possible(&meta->scheme))
+		lsh_corrupt(index, LSH_META_BLOCK, "The hashing parameters are impossible.");
 }
 
 void

@@ -2,6 +2,7 @@
 #include "postgres.h"
 
 #include "access/xloginsert.h"
+#include "executor/instrument.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
@@ -46,10 +47,81 @@ lsh_page_append(Page page, const void *data, int bytes)
 	COMP_CRC32C(lsh_page_stamp(page)->crc, data, bytes);
 }
 
-bool
-lsh_page_crc_matches(Page page)
+/* Generic WAL trusts pd_lower and pd_upper. */
+static bool
+bounds_are_right(Page page)
 {
-	return EQ_CRC32C(data_crc(page), lsh_page_stamp(page)->crc);
+	return lsh_page_used(page) >= 0 && lsh_page_used(page) <= LSH_PAGE_BYTES &&
+		   ((PageHeader) page)->pd_upper == BLCKSZ;
+}
+
+void
+lsh_page_verify(Relation index, BlockNumber block, Page page)
+{
+	if (!bounds_are_right(page) || !EQ_CRC32C(data_crc(page), lsh_page_stamp(page)->crc))
+		lsh_corrupt(index, block, "The page fails its checksum.");
+}
+
+typedef struct Place
+{
+	Relation index;
+	BlockNumber block;
+} Place;
+
+/* The server's own errors, for a short file or a bad page header, name only the file. */
+static void
+name_place(void *argument)
+{
+	const Place *place = argument;
+
+	errcontext("reading index \"%s\" at block %u", RelationGetRelationName(place->index),
+			   place->block);
+}
+
+static int64
+blocks_read(void)
+{
+	return pgBufferUsage.shared_blks_read + pgBufferUsage.local_blks_read;
+}
+
+Buffer
+lsh_page_lock(Relation index, uint64 extent, BlockNumber block, int mode,
+			  BufferAccessStrategy strategy)
+{
+	Place place = {index, block};
+	ErrorContextCallback context = {
+		.previous = error_context_stack, .callback = name_place, .arg = &place};
+	int64 read_before = blocks_read();
+	Buffer buffer;
+	Page page;
+
+	error_context_stack = &context;
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	error_context_stack = context.previous;
+	LockBuffer(buffer, mode);
+	page = BufferGetPage(buffer);
+
+	/*
+	 * A damaged page stays in the cache. PD_PAGE_FULL, a hint bit that an index has no other use
+	 * for, has every backend check it again.
+	 */
+	if (blocks_read() != read_before && bounds_are_right(page) &&
+		!EQ_CRC32C(data_crc(page), lsh_page_stamp(page)->crc))
+		PageSetFull(page);
+	if (!lsh_page_is(page, extent, block))
+	{
+		UnlockReleaseBuffer(buffer);
+		return InvalidBuffer;
+	}
+	if (unlikely(PageIsFull(page) || !bounds_are_right(page)))
+		lsh_page_verify(index, block, page);
+	return buffer;
+}
+
+void
+lsh_page_misplaced(Relation index, BlockNumber block)
+{
+	lsh_corrupt(index, block, "The page does not belong where the directory puts it.");
 }
 
 void

@@ -25,12 +25,10 @@ lsh_page_used(Page page)
 	return ((PageHeader) page)->pd_lower - LSH_PAGE_DATA_OFFSET;
 }
 
-/* Whether this is that block of that extent, with its data inside the page. */
 static inline bool
 lsh_page_is(Page page, uint64 extent, BlockNumber block)
 {
-	return lsh_page_stamp(page)->extent == extent && lsh_page_stamp(page)->block == block &&
-		   lsh_page_used(page) >= 0 && lsh_page_used(page) <= LSH_PAGE_BYTES;
+	return lsh_page_stamp(page)->extent == extent && lsh_page_stamp(page)->block == block;
 }
 
 /* An empty page. */
@@ -42,7 +40,18 @@ extern void lsh_page_seal(Page page, int used);
 /* Adds data for which the page has room. */
 extern void lsh_page_append(Page page, const void *data, int bytes);
 
-extern bool lsh_page_crc_matches(Page page);
+/* Reports damage unless the page's bounds and CRC are right. */
+extern void lsh_page_verify(Relation index, BlockNumber block, Page page);
+
+/*
+ * Reads and locks a block, or returns InvalidBuffer if it does not belong to that extent. A CRC
+ * takes about as long as searching the page, so it is checked only as the page comes from disk.
+ */
+extern Buffer lsh_page_lock(Relation index, uint64 extent, BlockNumber block, int mode,
+							BufferAccessStrategy strategy);
+
+/* Reports a block for which lsh_page_lock() failed, though its extent is in the directory. */
+extern LSH_NORETURN void lsh_page_misplaced(Relation index, BlockNumber block);
 
 /* Replaces a block with a finished page, and logs it. */
 extern void lsh_page_write(Relation index, BlockNumber block, Page page);

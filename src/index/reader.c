@@ -2,16 +2,9 @@
 #include "postgres.h"
 
 #include "commands/vacuum.h"
-#include "executor/instrument.h"
 #include "miscadmin.h"
 
 #include "index/reader.h"
-
-/*
- * A CRC takes about as long as searching the page, so searches check it only as a page comes from
- * disk. A damaged page stays in the cache, so this connection checks every page once it met one.
- */
-static bool damage_seen = false;
 
 void
 lsh_reader_init(LshReader *reader, Relation index, BufFile *file, const LshScheme *scheme)
@@ -86,7 +79,6 @@ restart_or_fail(LshCursor *cursor, BlockNumber block)
 {
 	LshReader *reader = cursor->reader;
 
-	release_page(cursor);
 	lsh_reader_unlock(reader);
 	if (reader->restart != NULL)
 	{
@@ -94,42 +86,30 @@ restart_or_fail(LshCursor *cursor, BlockNumber block)
 
 		lsh_meta_read(reader->index, &meta);
 		if (lsh_extent_by_id(&meta, cursor->extent->id) == NULL)
+		{
+			elog(DEBUG1, "block %u of index \"%s\" was recycled; reading starts again", block,
+				 RelationGetRelationName(reader->index));
 			siglongjmp(*reader->restart, 1);
+		}
 	}
-	lsh_corrupt(reader->index, block, "The page does not belong where the directory puts it.");
-}
-
-static int64
-blocks_read(void)
-{
-	return pgBufferUsage.shared_blks_read + pgBufferUsage.local_blks_read;
+	lsh_page_misplaced(reader->index, block);
 }
 
 static Page
 read_from_index(LshCursor *cursor, BlockNumber block)
 {
 	LshReader *reader = cursor->reader;
-	int64 read_before = blocks_read();
-	Page page;
 
-	cursor->buffer =
-		ReadBufferExtended(reader->index, MAIN_FORKNUM, block, RBM_NORMAL, reader->strategy);
-	LockBuffer(cursor->buffer, BUFFER_LOCK_SHARE);
-	page = BufferGetPage(cursor->buffer);
-	if (!lsh_page_is(page, cursor->extent->id, block))
+	cursor->buffer = lsh_page_lock(reader->index, cursor->extent->id, block, BUFFER_LOCK_SHARE,
+								   reader->strategy);
+	if (!BufferIsValid(cursor->buffer))
 		restart_or_fail(cursor, block);
-	if (cursor->copy != NULL)
-	{
-		page = memcpy(cursor->copy, page, BLCKSZ);
-		release_page(cursor);
-	}
-	if ((cursor->copy != NULL || damage_seen || blocks_read() != read_before) &&
-		!lsh_page_crc_matches(page))
-	{
-		damage_seen = true;
-		lsh_corrupt(reader->index, block, "The page fails its checksum.");
-	}
-	return page;
+	if (cursor->copy == NULL)
+		return BufferGetPage(cursor->buffer);
+	memcpy(cursor->copy, BufferGetPage(cursor->buffer), BLCKSZ);
+	release_page(cursor);
+	lsh_page_verify(reader->index, block, cursor->copy);
+	return cursor->copy;
 }
 
 static Page
@@ -150,6 +130,8 @@ lsh_cursor_move(LshCursor *cursor, uint32 page)
 
 	Assert(page < cursor->extent->pages);
 	release_page(cursor);
+	if (cursor == &cursor->reader->locking[0])
+		release_page(&cursor->reader->locking[1]);
 	if (cursor->copy != NULL)
 		lsh_vacuum_delay_point();
 	contents =

@@ -46,7 +46,10 @@ extern void lsh_read_index(Relation index, LshReadFunction read, void *argument)
 
 extern LshCursor lsh_copying_cursor(LshReader *reader, const LshExtent *extent);
 
-/* One of the reader's two locking cursors, set on `extent`. */
+/*
+ * One of the reader's two locking cursors, set on `extent`. Moving the first also releases the
+ * second's page, so that no writer waits for a page for the length of a scan.
+ */
 extern LshCursor *lsh_locking_cursor(LshReader *reader, int which, const LshExtent *extent);
 
 /* Releases the locking cursors' pages. Until then, no interrupt is served. */
@@ -64,6 +67,17 @@ lsh_cursor_page(LshCursor *cursor, uint32 page)
 
 /* Reports damage on the cursor's page. */
 extern LSH_NORETURN void lsh_cursor_corrupt(const LshCursor *cursor, const char *detail);
+
+/* Reports a pointer on the cursor's page that leaves the table. `blocks` caches its length. */
+static inline void
+lsh_check_tid(const LshCursor *cursor, const ItemPointerData *tid, Relation heap,
+			  BlockNumber *blocks)
+{
+	if (unlikely(ItemPointerGetBlockNumberNoCheck(tid) >= *blocks))
+		*blocks = RelationGetNumberOfBlocks(heap);
+	if (unlikely(ItemPointerGetBlockNumberNoCheck(tid) >= *blocks || !ItemPointerIsValid(tid)))
+		lsh_cursor_corrupt(cursor, "A row points outside the table.");
+}
 
 /* The rows of an append buffer, in turn. Starts as {cursor}. */
 typedef struct LshBufferScan

@@ -17,13 +17,14 @@ static void
 store_page(const LshCursor *cursor)
 {
 	LshReader *reader = cursor->reader;
-	Buffer buffer =
-		ReadBufferExtended(reader->index, MAIN_FORKNUM, cursor->extent->start + cursor->page,
-						   RBM_NORMAL, reader->strategy);
+	BlockNumber block = cursor->extent->start + cursor->page;
 	GenericXLogState *log = GenericXLogStart(reader->index);
+	Buffer buffer = lsh_page_lock(reader->index, cursor->extent->id, block, BUFFER_LOCK_EXCLUSIVE,
+								  reader->strategy);
 	Page page;
 
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (!BufferIsValid(buffer))
+		lsh_page_misplaced(reader->index, block);
 	page = GenericXLogRegisterBuffer(log, buffer, 0);
 	memcpy(lsh_page_data(page), cursor->data, cursor->used);
 	lsh_page_seal(page, cursor->used);
