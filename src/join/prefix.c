@@ -193,12 +193,14 @@ lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uin
 	double to_probe = is_set ? overlap_with_smaller(order->items, item) : task->threshold;
 	double to_hold =
 		is_set ? lsh_task_overlap(task, (LshSizes){item->size, item->size}) : task->threshold;
-	double total = is_set ? view.count : 0;
+	double total = is_set ? 1 : 0; /* the mass of a rest of 1 */
+	double least_mass;
 	double mass = 0;
 
 	rank_tokens(order, &view);
 	for (uint32 i = 0; !is_set && i < view.count; i++)
 		total += token_mass(&view, i, squared);
+	least_mass = (squared ? to_probe * to_probe : to_probe) * total / (REST_MARGIN * REST_MARGIN);
 
 	/* From the end, so that a small rest is not the difference of two large sums. */
 	*count = 0;
@@ -210,11 +212,11 @@ lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uin
 		if (order->token_classes[i] == 0)
 			break;
 		mass += token_mass(&view, i, squared);
-		rest = (is_set ? mass : squared ? sqrt(mass / total) : mass / total) * REST_MARGIN;
-		if (rest >= to_probe && is_present(&view, i))
-			order->prefix[(*count)++] =
-				(LshPrefixToken){lsh_mix64(token_at(&view, i) + item->group * LSH_GOLDEN),
-								 (float) rest, rest < to_hold};
+		if (mass < least_mass || !is_present(&view, i))
+			continue;
+		rest = (squared ? sqrt(mass / total) : mass / total) * REST_MARGIN;
+		order->prefix[(*count)++] = (LshPrefixToken){
+			lsh_mix64(token_at(&view, i) + item->group * LSH_GOLDEN), (float) rest, rest < to_hold};
 	}
 	return order->prefix;
 }

@@ -44,9 +44,14 @@ lsh_key_scheme(const LshTask *task, int k, int l)
 	scheme.l = l;
 	scheme.hashes = 1;
 
-	/* Only hashes that are compared whole get better with width. */
+	/*
+	 * Only hashes that are compared whole get better with width. Where projections are in free
+	 * supply, their signs alone need the fewest tables for the same selectivity.
+	 */
 	if (usual.field_bits > 1)
 		scheme.bits = WIDE_KEY_BITS;
+	else if (scheme.shape.kind == LSH_KIND_VECTOR)
+		scheme.bits = 1;
 	lsh_scheme_settle(&scheme);
 	return scheme;
 }
