@@ -82,13 +82,13 @@ count_item(LshItems *items, const LshItem *item)
 		ereport(ERROR,
 				(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				 errmsg("a similarity join is limited to %u distinct values", items->count)));
+	if (items->side_count[item->side] < LSH_SAMPLE_MAX)
+		items->samples[item->side][items->side_count[item->side]] = *item;
 	items->count++;
 	items->side_count[item->side]++;
 	items->least_size = Min(items->least_size, item->size);
 	items->greatest_size = Max(items->greatest_size, item->size);
 	items->total_size += item->size;
-	if (items->sample_count < LSH_SAMPLE_MAX)
-		items->sample[items->sample_count++] = *item;
 }
 
 /* The sort is stable, so the first row of each item is the one that was added first. */
@@ -135,7 +135,8 @@ lsh_items_fold(LshItems *items)
 											 &task->report.spilled_bytes);
 	const LshItem *item;
 
-	items->sample = palloc(Min(task->report.rows, LSH_SAMPLE_MAX) * sizeof(LshItem));
+	for (int side = 0; side < (task->options.two_sided ? 2 : 1); side++)
+		items->samples[side] = palloc(Min(task->report.rows, LSH_SAMPLE_MAX) * sizeof(LshItem));
 	lsh_store_seal(items->records);
 	gather_items(items, by_offset);
 	lsh_store_seal(items->copies);

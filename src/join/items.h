@@ -43,8 +43,7 @@ typedef struct LshItems
 
 	/* Items picked by their contents alone, so that the order of the rows cannot change the plan.
 	 */
-	LshItem *sample;
-	int sample_count;
+	LshItem *samples[2]; /* by side, up to LSH_SAMPLE_MAX */
 } LshItems;
 
 /* Reads items by number, fastest in ascending order. */

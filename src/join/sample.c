@@ -15,6 +15,7 @@
 typedef struct Sampled
 {
 	const LshItem *item;
+	double weight; /* the items that it stands for */
 	double bytes;
 	uint8 *codes[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
 	uint16 hashes[LSH_SAMPLE_HASHES];
@@ -36,7 +37,6 @@ struct LshSample
 	int hashes;
 	int count;
 	Sampled *sampled;
-	double weight; /* pairs of the join for each pair of the sample */
 };
 
 static void
@@ -58,20 +58,40 @@ encode_sampled(LshSample *sample, const LshScheme *keys, const LshValue *value, 
 		sampled->hashes[i] = hashes[i] & (PG_UINT32_MAX >> (32 - keys->key_bits));
 }
 
+/* Each side is sampled by itself, or a small one might have no part in the sample. */
+static void
+pick_items(LshSample *sample)
+{
+	const LshItems *items = sample->items;
+	double fitting = (double) items->task->options.memory / 2 / BYTES_PER_SAMPLED;
+	double wanted = Min(SAMPLE_PER_ROOT * sqrt(items->count), Min(fitting, LSH_SAMPLE_MAX));
+	uint32 total = 2 * (uint32) (Max(wanted, SAMPLE_MIN) / 2);
+
+	sample->sampled = palloc0(total * sizeof(Sampled));
+	for (int side = 0; side < 2; side++)
+	{
+		uint32 count =
+			Min(items->side_count[side], total - Min(items->side_count[!side], total / 2));
+
+		for (uint32 i = 0; i < count; i++)
+		{
+			Sampled *sampled = &sample->sampled[sample->count++];
+
+			sampled->item = &items->samples[side][i];
+			sampled->weight = (double) items->side_count[side] / count;
+		}
+	}
+}
+
 LshSample *
 lsh_sample_create(const LshItems *items, const bool *usable, const LshScheme *keys)
 {
 	LshSample *sample = palloc0(sizeof(LshSample));
 	LshItemReader reader = lsh_item_reader_open(items);
-	double fitting = (double) items->task->options.memory / 2 / BYTES_PER_SAMPLED;
-	double wanted = Max(Min(SAMPLE_PER_ROOT * sqrt(items->count), fitting), SAMPLE_MIN);
 
 	sample->items = items;
 	sample->hashes = keys != NULL ? keys->l : 0;
-	sample->count = (int) Min(wanted, items->sample_count);
-	sample->sampled = palloc0(sample->count * sizeof(Sampled));
-	sample->weight =
-		(double) items->count * (items->count - 1) / Max(sample->count * (sample->count - 1), 1);
+	pick_items(sample);
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 	{
 		sample->usable[kind] = usable[kind];
@@ -81,8 +101,7 @@ lsh_sample_create(const LshItems *items, const bool *usable, const LshScheme *ke
 	for (int i = 0; i < sample->count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		sample->sampled[i].item = &items->sample[i];
-		encode_sampled(sample, keys, lsh_read_value(&reader, &items->sample[i]),
+		encode_sampled(sample, keys, lsh_read_value(&reader, sample->sampled[i].item),
 					   &sample->sampled[i]);
 	}
 	lsh_item_reader_close(&reader);
@@ -95,8 +114,8 @@ lsh_sample_value_bytes(const LshSample *sample)
 	double bytes = 0;
 
 	for (int i = 0; i < sample->count; i++)
-		bytes += sample->sampled[i].bytes;
-	return bytes / sample->count;
+		bytes += sample->sampled[i].weight * sample->sampled[i].bytes;
+	return bytes / sample->items->count;
 }
 
 /* Whether two items would be compared if they met in a bucket. */
@@ -121,11 +140,12 @@ add_flow(LshFlow *flow, double pairs, double bytes)
 static void
 tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes, LshTally *tally)
 {
-	double bytes = sample->weight * (x->bytes + y->bytes);
+	double weight = x->weight * y->weight;
+	double bytes = weight * (x->bytes + y->bytes);
 	int longest = LSH_FILTER_LEVELS - 1;
 
-	tally->head_hits[LSH_FILTER_NONE] += sample->weight;
-	add_flow(&tally->kept[LSH_FILTER_NONE][0], sample->weight, bytes);
+	tally->head_hits[LSH_FILTER_NONE] += weight;
+	add_flow(&tally->kept[LSH_FILTER_NONE][0], weight, bytes);
 	for (int kind = LSH_FILTER_NONE + 1; kind < LSH_FILTER_KINDS; kind++)
 	{
 		LshFilter *filters = sample->filters[kind];
@@ -135,11 +155,11 @@ tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes
 								 filters[longest].field_bits) >
 				lsh_filter_head_limit(&filters[longest], sizes, sizes))
 			continue;
-		tally->head_hits[kind] += sample->weight;
+		tally->head_hits[kind] += weight;
 		for (int level = 0; level < LSH_FILTER_LEVELS; level++)
 			if (lsh_filter_keeps(&filters[level], sizes, x->codes[kind][level],
 								 y->codes[kind][level], y->codes[kind][level] + LSH_STEP_BYTES))
-				add_flow(&tally->kept[kind][level], sample->weight, bytes);
+				add_flow(&tally->kept[kind][level], weight, bytes);
 	}
 }
 
@@ -185,7 +205,7 @@ sort_prefixes(const LshSample *sample, LshTokenOrder *order, double *entries)
 		for (uint32 j = 0; j < count; j++)
 			*(PrefixEntry *) lsh_sorter_add(sorter, prefix[j].hash) =
 				(PrefixEntry){prefix[j].hash, prefix[j].rest, i, prefix[j].probe_only};
-		*entries += (double) count * items->count / sample->count;
+		*entries += count * sample->sampled[i].weight;
 	}
 	lsh_item_reader_close(&reader);
 	return sorter;
