@@ -31,6 +31,12 @@
  */
 #define PRIOR_WEIGHT_MAX 4.0
 
+/*
+ * Epsilon bounds one look, and a pair near the threshold gets dozens: at 0.03 each, a fifth of the
+ * pairs at a cosine threshold would be lost. So each look gets this part of it.
+ */
+#define EPSILON_A_LOOK 0.2
+
 /* Verifiers grow as they are used. They start afresh beyond this, or their share of memory. */
 #define VERIFIER_BYTES_MIN ((Size) 2 << 20)
 
@@ -62,6 +68,8 @@ lsh_estimator_create(const LshTask *task)
 	estimator->context = CurrentMemoryContext;
 	estimator->options = lsh_verify_settings();
 	estimator->options.threshold = task->options.threshold;
+	if (task->options.verify == LSH_VERIFY_BAYES)
+		estimator->options.epsilon *= EPSILON_A_LOOK;
 	estimator->verifier_context =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh verifiers", ALLOCSET_DEFAULT_SIZES);
 	return estimator;

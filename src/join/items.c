@@ -5,6 +5,8 @@
 #include "sketch/mix.h"
 #include "sketch/token.h"
 
+#define SHORT_MEMBER_MAX 64
+
 /* Rows with equal fingerprints are taken to be equal: 128 bits, where a token has 64. */
 typedef struct Row
 {
@@ -15,6 +17,7 @@ typedef struct Row
 	uint32 member_bytes;
 	uint32 size;
 	uint32 side;
+	char member[FLEXIBLE_ARRAY_MEMBER]; /* if it is short: folding a copy then reads no record */
 } Row;
 
 LshItems *
@@ -27,9 +30,22 @@ lsh_items_create(LshTask *task)
 	items->records = lsh_store_create(lsh_quota(task, LSH_QUOTA_VALUES), spilled);
 	items->copies = lsh_store_create(lsh_quota(task, LSH_QUOTA_MEMBERS), spilled);
 	items->directory = lsh_store_create(lsh_quota(task, LSH_QUOTA_DIRECTORY), spilled);
-	items->rows = lsh_sorter_create(sizeof(Row), lsh_quota(task, LSH_QUOTA_ENTRIES), spilled);
 	items->least_size = PG_UINT32_MAX;
 	return items;
+}
+
+/* Most payloads are about as long as the first. */
+static void
+start_rows(LshItems *items, Size member_bytes)
+{
+	LshTask *task = items->task;
+	MemoryContext caller = MemoryContextSwitchTo(items->records->context);
+
+	items->short_member = Min(member_bytes, SHORT_MEMBER_MAX);
+	items->rows =
+		lsh_sorter_create(sizeof(Row) + items->short_member, lsh_quota(task, LSH_QUOTA_ENTRIES),
+						  &task->report.spilled_bytes);
+	MemoryContextSwitchTo(caller);
 }
 
 /* Returns the end of the padding. */
@@ -60,11 +76,14 @@ lsh_items_add(LshItems *items, LshSide side, const LshValue *value, uint32 size,
 			   .size = size,
 			   .side = side};
 	char *record = lsh_store_append(items->records, (Size) row.value_bytes + row.member_bytes);
+	Row *sorted;
 
 	record = copy_padded(record, value, VARSIZE(value));
-	record = copy_padded(record, &member, sizeof(member));
-	copy_padded(record, payload, payload_bytes);
-	*(Row *) lsh_sorter_add(items->rows, row.fingerprint[0]) = row;
+	copy_padded(copy_padded(record, &member, sizeof(member)), payload, payload_bytes);
+	if (items->rows == NULL)
+		start_rows(items, row.member_bytes);
+	sorted = memcpy(lsh_sorter_add(items->rows, row.fingerprint[0]), &row, sizeof(Row));
+	memcpy(sorted->member, record, Min(row.member_bytes, items->short_member));
 	items->task->report.rows++;
 }
 
@@ -107,7 +126,9 @@ gather_items(LshItems *items, LshSorter *by_offset)
 		if (item != NULL && same_item(row, &first))
 		{
 			memcpy(lsh_store_append(items->copies, row->member_bytes),
-				   lsh_read(&records, row->offset + row->value_bytes, row->member_bytes),
+				   row->member_bytes <= items->short_member
+					   ? row->member
+					   : lsh_read(&records, row->offset + row->value_bytes, row->member_bytes),
 				   row->member_bytes);
 			item->rows++;
 			item->copies_bytes = Min(items->copies->bytes - item->copies, PG_UINT32_MAX);
@@ -131,9 +152,13 @@ void
 lsh_items_fold(LshItems *items)
 {
 	LshTask *task = items->task;
-	LshSorter *by_offset = lsh_sorter_create(sizeof(LshItem), lsh_quota(task, LSH_QUOTA_ENTRIES),
-											 &task->report.spilled_bytes);
+	LshSorter *by_offset;
 	const LshItem *item;
+
+	if (items->rows == NULL)
+		return;
+	by_offset = lsh_sorter_create(sizeof(LshItem), lsh_quota(task, LSH_QUOTA_ENTRIES),
+								  &task->report.spilled_bytes);
 
 	for (int side = 0; side < (task->options.two_sided ? 2 : 1); side++)
 		items->samples[side] = palloc(Min(task->report.rows, LSH_SAMPLE_MAX) * sizeof(LshItem));

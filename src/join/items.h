@@ -33,7 +33,8 @@ typedef struct LshItems
 	LshStore *records;
 	LshStore *copies;
 	LshStore *directory; /* of LshItem, in the order of their records: an item's number */
-	LshSorter *rows;     /* until they are folded */
+	LshSorter *rows;     /* from the first row until they are folded */
+	Size short_member;   /* a member of up to this many bytes is also kept in that sort */
 
 	uint32 count;
 	uint32 side_count[2];

@@ -10,7 +10,7 @@
 #define FIRST_ROOM 1024
 
 /* Reading across a gap this wide costs about as much as one more system call. */
-#define NEAR_BYTES 2048
+#define NEAR_BYTES 4096
 
 /* One system call moves no more, so that it can be counted in an int and cancelled soon. */
 #define LARGEST_TRANSFER ((Size) 16 << 20)
