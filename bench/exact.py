@@ -26,17 +26,17 @@ class Sets:
         self._matches: dict[int, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
 
     @cached_property
-    def _by_row(self) -> sparse.csr_array:
+    def by_row(self) -> sparse.csr_array:
         columns = np.searchsorted(np.unique(self.tokens), self.tokens)
         return sparse.csr_array((np.ones(len(columns), np.int32), columns, self.offsets))
 
     @cached_property
     def _by_token(self) -> sparse.csr_array:
-        return self._by_row.T.tocsr()
+        return self.by_row.T.tocsr()
 
     def similarities(self, row_id: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The ids of the rows that share a token with this one, and their Jaccard with it."""
-        overlaps = self._by_row[[row_id - 1]] @ self._by_token
+        overlaps = self.by_row[[row_id - 1]] @ self._by_token
         unions = self.sizes[overlaps.indices] + self.sizes[row_id - 1] - overlaps.data
         return overlaps.indices + 1, overlaps.data / unions
 

@@ -3,7 +3,6 @@
 import argparse
 import os
 import platform
-import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -54,14 +53,7 @@ def section(case: str) -> str:
 
 
 def describe(bench: Workbench) -> dict[str, str]:
-    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    instructions = bench.server.value("SELECT lsh_instruction_set()")
-    return {
-        "Processor": f"{model[1] if model else platform.machine()}, {instructions}",
-        "Cores and memory": f"{len(os.sched_getaffinity(0))}, {memory / 2**30:.0f} GiB",
-        "System": platform.freedesktop_os_release()["PRETTY_NAME"],
-        "PostgreSQL": bench.server.value("SHOW server_version"),
+    return bench.server.hardware() | {
         "Settings": ", ".join(f"`{name} = {value}`" for name, value in SETTINGS.items()),
         "Python": ", ".join(
             [platform.python_version(), *(f"{name} {version(name)}" for name in LIBRARIES)]

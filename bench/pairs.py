@@ -12,7 +12,7 @@ from exact import Pair
 from figures import RECALL, Figure, Side, Target, score, timed
 from search import settings
 from server import CORES, Server
-from workbench import WORD_SHINGLES, Workbench, gin
+from workbench import WORD_SHINGLES, Workbench, gin, tf_idf_query
 
 CODE = f"SELECT id, {WORD_SHINGLES} FROM code"
 CODE_THRESHOLD = 0.8
@@ -179,33 +179,31 @@ def companies(bench: Workbench) -> Iterator[Figure]:
 def tf_idf(bench: Workbench) -> Iterator[Figure]:
     server, source, threshold = bench.server, "SELECT id, v FROM tf_idf", 0.7
     bench.load("dictionary")
-    server.run(
-        """CREATE TABLE tf_idf AS
-        WITH terms AS (
-            SELECT id, lexeme COLLATE "C", cardinality(positions) AS occurrences
-            FROM dictionary, unnest(to_tsvector('english', v))),
-        idf AS (
-            SELECT lexeme, ln(1 + (SELECT count(*) FROM dictionary) / count(*)::float8) AS weight
-            FROM terms GROUP BY lexeme)
-        SELECT id, to_lsh_vector(array_agg(lexeme), array_agg(occurrences * weight)) AS v
-        FROM terms JOIN idf USING (lexeme) GROUP BY id"""
-    )
+    server.run(f"CREATE TABLE tf_idf AS {tf_idf_query('dictionary')}")
     server.settle("tf_idf")
-    exact = find(server, source, threshold, "recall => 1")
     work = f"tf-idf vectors of `dictionary` at cosine {threshold}"
-    yield Figure(f"{work}, defaults", "s", ours(server, source, threshold, exact))
-    for generator in ("lsh", "allpairs"):
+
+    def compare(work: str, source: str, exact: Similarities, generator: str) -> Figure:
         lite, plain = (
             ours(server, source, threshold, exact, f"generator => '{generator}', verify => '{how}'")
             for how in ("lite", "exact")
         )
-        yield Figure(
-            f"{work}, '{generator}' with 'lite'",
-            "s",
-            lite,
-            replace(plain, name=f"'{generator}' with 'exact'"),
-            Target(recall=RECALL),
-        )
+        plain = replace(plain, name=f"'{generator}' with 'exact'")
+        return Figure(f"{work}, '{generator}' with 'lite'", "s", lite, plain, Target(recall=RECALL))
+
+    exact = find(server, source, threshold, "recall => 1")
+    for label, options in (
+        ("defaults", ""),
+        ("'lsh' with 'lite'", "generator => 'lsh', verify => 'lite'"),
+    ):
+        side = ours(server, source, threshold, exact, options)
+        yield Figure(f"{work}, {label}", "s", side, target=Target(recall=RECALL))
+    yield compare(work, source, exact, "allpairs")
+
+    # Testing every LSH candidate of the whole corpus would take longer than all other cases.
+    last = server.count("dictionary") // 6
+    exact = {pair: value for pair, value in exact.items() if max(pair) <= last}
+    yield compare("The first sixth of them", f"{source} WHERE id <= {last}", exact, "lsh")
 
 
 def retail(bench: Workbench) -> Iterator[Figure]:
@@ -231,7 +229,7 @@ def retail(bench: Workbench) -> Iterator[Figure]:
             raise RuntimeError(f"{len(exact)} pairs at {measure} {threshold}, not {known}")
 
         theirs = Side()
-        if threshold == 0.8:
+        if threshold == 0.8 and not bench.quick:
             peer = partial(
                 peers.exact_pairs, [list(items) for items in baskets], measure, threshold
             )

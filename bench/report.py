@@ -83,9 +83,24 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *body))
 
 
+def fill(page: Path, blocks: dict[str, str]) -> None:
+    """Puts each block between <!-- NAME --> and <!-- end --> on the page."""
+
+    def filled(found: re.Match[str]) -> str:
+        name = found[1]
+        return f"<!-- {name} -->\n\n{blocks[name]}\n\n<!-- end -->" if name in blocks else found[0]
+
+    page.write_text(re.sub(r"(?s)<!-- ([\w-]+) -->\n.*?<!-- end -->", filled, page.read_text()))
+
+
+def save(canvas: Canvas, path: Path) -> None:
+    """Writes an SVG that is small, and the same for the same figures."""
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "lsh"}):
+        canvas.savefig(path, metadata={"Date": None, "Creator": None})
+
+
 def plot(bars: Sequence[tuple[str, Figure]], path: Path) -> None:
-    matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "lsh", "font.size": 9})
-    canvas = Canvas(figsize=(8.5, 0.9 + 0.3 * len(bars)), layout="constrained")
+    canvas = Canvas(figsize=(9, 0.9 + 0.3 * len(bars)), layout="constrained")
     axes = canvas.subplots()
     ratios = [figure.ratio or 1 for _, figure in bars]
     for row, ((_, figure), ratio) in enumerate(zip(bars, ratios, strict=True)):
@@ -103,7 +118,7 @@ def plot(bars: Sequence[tuple[str, Figure]], path: Path) -> None:
     axes.set_ylim(len(bars) - 0.5, -0.5)
     axes.set_xlabel("Speed of minhash_lsh over its peer's, on one core")
     axes.spines[["top", "right"]].set_visible(False)
-    canvas.savefig(path, metadata={"Date": None, "Creator": None})
+    save(canvas, path)
 
 
 def headlines(figures: Iterable[Figure]) -> list[tuple[str, Figure]]:
@@ -117,7 +132,6 @@ def headlines(figures: Iterable[Figure]) -> list[tuple[str, Figure]]:
 
 
 def publish(setup: dict[str, str], sections: dict[str, list[Figure]]) -> None:
-    """Replaces what stands between <!-- NAME --> and <!-- end --> on the page."""
     figures = [figure for section in sections.values() for figure in section]
     behind = [
         figure
@@ -127,13 +141,6 @@ def publish(setup: dict[str, str], sections: dict[str, list[Figure]]) -> None:
     blocks = {name: table(HEADER, map(cells, section)) for name, section in sections.items()}
     blocks["setup"] = table(("Part", "Used"), setup.items())
     blocks["behind"] = table(HEADER, map(cells, behind)) if behind else "Nowhere in this run."
-    PAGE.write_text(
-        re.sub(
-            r"<!-- (\w+) -->\n.*?<!-- end -->",
-            lambda found: f"<!-- {found[1]} -->\n\n{blocks[found[1]]}\n\n<!-- end -->",
-            PAGE.read_text(),
-            flags=re.DOTALL,
-        )
-    )
+    fill(PAGE, blocks)
     if bars := headlines(figures):
         plot(bars, PAGE.with_suffix(".svg"))

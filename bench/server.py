@@ -1,6 +1,8 @@
 """A private PostgreSQL server, and the measurements that need its processes and files."""
 
 import os
+import platform
+import re
 import subprocess
 import threading
 from collections.abc import Iterable, Iterator
@@ -90,6 +92,17 @@ class Server:
 
     def value(self, statement: str, *parameters: object) -> Any:
         return self.run(statement, *parameters)[0][0]
+
+    def hardware(self) -> dict[str, str]:
+        model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        instructions = self.value("SELECT lsh_instruction_set()")
+        return {
+            "Processor": f"{model[1] if model else platform.machine()}, {instructions}",
+            "Cores and memory": f"{len(os.sched_getaffinity(0))}, {memory / 2**30:.0f} GiB",
+            "System": platform.freedesktop_os_release()["PRETTY_NAME"],
+            "PostgreSQL": self.value("SHOW server_version"),
+        }
 
     def exists(self, relation: str) -> bool:
         return bool(self.value("SELECT to_regclass($1) IS NOT NULL", relation))

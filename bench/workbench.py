@@ -45,6 +45,17 @@ def gin(table: str) -> Index:
     return Index(table, "gin", "v gin_trgm_ops", "pg_trgm GIN")
 
 
+def tf_idf_query(table: str) -> str:
+    return f"""WITH terms AS (
+            SELECT id, lexeme COLLATE "C", cardinality(positions) AS occurrences
+            FROM {table}, unnest(to_tsvector('english', v))),
+        idf AS (
+            SELECT lexeme, ln(1 + (SELECT count(*) FROM {table}) / count(*)::float8) AS weight
+            FROM terms GROUP BY lexeme)
+        SELECT id, to_lsh_vector(array_agg(lexeme), array_agg(occurrences * weight)) AS v
+        FROM terms JOIN idf USING (lexeme) GROUP BY id"""
+
+
 def corpus_lines(name: str, quick: bool) -> Iterator[bytes]:
     lines = write(CORPORA[name]).read_bytes().splitlines(keepends=True)
     return islice(lines, len(lines) // QUICK_SHARE if quick else None)
