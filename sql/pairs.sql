@@ -119,6 +119,15 @@ SELECT * FROM lsh_pairs('SELECT id, to_lsh_set(tokens) FROM items', 0.5);
 SELECT * FROM lsh_pairs('SELECT id, to_lsh_set(tokens), name FROM items', 0.5);
 RESET ROLE;
 
+-- The counters tell nothing of the rows that another role's function pairs.
+CREATE FUNCTION any_pair() RETURNS bool LANGUAGE sql SECURITY DEFINER
+AS $$SELECT count(*) > 0 FROM lsh_pairs('TABLE sets', 0.5)$$;
+SET ROLE regress_pairs_user;
+SELECT lsh_stats_reset();
+SELECT any_pair();
+SELECT * FROM lsh_stats();
+RESET ROLE;
+
 -- The source may run in parallel.
 CREATE TABLE many AS SELECT id, ARRAY[id / 2, -1] AS tokens FROM generate_series(0, 9999) id;
 CREATE FUNCTION in_parallel(int) RETURNS int LANGUAGE plpgsql PARALLEL SAFE AS $$

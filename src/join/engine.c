@@ -6,6 +6,7 @@
 #include "join/matches.h"
 #include "join/plan.h"
 #include "join/tables.h"
+#include "types/rights.h"
 
 /* The fixed buffers need about this much, whatever work_mem says. */
 #define LEAST_MEMORY ((Size) 256 << 10)
@@ -66,6 +67,8 @@ lsh_join_create(const LshJoinOptions *options)
 	task->options = *options;
 	task->options.memory =
 		Max(options->memory > 0 ? options->memory : get_hash_memory_limit(), LEAST_MEMORY);
+	if (options->totals == NULL)
+		task->options.totals = lsh_counters_for_plan(NIL);
 	task->threshold = options->threshold;
 	task->progress = lsh_progress_start();
 	lsh_check_recall(options->recall);

@@ -63,6 +63,9 @@ typedef struct LshJoinOptions
 
 	int kind;    /* LshKindId, if known: options are then checked even when no row comes */
 	Size memory; /* bytes; by default work_mem * hash_mem_multiplier */
+
+	/* Where the work is counted. By default, as for the rows of a query: see types/rights.h. */
+	LshStats *totals;
 } LshJoinOptions;
 
 /* Payloads are aligned to 8 bytes, read-only, and last until the next call on the join. */
@@ -79,7 +82,7 @@ typedef struct LshPair
 /* What a join has done so far. */
 typedef struct LshJoinReport
 {
-	LshStats counters;  /* pairs of rows; also added to lsh_counters */
+	LshStats counters;  /* pairs of rows; also added to the options' totals */
 	int64 rows;         /* added, less the empty ones that can match nothing */
 	int64 values;       /* distinct by value, group and side */
 	int64 tests;        /* made of pairs of those, each of which settles all their rows */

@@ -10,7 +10,6 @@
 #include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 #include "utils/tuplesort.h"
 #include "utils/typcache.h"
 
@@ -65,28 +64,18 @@ check_id(LshSource *source, Node *column, Oid wanted)
 	describe_column(&source->id, wanted, exprCollation(column));
 }
 
-static bool
-is_own_type(Oid type, const char *name, Oid caller)
-{
-	return type == GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum(name),
-								   ObjectIdGetDatum(get_func_namespace(caller)));
-}
-
 static void
 check_value(LshSource *source, Node *column, Oid caller)
 {
 	Oid type = source->value_type = getBaseType(exprType(column));
 
-	if (is_own_type(type, "lsh_set", caller))
-		source->kind = LSH_KIND_SET;
-	else if (is_own_type(type, "lsh_vector", caller))
-		source->kind = LSH_KIND_VECTOR;
-	else if (!is_own_type(type, "lsh_signature", caller))
+	if (!lsh_is_value_type(type, caller))
 		ereport(ERROR,
 				(errcode(ERRCODE_DATATYPE_MISMATCH),
 				 errmsg("the value of %s has type %s, not lsh_set, lsh_vector or lsh_signature",
 						source->query.name, format_type_be(type)),
 				 errhint(COLUMNS_HINT)));
+	source->kind = lsh_type_kind(type);
 }
 
 /* Integers of every width are one type of group, so that two sources may differ in it. */

@@ -93,7 +93,7 @@ lsh_task_difference(const LshTask *task, LshSizes sizes)
 static inline void
 lsh_task_count(LshTask *task, LshStats more)
 {
-	LshStats *totals[] = {&task->report.counters, &lsh_counters};
+	LshStats *totals[] = {&task->report.counters, task->options.totals};
 
 	for (int i = 0; i < 2; i++)
 	{
