@@ -29,10 +29,10 @@ bucket_rows(const LshBatch *buffered, const LshSegment *segments, int count, Lsh
 		LshCursor *cursor = lsh_locking_cursor(segment->reader, 0, &segment->extent);
 		LshTableScan scan =
 			lsh_table_scan(cursor, &segment->geometry, (int) bucket.table, bucket.key, bucket.key);
-		uint32 ordinal;
+		uint32 ordinals[LSH_PAGE_WORDS];
 
-		while (lsh_table_next_in_prefix(&scan, cursor, &ordinal))
-			rows++;
+		while (scan.position < scan.end)
+			rows += lsh_table_read_page(&scan, cursor, 0, segment->geometry.rows, ordinals);
 		lsh_reader_unlock(segment->reader);
 		lsh_poll();
 	}

@@ -3,6 +3,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 #include "utils/float.h"
 
 #include "index/search.h"
@@ -11,9 +12,6 @@
 #include "sketch/packed.h"
 #include "sketch/sort.h"
 #include "types/stats.h"
-
-/* Candidates between two looks for a cancel. */
-#define POLL_INTERVAL 1024
 
 typedef struct Searcher
 {
@@ -63,11 +61,14 @@ sort_distinct(Numbers *numbers)
 	numbers->items = sorted;
 }
 
-static void
+static inline void
 allow_cancel(Searcher *searcher)
 {
-	lsh_reader_unlock(searcher->reader);
-	CHECK_FOR_INTERRUPTS();
+	if (unlikely(INTERRUPTS_PENDING_CONDITION()))
+	{
+		lsh_reader_unlock(searcher->reader);
+		CHECK_FOR_INTERRUPTS();
+	}
 }
 
 /* `cursor` is on the page that holds `tid`. */
@@ -185,8 +186,7 @@ scan_run(Searcher *searcher, const LshSegment *segment, const LshRun *run)
 			finish_row(searcher, segment, rule, (int) run->class, ordinal, 0);
 		ordinal += count;
 		searcher->candidates += count;
-		if (unlikely(INTERRUPTS_PENDING_CONDITION()))
-			allow_cancel(searcher);
+		allow_cancel(searcher);
 	}
 }
 
@@ -225,8 +225,7 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 		const LshRule *rule;
 		int distance;
 
-		if (i % POLL_INTERVAL == 0)
-			allow_cancel(searcher);
+		allow_cancel(searcher);
 		while (ordinal >= run[1].first)
 			run++;
 		rule = lsh_probe_rule(searcher->probe, (int) run->class);
@@ -239,6 +238,35 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 		if (distance >= 0)
 			finish_row(searcher, segment, rule, (int) run->class, ordinal, distance);
 	}
+}
+
+/* Gathers the distinct ordinals in [first, end) that the scans find, in ascending order. */
+static void
+read_buckets(Searcher *searcher, LshTableScan *scans, int tables, uint32 first, uint32 end,
+			 Numbers *ordinals)
+{
+	/* The sort is fastest on numbers that differ in their top bits. */
+	int shift = 63 - pg_leftmost_one_pos32(end - first);
+
+	for (LshTableScan *scan = scans; scan < scans + tables; scan++)
+	{
+		while (scan->position < scan->end)
+		{
+			uint32 found[LSH_PAGE_WORDS];
+			int count = lsh_table_read_page(scan, &searcher->reader->locking[0], first, end, found);
+
+			for (int i = 0; i < count; i++)
+				add_number(ordinals, (uint64) (found[i] - first) << shift);
+		}
+		allow_cancel(searcher);
+
+		/* Copies of the query are in every table. */
+		if (ordinals->count > 2 * (Size) (end - first))
+			sort_distinct(ordinals);
+	}
+	sort_distinct(ordinals);
+	for (Size i = 0; i < ordinals->count; i++)
+		ordinals->items[i] = first + (ordinals->items[i] >> shift);
 }
 
 /*
@@ -254,38 +282,29 @@ look_up(Searcher *searcher, const LshSegment *segment, const LshRun *first, cons
 	LshTableScan scans[LSH_MAX_TABLES];
 	Numbers ordinals = {0};
 	double cost = plan.tables * LSH_TABLE_COST;
+	double entries = 0;
+	bool worthwhile;
 
 	for (int table = 0; table < plan.tables && cost <= limit; table++)
 	{
 		uint32 key = searcher->probe->keys[table];
 
 		scans[table] = lsh_table_scan(cursor, &segment->geometry, table, key & ~loose, key | loose);
-
-		/* The entries of a directory slot that have other keys cost next to nothing. */
-		cost += LSH_ENTRY_COST *
-				Max(0, (double) scans[table].end - scans[table].position - (1 << LSH_BUCKET_SHIFT));
+		entries += scans[table].end - scans[table].position;
 	}
+
+	/* Until the entries are read, there is no telling copies of one row from distinct rows. */
+	cost += 2 * LSH_ENTRY_COST * entries;
 	if (cost > limit)
 		return false;
 
-	for (int table = 0; table < plan.tables; table++)
-	{
-		uint32 ordinal;
-
-		while (lsh_table_next_in_prefix(&scans[table], cursor, &ordinal))
-			if (ordinal >= first->first && ordinal < end->first)
-				add_number(&ordinals, ordinal);
-		allow_cancel(searcher);
-
-		/* Copies of the query are in every table. */
-		if (ordinals.count > 2 * (Size) segment->geometry.rows)
-			sort_distinct(&ordinals);
-	}
-	sort_distinct(&ordinals);
-	test_ordinals(searcher, segment, first, &ordinals);
+	read_buckets(searcher, scans, plan.tables, first->first, end->first, &ordinals);
+	worthwhile = LSH_CANDIDATE_COST * (double) ordinals.count <= limit;
+	if (worthwhile)
+		test_ordinals(searcher, segment, first, &ordinals);
 	if (ordinals.items != NULL)
 		lsh_free(ordinals.items);
-	return true;
+	return worthwhile;
 }
 
 static LshTablePlan
@@ -359,7 +378,8 @@ search_extents(LshReader *reader, const LshMeta *meta, void *argument)
 			search_buffer(&searcher, &meta->extents[i]);
 		else if (lsh_is_segment(&meta->extents[i]))
 			search_segment(&searcher, &meta->extents[i]);
-		allow_cancel(&searcher);
+		lsh_reader_unlock(reader);
+		CHECK_FOR_INTERRUPTS();
 	}
 	lsh_counters.candidates += searcher.candidates;
 	lsh_counters.pruned += searcher.candidates - searcher.survivors;

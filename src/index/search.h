@@ -7,9 +7,10 @@
 #include "settings.h"
 
 /* Rough times in nanoseconds, from cached pages. Only their ratios matter. */
-#define LSH_SCAN_BYTE_COST 0.15 /* of heads */
-#define LSH_TABLE_COST 700.0    /* two pages */
-#define LSH_ENTRY_COST 120.0    /* sorting it, and reading its head */
+#define LSH_SCAN_BYTE_COST 0.2   /* of heads */
+#define LSH_TABLE_COST 700.0     /* two pages */
+#define LSH_ENTRY_COST 8.0       /* reading one, and dropping it if it repeats a row */
+#define LSH_CANDIDATE_COST 300.0 /* reading one head out of order */
 
 /* A heap pointer as a number, in heap order. */
 static inline uint64

@@ -99,7 +99,7 @@ static inline uint32
 directory_word(LshCursor *directory, const LshTableScan *scan, uint32 slot, uint32 least)
 {
 	const LshGeometry *geometry = scan->geometry;
-	uint32 word = lsh_table_word(directory, geometry, scan->table, geometry->keyed_rows + slot);
+	uint32 word = *lsh_table_word(directory, geometry, scan->table, geometry->keyed_rows + slot);
 
 	if (unlikely(word < least || word > geometry->keyed_rows))
 		lsh_cursor_corrupt(directory, "A table's directory is out of order.");
@@ -138,7 +138,7 @@ lsh_table_next(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uin
 		/* This stops at the last slot at the latest, whose end is scan->end. */
 		while (scan->position >= scan->slot_end)
 			scan->slot_end = directory_word(directory, scan, ++scan->slot + 1, scan->slot_end);
-		entry = lsh_table_word(entries, geometry, scan->table, scan->position++);
+		entry = *lsh_table_word(entries, geometry, scan->table, scan->position++);
 		*key = scan->slot << (LSH_KEY_BITS - geometry->directory_bits) |
 			   entry >> geometry->ordinal_bits;
 		if (*key > scan->high_key)
@@ -151,4 +151,30 @@ lsh_table_next(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uin
 		return true;
 	}
 	return false;
+}
+
+int
+lsh_table_read_page(LshTableScan *scan, LshCursor *entries, uint32 first, uint32 end,
+					uint32 ordinals[LSH_PAGE_WORDS])
+{
+	const LshGeometry *geometry = scan->geometry;
+	const uint32 *words = lsh_table_word(entries, geometry, scan->table, scan->position);
+	uint32 on_page = (const uint32 *) entries->data + LSH_PAGE_WORDS - words;
+	uint32 count = Min(on_page, scan->end - scan->position);
+	uint32 mask = (UINT32_C(1) << geometry->ordinal_bits) - 1;
+
+	/* Over several slots, the bits that entries hold are all 0 in the low key and 1 in the high. */
+	uint32 low = scan->low_key << geometry->ordinal_bits;
+	uint32 width = (scan->high_key << geometry->ordinal_bits | mask) - low;
+	int found = 0;
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		uint32 ordinal = geometry->bare_rows + (words[i] & mask);
+
+		ordinals[found] = ordinal;
+		found += (words[i] - low <= width) & (ordinal - first < end - first);
+	}
+	scan->position += count;
+	return found;
 }

@@ -69,13 +69,13 @@ lsh_tail_is_dead(const uint8 *record)
 }
 
 /* Word `position` of a table: an entry, or from keyed_rows on, of its directory. */
-static inline uint32
+static inline const uint32 *
 lsh_table_word(LshCursor *cursor, const LshGeometry *geometry, int table, uint32 position)
 {
 	uint64 word = table * geometry->table_words + position;
 	const char *data = lsh_cursor_page(cursor, geometry->table_page + word / LSH_PAGE_WORDS);
 
-	return ((const uint32 *) data)[word % LSH_PAGE_WORDS];
+	return (const uint32 *) data + word % LSH_PAGE_WORDS;
 }
 
 /* The entries of one table whose keys lie in a range, in turn. */
@@ -98,16 +98,13 @@ extern LshTableScan lsh_table_scan(LshCursor *directory, const LshGeometry *geom
 extern bool lsh_table_next(LshTableScan *scan, LshCursor *directory, LshCursor *entries,
 						   uint32 *key, uint32 *ordinal);
 
-/* For a range that is a key prefix: the next ordinal, found without the directory. */
-static inline bool
-lsh_table_next_in_prefix(LshTableScan *scan, LshCursor *entries, uint32 *ordinal)
-{
-	uint32 key;
-
-	/* Over several slots every entry is in range, and so is the key that its first slot gives. */
-	scan->slot_end = scan->end;
-	return lsh_table_next(scan, NULL, entries, &key, ordinal);
-}
+/*
+ * For a range that is a key prefix, which needs no more of the directory: reads to the end of a
+ * page, and returns how many entries are in range and have an ordinal in [first, end). The scan is
+ * over when its position is its end.
+ */
+extern int lsh_table_read_page(LshTableScan *scan, LshCursor *entries, uint32 first, uint32 end,
+							   uint32 ordinals[LSH_PAGE_WORDS]);
 
 #define LSH_MAX_KEY ((UINT32_C(1) << LSH_KEY_BITS) - 1)
 

@@ -207,6 +207,7 @@ table_choice(const Sample *sample, const LshShape *shape, const Neighbours *neig
 		choice->candidates += neighbours->by_similarity[bin] * (1 - pow(1 - chance, plan.tables));
 		choice->cost += LSH_ENTRY_COST * neighbours->by_similarity[bin] * chance * plan.tables;
 	}
+	choice->cost += LSH_CANDIDATE_COST * choice->candidates;
 	return true;
 }
 
