@@ -2,6 +2,7 @@
 #include "postgres.h"
 
 #include "utils/guc.h"
+#include "utils/plancache.h"
 
 #include "settings.h"
 #include "sketch/isa.h"
@@ -15,6 +16,7 @@ double lsh_delta = 0.05;
 double lsh_gamma = 0.03;
 int lsh_probe_mode = LSH_PROBE_AUTO;
 bool lsh_nearest_cursors = false;
+bool lsh_settings_in_plans = false;
 
 static int simd = SIMD_AUTO;
 
@@ -61,11 +63,19 @@ check_proper_fraction(double *value, void **extra, GucSource source)
 }
 
 static void
+forget_plans(double value, void *extra)
+{
+	if (lsh_settings_in_plans)
+		ResetPlanCache();
+	lsh_settings_in_plans = false;
+}
+
+static void
 define_real(const char *name, const char *description, double *variable, double lowest,
 			GucRealCheckHook check)
 {
 	DefineCustomRealVariable(name, description, NULL, variable, *variable, lowest, 1, PGC_USERSET,
-							 GUC_EXPLAIN, check, NULL, NULL);
+							 GUC_EXPLAIN, check, forget_plans, NULL);
 }
 
 void

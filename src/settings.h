@@ -17,6 +17,9 @@ extern double lsh_gamma;
 extern int lsh_probe_mode;
 extern bool lsh_nearest_cursors;
 
+/* Set by whoever copies a real-valued setting into a plan. The next change drops cached plans. */
+extern bool lsh_settings_in_plans;
+
 extern void lsh_settings_init(void);
 
 #endif
