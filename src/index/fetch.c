@@ -8,7 +8,7 @@
 
 #include "index/fetch.h"
 #include "index/search.h"
-#include "types/stats.h"
+#include "types/rights.h"
 
 LshFetcher *
 lsh_fetcher_create(IndexScanDesc scan)
@@ -19,6 +19,7 @@ lsh_fetcher_create(IndexScanDesc scan)
 	/* A bitmap scan does not pass the table, though the query has it locked. */
 	fetcher->heap = table_open(index->rd_index->indrelid, NoLock);
 	fetcher->scan = scan;
+	fetcher->counters = lsh_counters_for_table(index->rd_index->indrelid);
 	fetcher->table = table_index_fetch_begin(fetcher->heap);
 	fetcher->slot = table_slot_create(fetcher->heap, NULL);
 	fetcher->context = CreateStandaloneExprContext();
@@ -60,6 +61,6 @@ lsh_fetch(LshFetcher *fetcher, uint64 tid, const LshValue **value)
 							 fetcher->scan->indexRelation->rd_index->indkey.values[0], &is_null);
 	*value = is_null ? NULL : lsh_value_from_datum(datum);
 	MemoryContextSwitchTo(caller);
-	lsh_counters.verified++;
+	fetcher->counters->verified++;
 	return true;
 }

@@ -9,12 +9,14 @@
 #include "access/relscan.h"
 #include "nodes/execnodes.h"
 
+#include "types/stats.h"
 #include "types/value.h"
 
 typedef struct LshFetcher
 {
 	Relation heap;
 	IndexScanDesc scan;
+	LshStats *counters;
 	IndexFetchTableData *table;
 	TupleTableSlot *slot;
 	ExprContext *context;

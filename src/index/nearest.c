@@ -13,7 +13,6 @@
 #include "index/nearest.h"
 #include "index/search.h"
 #include "sketch/host.h"
-#include "sketch/sort.h"
 
 #define FIRST_CAPACITY 512
 #define GROWTH 8
@@ -42,12 +41,11 @@ struct LshNearest
 	LshProbe *probe;
 	int rounds;
 	Size capacity;
-	double floor;  /* no row that is neither seen nor kept is more similar */
-	bool complete; /* there is no such row */
-	Heap kept;     /* during a search by ceiling; then by its negative, as the rows to check */
-	Heap checked;  /* by negative similarity */
-	uint64 *seen;  /* the rows that any round kept, in ascending order */
-	Size seen_count;
+	double floor;    /* no row that is neither seen nor kept is more similar */
+	bool complete;   /* there is no such row */
+	Heap kept;       /* during a search by ceiling; then by its negative, as the rows to check */
+	Heap checked;    /* by negative similarity */
+	LshNumbers seen; /* the rows that any round kept, in ascending order */
 };
 
 static inline bool
@@ -115,27 +113,8 @@ lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshProbe *prob
 							.capacity = FIRST_CAPACITY,
 							.floor = 1,
 							.kept = create_heap(),
-							.checked = create_heap(),
-							.seen = lsh_alloc(sizeof(uint64))};
+							.checked = create_heap()};
 	return nearest;
-}
-
-static bool
-was_seen(const LshNearest *nearest, uint64 tid)
-{
-	Size low = 0;
-	Size high = nearest->seen_count;
-
-	while (low < high)
-	{
-		Size middle = low + (high - low) / 2;
-
-		if (nearest->seen[middle] < tid)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low < nearest->seen_count && nearest->seen[low] == tid;
 }
 
 static void
@@ -151,7 +130,7 @@ keep_if_near(void *state, uint64 tid, int class, int score)
 	Heap *kept = &nearest->kept;
 	Ranked row = {.rank = lsh_probe_ceiling(nearest->probe, class, score), .tid = tid};
 
-	if (row.rank < nearest->probe->threshold || was_seen(nearest, tid))
+	if (row.rank < nearest->probe->threshold || lsh_numbers_contain(&nearest->seen, tid))
 		return;
 	if (kept->count < nearest->capacity)
 		push(kept, row);
@@ -167,26 +146,11 @@ keep_if_near(void *state, uint64 tid, int class, int score)
 }
 
 static void
-remember_kept(LshNearest *nearest)
-{
-	Size count = nearest->seen_count + nearest->kept.count;
-	uint64 *unsorted = lsh_realloc(nearest->seen, (count + 1) * sizeof(uint64));
-
-	for (Size i = 0; i < nearest->kept.count; i++)
-		unsorted[nearest->seen_count + i] = nearest->kept.items[i].tid;
-	nearest->seen = lsh_alloc((count + 1) * sizeof(uint64));
-	nearest->seen_count =
-		lsh_sort_distinct((uint64_t *) unsorted, count, (uint64_t *) nearest->seen);
-	lsh_free(unsorted);
-}
-
-static void
 run_round(LshNearest *nearest)
 {
 	Heap *kept = &nearest->kept;
 	LshCondition query = nearest->query;
-	LshSearch search = {.index = nearest->fetcher->scan->indexRelation,
-						.heap = nearest->fetcher->heap,
+	LshSearch search = {.source = nearest->fetcher,
 						.query = &query,
 						.mode = (LshProbeMode) lsh_probe_mode,
 						.probe = nearest->probe,
@@ -213,9 +177,12 @@ run_round(LshNearest *nearest)
 	else if (full)
 		nearest->capacity *= GROWTH;
 
-	remember_kept(nearest);
 	for (Size i = 0; i < kept->count; i++)
+	{
+		lsh_numbers_add(&nearest->seen, kept->items[i].tid);
 		kept->items[i].rank = -kept->items[i].rank;
+	}
+	lsh_numbers_sort(&nearest->seen);
 	for (Size place = kept->count / 2; place > 0; place--)
 		sift_down(kept, place - 1);
 }

@@ -7,9 +7,6 @@
 #include "sketch/packed.h"
 #include "types/overlap.h"
 
-/* Rounding may set the hashes of parallel vectors apart, so no plan counts on a perfect match. */
-#define MAX_NATIVE 0.9999
-
 void
 lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshCondition *query)
 {
@@ -211,34 +208,4 @@ lsh_probe_ceiling(const LshProbe *probe, int class, int score)
 		ceiling = Max(ceiling, at_size);
 	}
 	return Min(ceiling, 1);
-}
-
-LshTablePlan
-lsh_plan_tables(const LshCoder *coder, double native, double recall)
-{
-	double budget = lsh_table_budget(recall);
-
-	if (budget <= 0 || native <= 0 || coder->scheme.dependent)
-		return (LshTablePlan){0};
-	for (int prefix = coder->prefix_hashes * coder->prefix_bits; prefix > 0; prefix--)
-	{
-		double chance = lsh_prefix_chance(coder, Min(native, MAX_NATIVE), prefix);
-		double tables = ceil(log(budget) / log1p(-chance));
-
-		if (chance > 0 && tables <= coder->scheme.l)
-			return (LshTablePlan){.tables = Max((int) tables, 1), .prefix = prefix};
-	}
-	return (LshTablePlan){0};
-}
-
-double
-lsh_prefix_chance(const LshCoder *coder, double native, int prefix)
-{
-	const LshScheme *scheme = &coder->scheme;
-	const LshFamily *family = lsh_scheme_family(scheme);
-	int hashes = prefix / coder->prefix_bits;
-	int odd_bits = prefix % coder->prefix_bits;
-
-	return pow(family->key_chance(scheme, native, coder->prefix_bits), hashes) *
-		   (odd_bits > 0 ? family->key_chance(scheme, native, odd_bits) : 1);
 }

@@ -38,13 +38,6 @@ typedef struct LshProbe
 	LshRule rules[LSH_CLASSES];
 } LshProbe;
 
-/* Which tables to look in, and for how many leading bits of the key. */
-typedef struct LshTablePlan
-{
-	int tables; /* 0 if the tables cannot keep the promise */
-	int prefix;
-} LshTablePlan;
-
 /* Hashes the query. The sieve stays open until the current memory context is reset. */
 extern void lsh_probe_prepare(LshProbe *probe, const LshCoder *coder, const LshCondition *query);
 
@@ -75,11 +68,5 @@ extern int lsh_probe_test_tail(const LshProbe *probe, const LshRule *rule, const
 
 /* The most that the similarity of a row can be, at the query's recall. */
 extern double lsh_probe_ceiling(const LshProbe *probe, int class, int score);
-
-/* The longest prefix, and then the fewest tables, that find a row at `native` often enough. */
-extern LshTablePlan lsh_plan_tables(const LshCoder *coder, double native, double recall);
-
-/* The chance that a pair's keys in one table begin with the same `prefix` bits. */
-extern double lsh_prefix_chance(const LshCoder *coder, double native, int prefix);
 
 #endif

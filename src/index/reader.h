@@ -4,6 +4,7 @@
 
 #include <setjmp.h>
 
+#include "miscadmin.h"
 #include "storage/buffile.h"
 
 #include "index/coder.h"
@@ -54,6 +55,16 @@ extern LshCursor *lsh_locking_cursor(LshReader *reader, int which, const LshExte
 
 /* Releases the locking cursors' pages. Until then, no interrupt is served. */
 extern void lsh_reader_unlock(LshReader *reader);
+
+static inline void
+lsh_reader_allow_cancel(LshReader *reader)
+{
+	if (unlikely(INTERRUPTS_PENDING_CONDITION()))
+	{
+		lsh_reader_unlock(reader);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
 
 extern void lsh_cursor_move(LshCursor *cursor, uint32 page);
 

@@ -12,7 +12,6 @@
 #include "index/nearest.h"
 #include "index/search.h"
 #include "sketch/host.h"
-#include "types/stats.h"
 
 /* A row of a scan that sorts all its rows. A null distance is infinite. */
 typedef struct SortedRow
@@ -200,8 +199,10 @@ start_search(IndexScanDesc desc)
 		progress->nearest = lsh_nearest_begin(scan->fetcher, progress->orders, &scan->probe);
 	else if (query != NULL)
 	{
-		progress->count = lsh_search_all(desc->indexRelation, scan->fetcher->heap, query,
-										 &scan->probe, &progress->candidates);
+		LshNumbers found = lsh_search_all(scan->fetcher, query, &scan->probe);
+
+		progress->candidates = found.items;
+		progress->count = found.count;
 		if (desc->numberOfOrderBys > 0)
 			sort_candidates(desc, progress);
 	}
@@ -280,7 +281,7 @@ lsh_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	desc->xs_heaptid = lsh_number_tid(tid);
 	desc->xs_recheck = false;
 	desc->xs_recheckorderby = false;
-	lsh_counters.returned++;
+	((ScanOpaque *) desc->opaque)->fetcher->counters->returned++;
 	return true;
 }
 

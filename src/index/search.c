@@ -3,15 +3,11 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "port/pg_bitutils.h"
 #include "utils/float.h"
 
+#include "index/lookup.h"
 #include "index/search.h"
-#include "index/segment.h"
-#include "sketch/host.h"
 #include "sketch/packed.h"
-#include "sketch/sort.h"
-#include "types/stats.h"
 
 typedef struct Searcher
 {
@@ -25,52 +21,6 @@ typedef struct Searcher
 	LshTablePlan plan;
 } Searcher;
 
-/* A growing array. */
-typedef struct Numbers
-{
-	uint64 *items;
-	Size count;
-	Size room;
-} Numbers;
-
-static inline void
-add_number(Numbers *numbers, uint64 number)
-{
-	if (numbers->count == numbers->room)
-	{
-		numbers->room = Max(2 * numbers->room, 128);
-		numbers->items = numbers->items == NULL
-							 ? lsh_alloc(numbers->room * sizeof(uint64))
-							 : lsh_realloc(numbers->items, numbers->room * sizeof(uint64));
-	}
-	numbers->items[numbers->count++] = number;
-}
-
-static void
-sort_distinct(Numbers *numbers)
-{
-	uint64 *sorted;
-
-	if (numbers->count < 2)
-		return;
-	sorted = lsh_alloc(numbers->count * sizeof(uint64));
-	numbers->room = numbers->count;
-	numbers->count =
-		lsh_sort_distinct((uint64_t *) numbers->items, numbers->count, (uint64_t *) sorted);
-	lsh_free(numbers->items);
-	numbers->items = sorted;
-}
-
-static inline void
-allow_cancel(Searcher *searcher)
-{
-	if (unlikely(INTERRUPTS_PENDING_CONDITION()))
-	{
-		lsh_reader_unlock(searcher->reader);
-		CHECK_FOR_INTERRUPTS();
-	}
-}
-
 /* `cursor` is on the page that holds `tid`. */
 static void
 report(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, int class,
@@ -78,11 +28,7 @@ report(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, 
 {
 	const LshSearch *search = searcher->search;
 
-	if (unlikely(ItemPointerGetBlockNumberNoCheck(tid) >= searcher->heap_blocks))
-		searcher->heap_blocks = RelationGetNumberOfBlocks(search->heap);
-	if (unlikely(ItemPointerGetBlockNumberNoCheck(tid) >= searcher->heap_blocks ||
-				 !ItemPointerIsValid(tid)))
-		lsh_cursor_corrupt(cursor, "A row points outside the table.");
+	lsh_check_tid(cursor, tid, search->source->heap, &searcher->heap_blocks);
 	searcher->survivors++;
 	search->found(search->state, lsh_tid_number(tid), class, score);
 }
@@ -186,7 +132,7 @@ scan_run(Searcher *searcher, const LshSegment *segment, const LshRun *run)
 			finish_row(searcher, segment, rule, (int) run->class, ordinal, 0);
 		ordinal += count;
 		searcher->candidates += count;
-		allow_cancel(searcher);
+		lsh_reader_allow_cancel(searcher->reader);
 	}
 }
 
@@ -215,7 +161,7 @@ scan_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *fir
 /* Tests the rows that the tables gave, which lie in runs from `run` on. */
 static void
 test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
-			  const Numbers *ordinals)
+			  const LshNumbers *ordinals)
 {
 	LshCursor *heads = &searcher->reader->locking[0];
 
@@ -225,7 +171,7 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 		const LshRule *rule;
 		int distance;
 
-		allow_cancel(searcher);
+		lsh_reader_allow_cancel(searcher->reader);
 		while (ordinal >= run[1].first)
 			run++;
 		rule = lsh_probe_rule(searcher->probe, (int) run->class);
@@ -240,73 +186,6 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 	}
 }
 
-/* Gathers the distinct ordinals in [first, end) that the scans find, in ascending order. */
-static void
-read_buckets(Searcher *searcher, LshTableScan *scans, int tables, uint32 first, uint32 end,
-			 Numbers *ordinals)
-{
-	/* The sort is fastest on numbers that differ in their top bits. */
-	int shift = 63 - pg_leftmost_one_pos32(end - first);
-
-	for (LshTableScan *scan = scans; scan < scans + tables; scan++)
-	{
-		while (scan->position < scan->end)
-		{
-			uint32 found[LSH_PAGE_WORDS];
-			int count = lsh_table_read_page(scan, &searcher->reader->locking[0], first, end, found);
-
-			for (int i = 0; i < count; i++)
-				add_number(ordinals, (uint64) (found[i] - first) << shift);
-		}
-		allow_cancel(searcher);
-
-		/* Copies of the query are in every table. */
-		if (ordinals->count > 2 * (Size) (end - first))
-			sort_distinct(ordinals);
-	}
-	sort_distinct(ordinals);
-	for (Size i = 0; i < ordinals->count; i++)
-		ordinals->items[i] = first + (ordinals->items[i] >> shift);
-}
-
-/*
- * Searches the runs in [first, end) through the tables, unless that would cost more than `limit`.
- * A scan finds all that the tables would, so choosing by the buckets' sizes costs no recall.
- */
-static bool
-look_up(Searcher *searcher, const LshSegment *segment, const LshRun *first, const LshRun *end,
-		LshTablePlan plan, double limit)
-{
-	LshCursor *cursor = &searcher->reader->locking[0];
-	uint32 loose = LSH_MAX_KEY >> plan.prefix;
-	LshTableScan scans[LSH_MAX_TABLES];
-	Numbers ordinals = {0};
-	double cost = plan.tables * LSH_TABLE_COST;
-	double entries = 0;
-	bool worthwhile;
-
-	for (int table = 0; table < plan.tables && cost <= limit; table++)
-	{
-		uint32 key = searcher->probe->keys[table];
-
-		scans[table] = lsh_table_scan(cursor, &segment->geometry, table, key & ~loose, key | loose);
-		entries += scans[table].end - scans[table].position;
-	}
-
-	/* Until the entries are read, there is no telling copies of one row from distinct rows. */
-	cost += 2 * LSH_ENTRY_COST * entries;
-	if (cost > limit)
-		return false;
-
-	read_buckets(searcher, scans, plan.tables, first->first, end->first, &ordinals);
-	worthwhile = LSH_CANDIDATE_COST * (double) ordinals.count <= limit;
-	if (worthwhile)
-		test_ordinals(searcher, segment, first, &ordinals);
-	if (ordinals.items != NULL)
-		lsh_free(ordinals.items);
-	return worthwhile;
-}
-
 static LshTablePlan
 plan_tables(Searcher *searcher, double native)
 {
@@ -319,6 +198,31 @@ plan_tables(Searcher *searcher, double native)
 	return searcher->plan;
 }
 
+/* `native` is the least similarity of a match in the runs, and `scan_cost` that of scanning them.
+ */
+static void
+search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *first,
+				  const LshRun *end, double native, double scan_cost)
+{
+	const LshProbe *probe = searcher->probe;
+	LshTablePlan plan = {0};
+	LshNumbers ordinals = {0};
+
+	if (tables_only(searcher))
+	{
+		plan = (LshTablePlan){.tables = probe->coder.scheme.l, .prefix = LSH_KEY_BITS};
+		scan_cost = get_float8_infinity();
+	}
+	else if (probe->hashed && searcher->search->mode == LSH_PROBE_AUTO)
+		plan = plan_tables(searcher, native);
+
+	if (lsh_look_up(segment, plan, probe->keys, first->first, end->first, scan_cost, &ordinals))
+		test_ordinals(searcher, segment, first, &ordinals);
+	else
+		scan_sized_runs(searcher, segment, first, end);
+	lsh_numbers_free(&ordinals);
+}
+
 static void
 search_segment(Searcher *searcher, const LshExtent *extent)
 {
@@ -329,7 +233,6 @@ search_segment(Searcher *searcher, const LshExtent *extent)
 	const LshRun *run;
 	double native = 1;
 	double scan_cost = 0;
-	LshTablePlan plan = {0};
 
 	lsh_segment_open(&segment, searcher->reader, extent);
 	lsh_locking_cursor(searcher->reader, 0, extent);
@@ -347,18 +250,10 @@ search_segment(Searcher *searcher, const LshExtent *extent)
 			LSH_SCAN_BYTE_COST * probe->coder.head_bytes[rule->tier] * (end->first - run->first);
 	}
 
+	if (first != NULL)
+		search_sized_runs(searcher, &segment, first, end, native, scan_cost);
 	if (tables_only(searcher))
-	{
-		plan = (LshTablePlan){.tables = probe->coder.scheme.l, .prefix = LSH_KEY_BITS};
-		if (first != NULL)
-			look_up(searcher, &segment, first, end, plan, get_float8_infinity());
 		return;
-	}
-	if (first != NULL && probe->hashed && searcher->search->mode == LSH_PROBE_AUTO)
-		plan = plan_tables(searcher, native);
-	if (first != NULL &&
-		(plan.tables == 0 || !look_up(searcher, &segment, first, end, plan, scan_cost)))
-		scan_sized_runs(searcher, &segment, first, end);
 	for (run = segment.header.runs; run->class < LSH_CLASS_SIZED; run++)
 		scan_run(searcher, &segment, run);
 }
@@ -381,35 +276,34 @@ search_extents(LshReader *reader, const LshMeta *meta, void *argument)
 		lsh_reader_unlock(reader);
 		CHECK_FOR_INTERRUPTS();
 	}
-	lsh_counters.candidates += searcher.candidates;
-	lsh_counters.pruned += searcher.candidates - searcher.survivors;
+	search->source->counters->candidates += searcher.candidates;
+	search->source->counters->pruned += searcher.candidates - searcher.survivors;
 }
 
 void
 lsh_search(const LshSearch *search)
 {
-	lsh_read_index(search->index, search_extents, unconstify(LshSearch *, search));
+	lsh_read_index(search->source->scan->indexRelation, search_extents,
+				   unconstify(LshSearch *, search));
 }
 
 static void
 forget_tids(void *tids)
 {
-	((Numbers *) tids)->count = 0;
+	((LshNumbers *) tids)->count = 0;
 }
 
 static void
 keep_tid(void *tids, uint64 tid, int class, int score)
 {
-	add_number(tids, tid);
+	lsh_numbers_add(tids, tid);
 }
 
-Size
-lsh_search_all(Relation index, Relation heap, const LshCondition *query, LshProbe *probe,
-			   uint64 **tids)
+LshNumbers
+lsh_search_all(const LshFetcher *source, const LshCondition *query, LshProbe *probe)
 {
-	Numbers found = {0};
-	LshSearch search = {.index = index,
-						.heap = heap,
+	LshNumbers found = {0};
+	LshSearch search = {.source = source,
 						.query = query,
 						.mode = (LshProbeMode) lsh_probe_mode,
 						.probe = probe,
@@ -418,7 +312,6 @@ lsh_search_all(Relation index, Relation heap, const LshCondition *query, LshProb
 						.state = &found};
 
 	lsh_search(&search);
-	sort_distinct(&found);
-	*tids = found.items;
-	return found.count;
+	lsh_numbers_sort(&found);
+	return found;
 }

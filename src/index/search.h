@@ -3,14 +3,10 @@
 #ifndef LSH_INDEX_SEARCH_H
 #define LSH_INDEX_SEARCH_H
 
+#include "index/fetch.h"
+#include "index/numbers.h"
 #include "index/probe.h"
 #include "settings.h"
-
-/* Rough times in nanoseconds, from cached pages. Only their ratios matter. */
-#define LSH_SCAN_BYTE_COST 0.2   /* of heads */
-#define LSH_TABLE_COST 700.0     /* two pages */
-#define LSH_ENTRY_COST 8.0       /* reading one, and dropping it if it repeats a row */
-#define LSH_CANDIDATE_COST 300.0 /* reading one head out of order */
 
 /* A heap pointer as a number, in heap order. */
 static inline uint64
@@ -31,8 +27,7 @@ lsh_number_tid(uint64 number)
 
 typedef struct LshSearch
 {
-	Relation index;
-	Relation heap;
+	const LshFetcher *source; /* names the index, its table and the counters */
 	const LshCondition *query;
 	LshProbeMode mode;
 	LshProbe *probe; /* room for one */
@@ -51,8 +46,8 @@ typedef struct LshSearch
 /* Reports each row that was indexed before the call, at the query's recall if it matches. */
 extern void lsh_search(const LshSearch *search);
 
-/* The same, as heap pointers in ascending order. Returns their number. */
-extern Size lsh_search_all(Relation index, Relation heap, const LshCondition *query,
-						   LshProbe *probe, uint64 **tids);
+/* The same, as heap pointers in ascending order. */
+extern LshNumbers lsh_search_all(const LshFetcher *source, const LshCondition *query,
+								 LshProbe *probe);
 
 #endif

@@ -7,12 +7,13 @@
 #include "miscadmin.h"
 #include "utils/builtins.h"
 
+#include "index/lookup.h"
 #include "index/options.h"
-#include "index/search.h"
-#include "index/segment.h"
+#include "settings.h"
 #include "sketch/minhash.h"
 #include "sketch/mix.h"
 #include "types/query.h"
+#include "types/sieve.h"
 
 #define MAX_SAMPLE 4096
 #define PROBES 128
