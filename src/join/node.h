@@ -39,7 +39,7 @@ extern const CustomScanMethods lsh_node_scan_methods;
 extern void lsh_node_init(void);
 
 /* Sets the costs of a path whose inputs and rows are set. */
-extern void lsh_node_cost(PlannerInfo *root, CustomPath *path, const LshNodeJoin *join,
+extern void lsh_node_cost(PlannerInfo *root, CustomPath *custom, const LshNodeJoin *join,
 						  SpecialJoinInfo *special);
 
 /* What PostgreSQL leaves out of the cost of doing a semi or anti join by hashing. */

@@ -3,6 +3,7 @@
 
 #include "commands/tablespace.h"
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 #include "storage/fd.h"
 #include "utils/wait_event.h"
 
@@ -21,25 +22,26 @@ typedef struct Frame
 struct LshPagedArray
 {
 	Size width;
-	int64 page_items;
-	int64 frame_count;
-	File file; /* -1 if every page has a frame */
+	int page_bits;    /* a page holds 2^page_bits items */
+	int64 frame_mask; /* from a page to its frame */
+	File file;        /* -1 if every page has a frame */
 	Frame frames[FLEXIBLE_ARRAY_MEMBER];
 };
 
 LshPagedArray *
 lsh_paged_create(int64 count, Size width, Size memory)
 {
-	int64 page_items = PAGE_BYTES / width;
-	int64 pages = count / page_items + 1;
-	int64 frame_count = Min(pages, (int64) (memory / sizeof(Frame)) + 1);
+	int page_bits = pg_leftmost_one_pos64(PAGE_BYTES / width);
+	int64 pages = (count >> page_bits) + 1;
+	int64 fitting = (int64) (memory / sizeof(Frame)) + 1;
+	int64 frame_count = pages <= fitting ? pages : (int64) pg_prevpower2_64(fitting);
 	LshPagedArray *array =
 		palloc_extended(offsetof(LshPagedArray, frames) + frame_count * sizeof(Frame),
 						MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
 
 	array->width = width;
-	array->page_items = page_items;
-	array->frame_count = frame_count;
+	array->page_bits = page_bits;
+	array->frame_mask = (int64) pg_nextpower2_64(frame_count) - 1;
 	array->file = -1;
 	for (int64 i = 0; i < frame_count; i++)
 		array->frames[i].page = i;
@@ -76,13 +78,13 @@ replace_page(const LshPagedArray *array, Frame *frame, int64 page)
 static void *
 find_item(LshPagedArray *array, int64 index, bool writing)
 {
-	int64 page = index / array->page_items;
-	Frame *frame = &array->frames[page % array->frame_count];
+	int64 page = index >> array->page_bits;
+	Frame *frame = &array->frames[page & array->frame_mask];
 
 	if (frame->page != page)
 		replace_page(array, frame, page);
 	frame->dirty |= writing;
-	return (char *) frame->items + index % array->page_items * array->width;
+	return (char *) frame->items + (index - (page << array->page_bits)) * array->width;
 }
 
 const void *
