@@ -14,4 +14,4 @@ for part in "$(dirname "$0")"/../sql/extension/*.sql; do
 		;;
 	*) cat "$part" ;;
 	esac
-done | sed -E 's/^CREATE (TYPE|OPERATOR|AGGREGATE) ([^@A-Z])/CREATE \1 @extschema@.\2/'
+done | sed -E '/@extschema@/!s/^CREATE (TYPE|OPERATOR|AGGREGATE) ([^A-Z])/CREATE \1 @extschema@.\2/'
