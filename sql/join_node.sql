@@ -201,7 +201,9 @@ GRANT SELECT ON a, b TO regress_join_reader;
 ALTER TABLE b ENABLE ROW LEVEL SECURITY;
 CREATE POLICY own ON b USING (tenant = 1);
 SET ROLE regress_join_reader;
+SELECT lsh_stats_reset();
 SELECT compare('SELECT DISTINCT b.tenant FROM a JOIN b ON a.s % b.s');
+SELECT candidates FROM lsh_stats();
 RESET ROLE;
 
 -- Statements that write.

@@ -12,6 +12,7 @@
 #include "join/paged.h"
 #include "settings.h"
 #include "types/clause.h"
+#include "types/rights.h"
 
 /* The outer rows, and their marks, each take this fraction of the memory. */
 #define OUTER_DIVISOR 8
@@ -45,6 +46,7 @@ typedef struct NodeState
 
 	LshNodeReport report; /* without the work of `join` */
 	LshSharedReport *shared;
+	LshStats *totals; /* for lsh_stats() */
 } NodeState;
 
 static void
@@ -55,6 +57,7 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 	LshClause clause;
 
 	state->type = lsh_node_join_type(plan);
+	state->totals = lsh_counters_for_plan(estate->es_range_table);
 	lsh_inputs_begin(node, flags, &state->outer, &state->inner);
 	lsh_clause_parse(list_nth(plan->custom_exprs, LSH_NODE_SIMILARITY), &clause);
 	state->threshold = ExecInitExpr(clause.threshold, &node->ss.ps);
@@ -105,7 +108,8 @@ create_join(NodeState *state)
 	Datum threshold = Float8GetDatum(lsh_threshold);
 	Datum recall = Float8GetDatum(lsh_recall);
 	Datum measure = 0;
-	LshJoinOptions options = {.two_sided = true, .memory = get_hash_memory_limit()};
+	LshJoinOptions options = {
+		.two_sided = true, .memory = get_hash_memory_limit(), .totals = state->totals};
 
 	if (!evaluate_argument(state, state->threshold, &threshold) ||
 		!evaluate_argument(state, state->measure, &measure) ||
@@ -363,7 +367,7 @@ leave_shared(CustomScanState *node)
 		lsh_shared_report_give(state->shared, &report);
 	}
 	else
-		lsh_shared_report_take(state->shared, &state->report);
+		lsh_shared_report_take(state->shared, &state->report, state->totals);
 	state->shared = NULL;
 }
 

@@ -68,7 +68,7 @@ lsh_shared_report_give(LshSharedReport *shared, const LshNodeReport *report)
 }
 
 void
-lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report)
+lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report, LshStats *totals)
 {
 	LshNodeReport given;
 
@@ -76,7 +76,7 @@ lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report)
 	given = shared->sum;
 	SpinLockRelease(&shared->lock);
 	add_report(report, &given);
-	add_counters(&lsh_counters, &given.counters);
+	add_counters(totals, &given.counters);
 }
 
 static const char *

@@ -32,8 +32,9 @@ extern void lsh_shared_report_init(LshSharedReport *shared);
 /* For a worker. */
 extern void lsh_shared_report_give(LshSharedReport *shared, const LshNodeReport *report);
 
-/* For the leader: adds what workers gave to its own report, and to lsh_counters. */
-extern void lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report);
+/* For the leader: adds what workers gave to its own report, and to `totals`. */
+extern void lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report,
+								   LshStats *totals);
 
 extern void lsh_node_explain(CustomScanState *node, const LshNodeReport *report, List *ancestors,
 							 ExplainState *explain);
