@@ -11,22 +11,7 @@
 
 #include "index/condition.h"
 #include "types/clause.h"
-
-/*
- * The measure's name has no use for a collation, and postgres_fdw does not ship a call that takes
- * one from a constant.
- */
-static Node *
-drop_collation(const SupportRequestSimplify *request)
-{
-	FuncExpr *call;
-
-	if (!OidIsValid(request->fcall->inputcollid))
-		return NULL;
-	call = copyObject(request->fcall);
-	call->inputcollid = InvalidOid;
-	return (Node *) call;
-}
+#include "types/shipping.h"
 
 static Node *
 estimate_selectivity(SupportRequestSelectivity *request)
@@ -85,7 +70,7 @@ lsh_similar_support(PG_FUNCTION_ARGS)
 	Node *request = (Node *) PG_GETARG_POINTER(0);
 
 	if (IsA(request, SupportRequestSimplify))
-		PG_RETURN_POINTER(drop_collation((SupportRequestSimplify *) request));
+		PG_RETURN_POINTER(lsh_shippable_call((SupportRequestSimplify *) request));
 	if (IsA(request, SupportRequestSelectivity))
 		PG_RETURN_POINTER(estimate_selectivity((SupportRequestSelectivity *) request));
 	if (IsA(request, SupportRequestIndexCondition))
