@@ -174,7 +174,7 @@ overlap_with_smaller(const LshItems *items, const LshItem *item)
 static inline double
 token_mass(const LshVectorView *view, uint32 i, bool squared)
 {
-	double weight = view->weights != NULL ? fabs(view->weights[i]) : 1;
+	double weight = view->weights != NULL ? fabsf(view->weights[i]) : 1;
 
 	return squared ? weight * weight : weight;
 }
