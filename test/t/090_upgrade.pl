@@ -86,18 +86,25 @@ my $stored = stored($old);
 my %before = map { $_ => matches($old, $_, 'index') } @indexed;
 my $files = "SELECT string_agg(md5(pg_read_binary_file(pg_relation_filepath(oid))), ' ' ORDER BY relname) "
   . "FROM pg_class WHERE relam = (SELECT oid FROM pg_am WHERE amname = 'lsh')";
+
+# Debian's 15.20 puts this option on every table's columns. The pg_dump of 18.6 copies it, and its
+# server then refuses it, with or without the extension.
+sql($old, q{
+	UPDATE pg_attribute SET attoptions = NULL
+	WHERE attoptions::text ~ '^\{pg_attver=\d+\}$' AND attrelid >= 16384})
+  if $old->pg_version->major != $new->pg_version->major;
 $old->restart;
 my $old_files = sql($old, $files);
 $old->stop;
 
 chdir $PostgreSQL::Test::Utils::tmp_check or die "cannot change folder: $!";
-command_ok(
-	[
+ok( run_log([
 		'pg_upgrade', '--no-sync', '-s', $new->host,
 		'-b', $old->config_data('--bindir'), '-d', $old->data_dir, '-p', $old->port,
 		'-B', $new->config_data('--bindir'), '-D', $new->data_dir, '-P', $new->port
-	],
-	'pg_upgrade runs');
+	]),
+	'pg_upgrade runs')
+  or diag map { substr slurp_file($_), -1000 } glob $new->data_dir . '/pg_upgrade_output.d/*/log/*dump_*.log';
 $new->start;
 
 is(sql($new, $files), $old_files, 'the index files are the old ones');
