@@ -36,9 +36,14 @@ class Sets:
 
     def similarities(self, row_id: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The ids of the rows that share a token with this one, and their Jaccard with it."""
-        overlaps = self.by_row[[row_id - 1]] @ self._by_token
-        unions = self.sizes[overlaps.indices] + self.sizes[row_id - 1] - overlaps.data
-        return overlaps.indices + 1, overlaps.data / unions
+        tokens = self.by_row.indices[self.offsets[row_id - 1] : self.offsets[row_id]]
+        starts, holders = self._by_token.indptr, self._by_token.indices
+        overlaps = np.zeros(len(self.sizes), np.int64)
+        for token in tokens:
+            np.add.at(overlaps, holders[starts[token] : starts[token + 1]], 1)
+        rows = np.flatnonzero(overlaps > 0)
+        common = overlaps[rows]
+        return rows + 1, common / (self.sizes[rows] + self.sizes[row_id - 1] - common)
 
     def matches(self, row_id: int, threshold: float) -> dict[int, float]:
         """For thresholds from 0.5."""

@@ -14,6 +14,9 @@ from workbench import Index, Workbench, corpus_lines, lsh
 COUNT = 10
 IMAGE_RECALL = 0.97
 
+# pg_trgm's default, and a length that prunes better.
+GIST_SIGNATURE_BYTES = (12, 256)
+
 # Values of each index's setting, cheapest first.
 LSH_RECALLS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.97, 0.99, 0.999)
 EF_SEARCHES = (11, 15, 20, 30, 40, 60, 80, 120, 200, 400)
@@ -54,14 +57,14 @@ def names(bench: Workbench) -> Iterator[Figure]:
     index = lsh("names")
     bench.build(index)
     queries = bench.sample("names", 500)
-    shared = bench.scaled(40)
+    shared = bench.scaled(30)
     nearest = [with_ties(*bench.sets("names").similarities(row), row) for row, _ in queries]
     distance = "trigrams(v) <-> trigrams($2)"
     ours = neighbours(server, "names", distance, index.name, queries, nearest, shared)
 
-    for length, label in ((12, "default"), (256, "tuned")):
+    for length in GIST_SIGNATURE_BYTES:
         key = f"v gist_trgm_ops(siglen = {length})"
-        peer = Index("names", "gist", key, f"pg_trgm GiST, {label} (siglen {length})")
+        peer = Index("names", "gist", key, f"pg_trgm GiST, siglen {length}")
         bench.build(peer)
         theirs = neighbours(server, "names", "v <-> $2", peer.name, queries[:shared], nearest)
         server.run(f"DROP INDEX {peer.name}")
@@ -71,7 +74,7 @@ def names(bench: Workbench) -> Iterator[Figure]:
             ours,
             replace(theirs, name=peer.label),
             Target(times=30, recall=RECALL),
-            headline="Ten nearest names" if label == "tuned" else "",
+            headline="Ten nearest names",
         )
 
 

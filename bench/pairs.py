@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import peers
 from exact import Pair
@@ -17,16 +16,11 @@ from workbench import WORD_SHINGLES, Workbench, gin, tf_idf_query
 CODE = f"SELECT id, {WORD_SHINGLES} FROM code"
 CODE_THRESHOLD = 0.8
 
-# Cheapest first. A peer gets the first that reaches the recall.
-BANDS = (peers.Bands(64, 6, 10), peers.Bands(64, 5, 12), peers.Bands(64, 4, 16))
-
 # Name -> (how it sketches, cores, times as fast that we must be).
-PEERS: dict[str, tuple[Callable[[range, int], Any], tuple[int, ...], float]] = {
+PEERS: dict[str, tuple[peers.Sketcher, tuple[int, ...], float]] = {
     "datasketch, strings": (peers.datasketch_strings, (1,), 40),
     "datasketch, hashed": (peers.datasketch_hashed, (1, 2), 40),
-    "rensa, strings": (peers.rensa_strings, (1,), 3),
     "rensa, hashed": (peers.rensa_hashed, (1, 2), 3),
-    "fastsketchlsh, strings": (peers.fastsketch_strings, (1,), 3),
     "fastsketchlsh, hashed": (peers.fastsketch_hashed, (1, 2), 3),
 }
 
@@ -58,25 +52,23 @@ def ours(
     )
 
 
-def load_code(bench: Workbench) -> Similarities:
+def load_code(bench: Workbench, source: str) -> Similarities:
     bench.load("code")
     peers.texts[:] = [row[0] for row in bench.server.run("SELECT v FROM code ORDER BY id")]
-    return find(bench.server, CODE, CODE_THRESHOLD, "recall => 1")
+    return find(bench.server, source, CODE_THRESHOLD, "recall => 1")
 
 
 def code(bench: Workbench) -> Iterator[Figure]:
-    exact = load_code(bench)
+    exact = load_code(bench, CODE)
     sides = {}
     for cores in CORES:
         with bench.server.cores(cores):
             sides[cores] = ours(bench.server, CODE, CODE_THRESHOLD, exact)
     for name, (sketch, core_counts, times) in PEERS.items():
+        bands = peers.tune(sketch, exact, RECALL)
         for cores in core_counts:
-            for bands in BANDS:
-                work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
-                theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
-                if theirs.score and theirs.score.recall >= RECALL:
-                    break
+            work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
+            theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
             yield Figure(
                 f"`code` at {CODE_THRESHOLD}, {CORES[cores]}",
                 "s",
@@ -90,16 +82,17 @@ def code(bench: Workbench) -> Iterator[Figure]:
 
 def code_exact(bench: Workbench) -> Iterator[Figure]:
     """SetSimilaritySearch is also the independent check of `recall => 1`, the others' yardstick."""
-    exact = load_code(bench)
+    source = f"{CODE} WHERE id % 3 = 0"
+    exact = load_code(bench, source)
 
     def peer() -> list[Pair]:
-        sets = [peers.distinct_shingles(row).tolist() for row in range(len(peers.texts))]
-        return peers.exact_pairs(sets, "jaccard", CODE_THRESHOLD)
+        sets = [peers.distinct_shingles(row).tolist() for row in range(2, len(peers.texts), 3)]
+        return [(3 * a, 3 * b) for a, b in peers.exact_pairs(sets, "jaccard", CODE_THRESHOLD)]
 
     yield Figure(
-        f"`code` at {CODE_THRESHOLD}, `recall => 1`",
+        f"Every third row of `code` at {CODE_THRESHOLD}, `recall => 1`",
         "s",
-        ours(bench.server, CODE, CODE_THRESHOLD, exact, "recall => 1"),
+        ours(bench.server, source, CODE_THRESHOLD, exact, "recall => 1"),
         measured(peer, exact, "SetSimilaritySearch"),
         Target(times=3, recall=1),
     )

@@ -3,7 +3,7 @@
 import multiprocessing
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from SetSimilaritySearch import all_pairs
 
 Hashes = NDArray[np.uint64]
+Sketcher = Callable[[Sequence[int], int], Any]
 
 CHUNK = 256
 SEED = 1
@@ -67,36 +68,27 @@ def forget_tokens() -> None:
     distinct_shingles.cache_clear()
 
 
-def flat(rows: range) -> tuple[Hashes, Hashes]:
+def flat(rows: Sequence[int]) -> tuple[Hashes, Hashes]:
     tokens = [hashed_shingles(row) for row in rows]
     return np.concatenate(tokens), np.cumsum([0, *map(len, tokens)]).astype(np.uint64)
 
 
-def datasketch_strings(rows: range, hashes: int) -> Any:
+def datasketch_strings(rows: Sequence[int], hashes: int) -> Any:
     sketches = datasketch.MinHash.generator(map(string_shingles, rows), num_perm=hashes)
     return [sketch.hashvalues for sketch in sketches]
 
 
-def datasketch_hashed(rows: range, hashes: int) -> Any:
+def datasketch_hashed(rows: Sequence[int], hashes: int) -> Any:
     tokens = ((distinct_shingles(row) >> np.uint64(32)).tolist() for row in rows)
     sketches = datasketch.MinHash.generator(tokens, num_perm=hashes, hashfunc=int)
     return [sketch.hashvalues for sketch in sketches]
 
 
-def rensa_strings(rows: range, hashes: int) -> Any:
-    return rensa.RMinHash.digests_from_token_sets(map(string_shingles, rows), hashes, SEED)
-
-
-def rensa_hashed(rows: range, hashes: int) -> Any:
+def rensa_hashed(rows: Sequence[int], hashes: int) -> Any:
     return rensa.RMinHash.digest_matrix_from_flat_token_hashes(*flat(rows), hashes, SEED).to_rows()
 
 
-def fastsketch_strings(rows: range, hashes: int) -> Any:
-    sketcher = FastSketchLSH.FastSimilaritySketch(hashes, SEED)
-    return [sketcher(string_shingles(row)) for row in rows]
-
-
-def fastsketch_hashed(rows: range, hashes: int) -> Any:
+def fastsketch_hashed(rows: Sequence[int], hashes: int) -> Any:
     sketcher = FastSketchLSH.FastSimilaritySketch(hashes, SEED)
     return sketcher.batch_csr(*flat(rows), prehashed=True, num_threads=1)
 
@@ -106,6 +98,18 @@ class Bands:
     hashes: int
     k: int
     count: int
+
+
+# Cheapest first: longer bands leave fewer candidates to test.
+BANDS = (
+    Bands(128, 8, 16),
+    Bands(64, 6, 10),
+    Bands(128, 7, 18),
+    Bands(64, 5, 12),
+    Bands(128, 6, 21),
+    Bands(32, 4, 8),
+    Bands(64, 4, 16),
+)
 
 
 def candidates(signatures: Hashes, bands: Bands) -> NDArray[np.intp]:
@@ -145,13 +149,24 @@ def processes(count: int) -> Iterator[Mapper]:
             yield pool.starmap
 
 
-def sketch_chunk(sketch: Callable[[range, int], Any], rows: range, hashes: int) -> Hashes:
+def sketch_chunk(sketch: Sketcher, rows: Sequence[int], hashes: int) -> Hashes:
     return np.array(sketch(rows, hashes), np.uint64)
 
 
-def lsh_pairs(
-    sketch: Callable[[range, int], Any], bands: Bands, threshold: float, cores: int
-) -> list[Pair]:
+def tune(sketch: Sketcher, exact: Collection[Pair], recall: float) -> Bands:
+    """The first bands that reach the recall, which only the rows of true pairs decide."""
+    ids, pairs = np.unique(list(exact), return_inverse=True)
+    left, right = pairs.reshape(-1, 2).T
+    signatures = cache(lambda hashes: sketch_chunk(sketch, (ids - 1).tolist(), hashes))
+    for bands in BANDS:
+        used = signatures(bands.hashes)[:, : bands.count * bands.k]
+        equal = (used[left] == used[right]).reshape(-1, bands.count, bands.k)
+        if equal.all(axis=2).any(axis=1).mean() >= recall:
+            break
+    return bands
+
+
+def lsh_pairs(sketch: Sketcher, bands: Bands, threshold: float, cores: int) -> list[Pair]:
     rows = range(len(texts))
     with processes(cores) as run:
         chunks = [(sketch, rows[at : at + CHUNK], bands.hashes) for at in rows[::CHUNK]]
