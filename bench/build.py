@@ -80,14 +80,14 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
         headline=f"Insert {corpus}",
     )
     yield Figure(
-        "Its WAL, the table's included",
+        f"WAL of inserting `{corpus}`, the table's included",
         "B",
         Side(ours.wal_bytes),
         Side(theirs.wal_bytes, name=peer.label),
         Target(times=2) if has_targets else None,
     )
     yield Figure(
-        "Its slowest row",
+        f"Slowest insert of `{corpus}`",
         "s",
         Side(ours.slowest_row),
         Side(theirs.slowest_row, name=peer.label),
@@ -114,7 +114,7 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
             Target(times=0.67, recall=RECALL),
         )
     yield Figure(
-        "Size of that index",
+        f"Size on the filled `{corpus}`",
         "B",
         Side(server.size(filled.name)),
         Side(server.size(lsh(corpus).name), name=built),

@@ -109,7 +109,8 @@ def main() -> int:
             traceback.print_exc()
             results.cases[name] = []
             failed.append(name)
-            bench.server.reconnect()
+            bench.server.stop()
+            bench.server.start()
         if path:
             results.write(path)
 

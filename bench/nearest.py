@@ -69,7 +69,7 @@ def names(bench: Workbench) -> Iterator[Figure]:
         theirs = neighbours(server, "names", "v <-> $2", peer.name, queries[:shared], nearest)
         server.run(f"DROP INDEX {peer.name}")
         yield Figure(
-            f"`names`, mean of {shared} queries",
+            f"Ten nearest `names`, mean of {shared} queries",
             "s",
             ours,
             replace(theirs, name=peer.label),
@@ -143,7 +143,7 @@ class Images:
 def images(bench: Workbench) -> Iterator[Figure]:
     data = Images(bench)
     server = data.server
-    work = f"`images` on PostgreSQL {server.connection.info.server_version // 10000}"
+    work = f"Ten nearest `images` on PostgreSQL {server.connection.info.server_version // 10000}"
     index = lsh("images", "v")
     hnsw = Index("embeddings", "hnsw", "v vector_cosine_ops", "pgvector HNSW")
 

@@ -70,7 +70,7 @@ def code(bench: Workbench) -> Iterator[Figure]:
             work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
             theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
             yield Figure(
-                f"`code` at {CODE_THRESHOLD}, {CORES[cores]}",
+                f"All pairs of `code` at {CODE_THRESHOLD}, {CORES[cores]}",
                 "s",
                 sides[cores],
                 theirs,
@@ -196,7 +196,7 @@ def tf_idf(bench: Workbench) -> Iterator[Figure]:
     # Testing every LSH candidate of the whole corpus would take longer than all other cases.
     last = server.count("dictionary") // 6
     exact = {pair: value for pair, value in exact.items() if max(pair) <= last}
-    yield compare("The first sixth of them", f"{source} WHERE id <= {last}", exact, "lsh")
+    yield compare(f"The first sixth of the {work}", f"{source} WHERE id <= {last}", exact, "lsh")
 
 
 def retail(bench: Workbench) -> Iterator[Figure]:

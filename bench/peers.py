@@ -158,7 +158,9 @@ def tune(sketch: Sketcher, exact: Collection[Pair], recall: float) -> Bands:
     ids, pairs = np.unique(list(exact), return_inverse=True)
     left, right = pairs.reshape(-1, 2).T
     signatures = cache(lambda hashes: sketch_chunk(sketch, (ids - 1).tolist(), hashes))
-    for bands in BANDS:
+    # The time of datasketch grows with the hashes, and that of the others hardly does.
+    fewest_first = sketch in (datasketch_strings, datasketch_hashed)
+    for bands in sorted(BANDS, key=lambda bands: bands.hashes if fewest_first else 0):
         used = signatures(bands.hashes)[:, : bands.count * bands.k]
         equal = (used[left] == used[right]).reshape(-1, bands.count, bands.k)
         if equal.all(axis=2).any(axis=1).mean() >= recall:

@@ -11,6 +11,8 @@ from server import TOP
 
 PAGE = TOP / "docs/benchmarks.md"
 HEADER = ("Work", "minhash_lsh", "Recall", "Beside", "Its figure", "Its recall", "Ratio", "Target")
+# The peers that some figures stand beside with no target.
+EXTENSIONS = ("pg_trgm", "pgvector")
 WON, LOST, MARK = "#2b6cb0", "#c05621", "#1a202c"
 
 
@@ -136,7 +138,8 @@ def publish(setup: dict[str, str], sections: dict[str, list[Figure]]) -> None:
     behind = [
         figure
         for figure in figures
-        if figure.verdict in ("missed", "wrong") or (figure.headline and (figure.ratio or 1) < 1)
+        if figure.verdict in ("missed", "wrong")
+        or (figure.peer.name.startswith(EXTENSIONS) and (figure.ratio or 1) < 1)
     ]
     blocks = {name: table(HEADER, map(cells, section)) for name, section in sections.items()}
     blocks["setup"] = table(("Part", "Used"), setup.items())

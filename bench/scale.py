@@ -118,6 +118,6 @@ def pairs(bench: Workbench) -> Iterator[Figure]:
         work = f"All pairs at {THRESHOLD} of {rows:,} rows"
         yield Figure(work, "s", side, smaller, Target(recall=RECALL))
         peak = Side(server.peak_memory(query, limit))
-        yield Figure("Its peak memory", "B", peak, allowed, Target(times=1))
+        yield Figure(f"{work}, peak memory", "B", peak, allowed, Target(times=1))
         smaller = side
         server.run(f"DROP TABLE {people.table}")

@@ -76,7 +76,7 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
         peer_seconds, peer_answers = search(bench.server, gin(corpus), threshold, shared)
         ours = sets.score_search(answers, threshold)
         theirs = sets.score_search(peer_answers, threshold)
-        work = f"`{corpus}` at {threshold}"
+        work = f"Search `{corpus}` at {threshold}"
         yield Figure(
             f"{work}, mean of {len(shared)} queries",
             "s",
@@ -101,7 +101,7 @@ def cold(bench: Workbench) -> Iterator[Figure]:
     for corpus in SEARCHES:
         queries = prepare(bench, corpus)
         yield Figure(
-            f"`{corpus}` at 0.8, cold cache",
+            f"Search `{corpus}` at 0.8, cold cache",
             "s",
             Side(cold_search(bench.server, lsh(corpus), 0.8, queries)),
             Side(cold_search(bench.server, gin(corpus), 0.8, queries), name=gin(corpus).label),

@@ -27,6 +27,7 @@ SETTINGS = {
     "default_toast_compression": "lz4",
     "autovacuum": "off",
     "jit": "off",
+    "statement_timeout": "5min",
     "max_parallel_workers_per_gather": "0",
     "max_parallel_maintenance_workers": "0",
 }

@@ -58,7 +58,7 @@ def hashed(bench: Workbench, corpus: str, value: str) -> Iterator[Figure]:
     flat = sets.tokens, sets.offsets.astype(np.uint64)
     return compare(
         bench,
-        f"Hashed tokens of `{corpus}`, {sets.sizes.mean():.0f} a row",
+        f"Sketch hashed tokens of `{corpus}`, {sets.sizes.mean():.0f} a row",
         {
             "rensa": lambda hashes: rensa.RMinHash.digest_matrix_from_flat_token_hashes(
                 *flat, hashes, peers.SEED
@@ -80,7 +80,7 @@ def strings(bench: Workbench) -> Iterator[Figure]:
     bench.server.copy("tokens", lines)
     return compare(
         bench,
-        f"Strings of `code`, {sum(map(len, rows)) / len(rows):.0f} a row",
+        f"Sketch strings of `code`, {sum(map(len, rows)) / len(rows):.0f} a row",
         {
             "rensa": lambda hashes: rensa.RMinHash.digest_matrix_from_token_sets(
                 rows, hashes, peers.SEED
