@@ -21,6 +21,10 @@
 /* With so many tokens on average, a bin is empty once in 160,000 times. */
 #define TOKENS_A_BIN 12
 
+/* Filling an occupied bin twice costs a step a token; listing an empty one costs about this many.
+ */
+#define SPARSE 16
+
 #define ROTATION_OFFSET ((uint32_t) (LSH_GOLDEN >> 32))
 
 typedef struct Permutation
@@ -106,6 +110,45 @@ fill_bins(Permutation *permutation, uint32_t *minima)
 	}
 }
 
+/* Gives each of `count` bins, which are followed by LSH_LANE_SLACK more, its own permutation's
+ * minimum. */
+static void
+own_minima(Permutation *permutation, uint32_t salt, const uint32_t *bins, int count, uint32_t *own)
+{
+	memset(own, 0xff, (count + LSH_LANE_SLACK) * sizeof(uint32_t));
+	for (size_t first = 0; first < permutation->count; first += BLOCK)
+	{
+		int length = load_block(permutation, first);
+
+		permutation->kernels->lower(permutation->ranks, length, salt, bins, count, own);
+	}
+}
+
+static const uint32_t *
+all_bins(void)
+{
+	static uint32_t bins[LSH_MAX_HASHES + LSH_LANE_SLACK];
+
+	if (bins[1] == 0)
+		for (uint32_t bin = 0; bin < LSH_MAX_HASHES + LSH_LANE_SLACK; bin++)
+			bins[bin] = bin;
+	return bins;
+}
+
+/*
+ * Where most bins are empty, it is faster to fill all of them as if they were, and then the few
+ * that are not. The tokens are one block.
+ */
+static void
+fill_sparse_bins(Permutation *permutation, uint32_t salt, int wanted, uint32_t *minima)
+{
+	own_minima(permutation, salt, all_bins(), wanted, minima);
+	for (size_t i = 0; i < permutation->count; i++)
+		minima[permutation->bins[i]] = LSH_EMPTY_BIN;
+	for (size_t i = 0; i < permutation->count; i++)
+		offer(permutation, i, minima);
+}
+
 /* Gives each empty one of the first `wanted` bins the minimum of its own permutation. */
 static void
 fill_empty_bins(Permutation *permutation, uint32_t salt, int wanted, uint32_t *minima,
@@ -117,13 +160,7 @@ fill_empty_bins(Permutation *permutation, uint32_t salt, int wanted, uint32_t *m
 	if (count == 0)
 		return;
 	memset(empty + count, 0, LSH_LANE_SLACK * sizeof(uint32_t));
-	memset(own, 0xff, (count + LSH_LANE_SLACK) * sizeof(uint32_t));
-	for (size_t first = 0; first < permutation->count; first += BLOCK)
-	{
-		int length = load_block(permutation, first);
-
-		permutation->kernels->lower(permutation->ranks, length, salt, empty, count, own);
-	}
+	own_minima(permutation, salt, empty, count, own);
 	for (int i = 0; i < count; i++)
 		minima[empty[i]] = own[i];
 }
@@ -151,6 +188,7 @@ lsh_minhash(const uint64_t *tokens, size_t count, LshMinhashMethod method, uint6
 	uint32_t stack[3 * (STACK_BINS + LSH_LANE_SLACK)];
 	size_t stride = (size_t) hashes + LSH_LANE_SLACK;
 	uint32_t *minima = hashes <= STACK_BINS ? stack : lsh_alloc(3 * stride * sizeof(uint32_t));
+	uint32_t salt = (uint32_t) lsh_random64(seed, 1);
 	Permutation permutation;
 
 	permutation.kernels = kernels[lsh_isa];
@@ -160,14 +198,21 @@ lsh_minhash(const uint64_t *tokens, size_t count, LshMinhashMethod method, uint6
 	permutation.bin_count = hashes;
 	permutation.loaded = SIZE_MAX;
 
-	memset(minima, 0xff, stride * sizeof(uint32_t));
-	if (method != LSH_MINHASH_CLASSIC)
-		fill_bins(&permutation, minima);
-	if (method == LSH_MINHASH_ROTATION)
-		lsh_densify_by_rotation(minima, hashes, ROTATION_OFFSET);
+	if (method == LSH_MINHASH_CLASSIC)
+		own_minima(&permutation, salt, all_bins(), wanted, minima);
+	else if (method == LSH_MINHASH_FAST && count <= BLOCK &&
+			 count * count <= (size_t) hashes * SPARSE)
+		fill_sparse_bins(&permutation, salt, wanted, minima);
 	else
-		fill_empty_bins(&permutation, (uint32_t) lsh_random64(seed, 1), wanted, minima,
-						minima + stride, minima + 2 * stride);
+	{
+		memset(minima, 0xff, stride * sizeof(uint32_t));
+		fill_bins(&permutation, minima);
+		if (method == LSH_MINHASH_ROTATION)
+			lsh_densify_by_rotation(minima, hashes, ROTATION_OFFSET);
+		else
+			fill_empty_bins(&permutation, salt, wanted, minima, minima + stride,
+							minima + 2 * stride);
+	}
 	permutation.kernels->finish(minima, wanted, out);
 	if (minima != stack)
 		lsh_free(minima);

@@ -2,6 +2,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "tsearch/ts_type.h"
 #include "utils/arrayaccess.h"
@@ -103,6 +104,25 @@ element_token(Datum element, Oid type)
 	}
 }
 
+/* The usual array of strings: no nulls, and in UTF-8 already. */
+static __attribute__((flatten)) void
+utf8_array_tokens(ArrayType *array, int count, uint64 *tokens)
+{
+	const char *element = ARR_DATA_PTR(array);
+	const char *end = (const char *) array + VARSIZE(array);
+
+	for (int i = 0; i < count; i++, element += INTALIGN(VARSIZE_ANY(element)))
+	{
+		const char *string = VARDATA_ANY(element);
+		int length = VARSIZE_ANY_EXHDR(element);
+
+		CHECK_FOR_INTERRUPTS();
+		tokens[i] = end - string >= LSH_SHORT_STRING
+						? lsh_text_token((const uint8 *) string, length)
+						: lsh_string_token(string, length);
+	}
+}
+
 int
 lsh_array_tokens(ArrayType *array, uint64 **tokens, bool **nulls)
 {
@@ -112,6 +132,15 @@ lsh_array_tokens(ArrayType *array, uint64 **tokens, bool **nulls)
 	bool *missing = palloc(count * sizeof(bool));
 	array_iter iterator;
 
+	*tokens = items;
+	*nulls = missing;
+	if ((type.oid == TEXTOID || type.oid == VARCHAROID) && !ARR_HASNULL(array) &&
+		GetDatabaseEncoding() == PG_UTF8)
+	{
+		memset(missing, false, count);
+		utf8_array_tokens(array, count, items);
+		return count;
+	}
 	array_iter_setup(&iterator, (AnyArrayType *) array);
 	for (int i = 0; i < count; i++)
 	{
@@ -121,8 +150,6 @@ lsh_array_tokens(ArrayType *array, uint64 **tokens, bool **nulls)
 		CHECK_FOR_INTERRUPTS();
 		items[i] = missing[i] ? 0 : element_token(element, type.oid);
 	}
-	*tokens = items;
-	*nulls = missing;
 	return count;
 }
 
