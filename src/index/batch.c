@@ -24,10 +24,15 @@ typedef struct Ordered
 	uint64 *entries;
 } Ordered;
 
-#define foreach_row(row, batch)                                                                    \
-	for (const LshRow *row = (const LshRow *) (batch)->rows;                                       \
-		 (const char *) (row) < (batch)->rows + (batch)->used;                                     \
-		 (row) = (const LshRow *) ((const char *) (row) + lsh_row_bytes((batch)->coder, row)))
+/* The row after `row`, or with NULL the first. NULL after the last. */
+static inline const LshRow *
+next_row(const LshBatch *batch, const LshRow *row)
+{
+	const char *next =
+		row == NULL ? batch->rows : (const char *) row + lsh_row_bytes(batch->coder, row);
+
+	return next < batch->rows + batch->used ? (const LshRow *) next : NULL;
+}
 
 LshBatch
 lsh_batch(const LshCoder *coder, Size limit)
@@ -81,7 +86,8 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 	*ordered = (Ordered){.rows = lsh_alloc(batch->count * sizeof(LshRow *)),
 						 .unsorted = lsh_alloc(batch->count * sizeof(uint64)),
 						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
-	foreach_row(row, batch) ordered->class_rows[row->class]++;
+	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
+		ordered->class_rows[row->class]++;
 	for (int class = 0; class < LSH_CLASSES; class ++)
 	{
 		next[class] = ordinal;
@@ -89,7 +95,8 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 		for (int tier = lsh_class_tier(batch->coder, class); tier < LSH_TIERS; tier++)
 			ordered->tier_end[tier] = ordinal;
 	}
-	foreach_row(row, batch) ordered->rows[next[row->class]++] = row;
+	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
+		ordered->rows[next[row->class]++] = row;
 }
 
 static void
@@ -186,6 +193,7 @@ lsh_batch_bucket_rows(const LshBatch *batch, int table, uint32 key)
 {
 	uint32 rows = 0;
 
-	foreach_row(row, batch) rows += row->class >= LSH_CLASS_SIZED && row->keys[table] == key;
+	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
+		rows += row->class >= LSH_CLASS_SIZED && row->keys[table] == key;
 	return rows;
 }

@@ -6,16 +6,13 @@
 #include "port/pg_bitutils.h"
 
 #include "index/lookup.h"
-#include "types/sieve.h"
 
 /* Rounding may set the hashes of parallel vectors apart, so no plan counts on a perfect match. */
 #define MAX_NATIVE 0.9999
 
 LshTablePlan
-lsh_plan_tables(const LshCoder *coder, double native, double recall)
+lsh_plan_tables(const LshCoder *coder, double native, double budget)
 {
-	double budget = lsh_table_budget(recall);
-
 	if (budget <= 0 || native <= 0 || coder->scheme.dependent)
 		return (LshTablePlan){0};
 	for (int prefix = coder->prefix_hashes * coder->prefix_bits; prefix > 0; prefix--)

@@ -18,8 +18,8 @@ typedef struct LshTablePlan
 	int prefix;
 } LshTablePlan;
 
-/* The longest prefix, and then the fewest tables, that find a row at `native` often enough. */
-extern LshTablePlan lsh_plan_tables(const LshCoder *coder, double native, double recall);
+/* The longest prefix, and then the fewest tables, that miss a row at `native` within budget. */
+extern LshTablePlan lsh_plan_tables(const LshCoder *coder, double native, double budget);
 
 /* The chance that a pair's keys in one table begin with the same `prefix` bits. */
 extern double lsh_prefix_chance(const LshCoder *coder, double native, int prefix);

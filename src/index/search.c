@@ -18,6 +18,7 @@ typedef struct Searcher
 	int64 candidates;
 	int64 survivors;
 	double planned_native; /* what `plan` is for */
+	double planned_budget;
 	LshTablePlan plan;
 } Searcher;
 
@@ -186,14 +187,20 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 	}
 }
 
+/* For runs up to `last`. Segments mostly have the same plan, so the latest is kept. */
 static LshTablePlan
-plan_tables(Searcher *searcher, double native)
+plan_tables(Searcher *searcher, double native, const LshRun *last)
 {
-	if (native != searcher->planned_native)
+	const LshProbe *probe = searcher->probe;
+	double budget = lsh_class_tier(&probe->coder, (int) last->class) == LSH_TIER_SHORT
+						? lsh_whole_budget(probe->query.recall)
+						: lsh_table_budget(probe->query.recall);
+
+	if (native != searcher->planned_native || budget != searcher->planned_budget)
 	{
-		searcher->plan =
-			lsh_plan_tables(&searcher->probe->coder, native, searcher->probe->query.recall);
+		searcher->plan = lsh_plan_tables(&probe->coder, native, budget);
 		searcher->planned_native = native;
+		searcher->planned_budget = budget;
 	}
 	return searcher->plan;
 }
@@ -214,7 +221,7 @@ search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *f
 		scan_cost = get_float8_infinity();
 	}
 	else if (probe->hashed && searcher->search->mode == LSH_PROBE_AUTO)
-		plan = plan_tables(searcher, native);
+		plan = plan_tables(searcher, native, end - 1);
 
 	if (lsh_look_up(segment, plan, probe->keys, first->first, end->first, scan_cost, &ordinals))
 		test_ordinals(searcher, segment, first, &ordinals);
@@ -262,8 +269,7 @@ static void
 search_extents(LshReader *reader, const LshMeta *meta, void *argument)
 {
 	const LshSearch *search = argument;
-	Searcher searcher = {
-		.search = search, .probe = search->probe, .reader = reader, .planned_native = 2};
+	Searcher searcher = {.search = search, .probe = search->probe, .reader = reader};
 
 	lsh_probe_prepare(search->probe, &reader->coder, search->query);
 	search->begin(search->state);

@@ -193,7 +193,9 @@ table_choice(const Sample *sample, const LshShape *shape, const Neighbours *neig
 {
 	LshCoder coder = coder_for(shape, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k));
 	int prefix = k * coder.scheme.key_bits;
-	LshTablePlan plan = lsh_plan_tables(&coder, threshold, lsh_recall);
+	double budget = sample->tier_rows[LSH_TIER_LONG] > 0 ? lsh_table_budget(lsh_recall)
+														 : lsh_whole_budget(lsh_recall);
+	LshTablePlan plan = lsh_plan_tables(&coder, threshold, budget);
 
 	if (plan.prefix != prefix)
 		return false;

@@ -84,6 +84,12 @@ lsh_table_budget(double recall)
 	return TABLE_SHARE * (1 - recall);
 }
 
+double
+lsh_whole_budget(double recall)
+{
+	return (TABLE_SHARE + PRUNING_SHARE) * (1 - recall);
+}
+
 static LshSieve *
 create_sieve(const LshScheme *scheme, double recall)
 {

@@ -28,6 +28,9 @@ extern double lsh_native_threshold(const LshScheme *scheme, LshMeasure measure, 
 /* The chance that the tables may take of missing a pair at the threshold. Pruning has its own. */
 extern double lsh_table_budget(double recall);
 
+/* Both chances, for tables whose candidates are pruned without loss. */
+extern double lsh_whole_budget(double recall);
+
 /* The pruning boundaries of one scheme at one recall, worked out as they are needed. */
 typedef struct LshSieve LshSieve;
 
