@@ -8,7 +8,7 @@ from time import perf_counter
 from figures import RECALL, Figure, Side, Target
 from search import search
 from server import CORES, Server
-from workbench import WORD_SHINGLES, Index, Workbench, gin, lsh
+from workbench import QUERIES, WORD_SHINGLES, Index, Workbench, gin, lsh
 
 # Corpus -> (times as fast as GIN that a build must be, bytes a row at most).
 BUILDS = {"names": (1, 150), "dictionary": (8, 400), "code": (15, 400)}
@@ -98,11 +98,11 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
     server.run("ANALYZE filled; SELECT count(*) FROM filled")
     server.warm(filled.table, filled.name)
     bench.build(lsh(corpus))
-    queries = bench.sample(corpus, 1000)
+    queries, others = bench.sample(corpus, QUERIES), bench.other_rows(corpus)
 
     def searched(index: Index, threshold: float) -> Side:
-        seconds, answers = search(server, index, threshold, queries)
-        return Side(mean(seconds), bench.sets(corpus).score_search(answers, threshold))
+        run = search(server, index, threshold, queries, others)
+        return Side(mean(run.seconds), bench.sets(corpus).score_search(run.answers, threshold))
 
     built = "lsh, indexed afterwards"
     for threshold in (0.5, 0.8):

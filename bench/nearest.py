@@ -12,6 +12,7 @@ from server import CORES, Server
 from workbench import Index, Workbench, corpus_lines, lsh
 
 COUNT = 10
+FIRST_QUERIES = 10
 IMAGE_RECALL = 0.97
 
 # pg_trgm's default, and a length that prunes better.
@@ -31,19 +32,20 @@ def with_ties(ids: NDArray[np.intp], similarities: NDArray[np.float64], own: int
     return set(ids.tolist())
 
 
+def statement(table: str, distance: str) -> str:
+    return f"SELECT id FROM {table} WHERE id <> $1 ORDER BY {distance} LIMIT {COUNT}"
+
+
 def neighbours(
     server: Server,
-    table: str,
-    distance: str,
+    query: str,
     node: str,
     queries: Queries,
     nearest: list[set[int]],
     timed_queries: int | None = None,
 ) -> Side:
     """Mean seconds of the first `timed_queries`, and recall of all."""
-    query = f"SELECT id FROM {table} WHERE id <> $1 ORDER BY {distance} LIMIT {COUNT}"
     server.expect_plan(node, query, *queries[0])
-    server.ask(query, *queries[-1])
     results = [server.ask(query, *parameters) for parameters in queries]
     return Side(
         mean(seconds for seconds, _ in results[:timed_queries]),
@@ -59,14 +61,22 @@ def names(bench: Workbench) -> Iterator[Figure]:
     queries = bench.sample("names", 500)
     shared = bench.scaled(30)
     nearest = [with_ties(*bench.sets("names").similarities(row), row) for row, _ in queries]
-    distance = "trigrams(v) <-> trigrams($2)"
-    ours = neighbours(server, "names", distance, index.name, queries, nearest, shared)
+    others = bench.other_rows("names")
 
+    def run(index: Index, distance: str, queries: Queries) -> tuple[Side, Side]:
+        """On a new connection: its first queries, and the sample after a warm-up."""
+        query = statement("names", distance)
+        server.reconnect()
+        server.expect_plan(index.name, query, *queries[0])
+        first = Side(server.warm_up(query, others, FIRST_QUERIES), name=index.label)
+        return first, neighbours(server, query, index.name, queries, nearest, shared)
+
+    first, ours = run(index, "trigrams(v) <-> trigrams($2)", queries)
     for length in GIST_SIGNATURE_BYTES:
         key = f"v gist_trgm_ops(siglen = {length})"
         peer = Index("names", "gist", key, f"pg_trgm GiST, siglen {length}")
         bench.build(peer)
-        theirs = neighbours(server, "names", "v <-> $2", peer.name, queries[:shared], nearest)
+        peer_first, theirs = run(peer, "v <-> $2", queries[:shared])
         server.run(f"DROP INDEX {peer.name}")
         yield Figure(
             f"Ten nearest `names`, mean of {shared} queries",
@@ -76,6 +86,8 @@ def names(bench: Workbench) -> Iterator[Figure]:
             Target(times=30, recall=RECALL),
             headline="Ten nearest names",
         )
+        work = f"Ten nearest `names`, first {FIRST_QUERIES} queries of a connection"
+        yield Figure(work, "s", first, peer_first)
 
 
 class Images:
@@ -101,6 +113,9 @@ class Images:
         rows = np.random.default_rng(1).choice(len(texts), bench.scaled(200), replace=False)
         ids = np.arange(1, len(texts) + 1)
         self.queries = [(int(row) + 1, texts[row]) for row in rows]
+        unasked = np.setdiff1d(ids - 1, rows)[: bench.scaled(1000)]
+        self.others = [(int(row) + 1, texts[row]) for row in unasked]
+        self.warmed: set[str] = set()
         self.nearest = [
             with_ties(ids, cosines, row + 1)
             for row, cosines in zip(rows, vectors[rows] @ vectors.T, strict=True)
@@ -127,7 +142,11 @@ class Images:
         if table == "images":
             form, probe = ("{{{}}}", "to_lsh_vector($2::real[])")
         queries = [(row, form.format(text)) for row, text in self.queries[:count]]
-        return neighbours(self.server, table, f"v <=> {probe}", node, queries, self.nearest)
+        query = statement(table, f"v <=> {probe}")
+        if table + node not in self.warmed:
+            self.warmed.add(table + node)
+            self.server.warm_up(query, ((row, form.format(text)) for row, text in self.others))
+        return neighbours(self.server, query, node, queries, self.nearest)
 
     def tuned(self, index: Index, setting: str, values: Sequence[float], recall: float) -> Side:
         """The search at the first of the values that reaches the recall, or else at the last."""

@@ -12,7 +12,7 @@ from exact import Pair, as_pairs
 from figures import RECALL, Figure, Score, Side, Target
 from search import cold_search, search
 from server import Server
-from workbench import Workbench, lsh
+from workbench import WARM_UP_QUERIES, Workbench, lsh
 
 THRESHOLD = 0.8
 
@@ -83,8 +83,11 @@ def index(bench: Workbench) -> Iterator[Figure]:
 
         sides["build"].append(Side(bench.build(built, 2)))
         sides["size"].append(Side(server.size(built.name) / rows))
-        seconds, answers = search(server, built, THRESHOLD, queries)
-        sides["warm"].append(Side(mean(seconds), people.score(as_pairs(answers), planted)))
+        asked = dict(queries)
+        start = server.run(f"SELECT id, v FROM {people.table} LIMIT {WARM_UP_QUERIES}")
+        others = [(row, text) for row, text in start if row not in asked]
+        run = search(server, built, THRESHOLD, queries, others)
+        sides["warm"].append(Side(mean(run.seconds), people.score(as_pairs(run.answers), planted)))
         sides["cold"].append(Side(cold_search(server, built, THRESHOLD, queries)))
         server.run(f"DROP TABLE {people.table}")
 

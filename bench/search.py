@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from statistics import mean
 
 from exact import as_pairs
 from figures import RECALL, Figure, Side, Target, score
 from server import Server
-from workbench import Index, Workbench, gin, lsh
+from workbench import QUERIES, Index, Workbench, gin, lsh
 
-QUERIES = 1000
-WARM_UP = 2
 COLD_QUERIES = 5
 
 # Corpus -> threshold -> (queries that pg_trgm has time for, times as fast that we must be).
@@ -34,18 +33,30 @@ def settings(server: Server, index: Index, threshold: float) -> AbstractContextM
     return server.using(forced if index.method == "gin" else {})
 
 
+@dataclass(frozen=True)
+class Searches:
+    seconds: list[float]
+    answers: dict[int, list[int]]
+    first: float  # mean seconds of the connection's first queries
+
+
 def search(
-    server: Server, index: Index, threshold: float, queries: Queries
-) -> tuple[list[float], dict[int, list[int]]]:
-    """The seconds of each query, and the ids that it returned."""
+    server: Server,
+    index: Index,
+    threshold: float,
+    queries: Queries,
+    others: Queries,
+    first: int = 1,
+) -> Searches:
+    """Runs the queries on a new connection, after a warm-up with the others."""
     query = statement(index, threshold)
+    server.reconnect()
     with settings(server, index, threshold):
         server.expect_plan(index.name, query, queries[0][1])
-        for number in range(WARM_UP):
-            server.ask(query, f"warm up {number}")
+        start = server.warm_up(query, ([text] for _, text in others), first)
         results = {row: server.ask(query, text) for row, text in queries}
     seconds = [seconds for seconds, _ in results.values()]
-    return seconds, {row: ids for row, (_, ids) in results.items()}
+    return Searches(seconds, {row: ids for row, (_, ids) in results.items()}, start)
 
 
 def cold_search(server: Server, index: Index, threshold: float, queries: Queries) -> float:
@@ -69,11 +80,14 @@ def prepare(bench: Workbench, corpus: str) -> Queries:
 
 def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
     queries = prepare(bench, corpus)
+    others = bench.other_rows(corpus)
     sets = bench.sets(corpus)
     for threshold, (count, times) in SEARCHES[corpus].items():
         shared = queries[: bench.scaled(count)]
-        seconds, answers = search(bench.server, lsh(corpus), threshold, queries)
-        peer_seconds, peer_answers = search(bench.server, gin(corpus), threshold, shared)
+        first = max(len(shared) // 10, 2)
+        run = search(bench.server, lsh(corpus), threshold, queries, others, first)
+        peer_run = search(bench.server, gin(corpus), threshold, shared, others, first)
+        seconds, answers, peer_answers = run.seconds, run.answers, peer_run.answers
         ours = sets.score_search(answers, threshold)
         theirs = sets.score_search(peer_answers, threshold)
         work = f"Search `{corpus}` at {threshold}"
@@ -81,11 +95,17 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
             f"{work}, mean of {len(shared)} queries",
             "s",
             Side(mean(seconds[: len(shared)]), ours),
-            Side(mean(peer_seconds), theirs, gin(corpus).label),
+            Side(mean(peer_run.seconds), theirs, gin(corpus).label),
             Target(times=times, recall=RECALL),
             headline=f"Search {corpus} at {threshold}",
         )
         yield Figure(f"{work}, mean of {len(queries):,} queries", "s", Side(mean(seconds), ours))
+        yield Figure(
+            f"{work}, first {first} queries of a connection",
+            "s",
+            Side(run.first),
+            Side(peer_run.first, name=gin(corpus).label),
+        )
         if (corpus, threshold) == ("names", 0.5):
             rows = as_pairs(peer_answers)
             found = as_pairs({row: answers[row] for row in peer_answers})

@@ -5,9 +5,10 @@ import platform
 import re
 import subprocess
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from statistics import mean
 from time import perf_counter
 from typing import Any
 
@@ -31,6 +32,8 @@ SETTINGS = {
     "max_parallel_workers_per_gather": "0",
     "max_parallel_maintenance_workers": "0",
 }
+
+WARM_UP_SECONDS = 3
 
 CORES = {1: "one core", 2: "two cores"}
 
@@ -166,6 +169,15 @@ class Server:
         if result.status != pq.ExecStatus.TUPLES_OK:
             raise RuntimeError(result.error_message.decode())
         return seconds, [int(result.get_value(row, 0) or 0) for row in range(result.ntuples)]
+
+    def warm_up(self, statement: str, probes: Iterable[Sequence[object]], first: int = 1) -> float:
+        """Runs probes for a few seconds. Returns the mean seconds of the `first` ones."""
+        times: list[float] = []
+        for parameters in probes:
+            times.append(self.ask(statement, *parameters)[0])
+            if len(times) >= first and sum(times) >= WARM_UP_SECONDS:
+                break
+        return mean(times[:first])
 
     def chill(self) -> None:
         """Restarts, so that shared buffers are empty, and evicts the database's files."""

@@ -15,6 +15,8 @@ from figures import timed
 from server import TOP, Server
 
 QUICK_SHARE = 20
+QUERIES = 1000
+WARM_UP_QUERIES = 5000
 
 TRIGRAMS = "trigrams(v)"
 WORD_SHINGLES = "shingles(v, 3, 'word')"
@@ -114,11 +116,15 @@ class Workbench:
             self._sets[table, value] = Sets(self.server, table, value)
         return self._sets[table, value]
 
-    def sample(self, table: str, count: int) -> list[tuple[int, str]]:
+    def sample(self, table: str, count: int, skip: int = 0) -> list[tuple[int, str]]:
         """Rows in a seeded random order, so that a shorter sample is the start of a longer."""
         rows = self.server.count(table)
         ids = list(range(1, rows + 1))
         random.Random(1).shuffle(ids)
-        ids = ids[: self.scaled(count)]
+        ids = ids[self.scaled(skip) if skip else 0 :][: self.scaled(count)]
         texts = dict(self.server.run(f"SELECT id, v FROM {table} WHERE id = ANY($1::int[])", ids))
         return [(row, texts[row]) for row in ids]
+
+    def other_rows(self, table: str) -> list[tuple[int, str]]:
+        """Probes for warming up, none of which is in a sample of up to QUERIES rows."""
+        return self.sample(table, WARM_UP_QUERIES, skip=QUERIES)
