@@ -4,10 +4,10 @@
 #include <math.h>
 
 #include "catalog/pg_type.h"
-#include "utils/array.h"
 
 #include "sketch/mix.h"
 #include "sketch/packed.h"
+#include "types/bands.h"
 #include "types/minhash.h"
 
 PG_FUNCTION_INFO_V1(lsh_bands);
@@ -35,15 +35,30 @@ shape_seed(const LshShape *shape, int k)
 	return seed;
 }
 
+ArrayType *
+lsh_band_keys(const LshShape *shape, const uint32 *hashes, int k, int l)
+{
+	uint64 seed = shape_seed(shape, k);
+	Datum *keys = palloc(sizeof(Datum) * l);
+
+	for (int band = 0; band < l; band++)
+	{
+		uint64 key = lsh_random64(seed, band);
+
+		for (int i = 0; i < k; i++)
+			key = lsh_mix64(key + hashes[band * k + i]);
+		keys[band] = Int64GetDatum((int64) key);
+	}
+	return construct_array(keys, l, INT8OID, sizeof(int64), FLOAT8PASSBYVAL, TYPALIGN_DOUBLE);
+}
+
 Datum
 lsh_bands(PG_FUNCTION_ARGS)
 {
 	const LshSignature *signature = (LshSignature *) PG_GETARG_LSH_VALUE(0);
 	int k = PG_GETARG_INT32(1);
 	int l = PG_GETARG_INT32(2);
-	uint64 seed = shape_seed(&signature->shape, k);
 	uint32 *hashes;
-	Datum *keys;
 
 	check_count("k", k);
 	check_count("l", l);
@@ -56,18 +71,8 @@ lsh_bands(PG_FUNCTION_ARGS)
 		PG_RETURN_ARRAYTYPE_P(construct_empty_array(INT8OID));
 
 	hashes = palloc(sizeof(uint32) * k * l);
-	keys = palloc(sizeof(Datum) * l);
 	lsh_unpack(signature->hashes, k * l, signature->shape.bits, hashes);
-	for (int band = 0; band < l; band++)
-	{
-		uint64 key = lsh_random64(seed, band);
-
-		for (int i = 0; i < k; i++)
-			key = lsh_mix64(key + hashes[band * k + i]);
-		keys[band] = Int64GetDatum((int64) key);
-	}
-	PG_RETURN_ARRAYTYPE_P(
-		construct_array(keys, l, INT8OID, sizeof(int64), FLOAT8PASSBYVAL, TYPALIGN_DOUBLE));
+	PG_RETURN_ARRAYTYPE_P(lsh_band_keys(&signature->shape, hashes, k, l));
 }
 
 /* The logarithm of the chance that one table misses a pair. */

@@ -5,7 +5,7 @@
  *     a % b                     lsh_similar(a, b, threshold, 'default', recall)
  *     lsh_similar(a, b, t, m)   lsh_similar(a, b, t, m, recall)
  *     ORDER BY a <-> q LIMIT k  a <-> lsh_require_recall(q, recall)
- *     any other ORDER BY        lsh_distance(a, q), which no index serves
+ *     any other a <-> q         lsh_distance(a, q), which no index serves
  *
  * Such a plan is dropped when a setting changes: see lsh_settings_in_plans.
  */
@@ -23,6 +23,7 @@
 #include "utils/lsyscache.h"
 
 #include "settings.h"
+#include "types/citus.h"
 #include "types/clause.h"
 #include "types/shipping.h"
 
@@ -48,13 +49,11 @@ has_foreign_rows(const RangeTblEntry *entry)
 }
 
 static bool
-reads_foreign_table(const PlannerInfo *root)
+reads_foreign_table(const Query *query)
 {
 	ListCell *cell;
 
-	if (root == NULL || root->parse == NULL)
-		return false;
-	foreach (cell, root->parse->rtable)
+	foreach (cell, query->rtable)
 		if (has_foreign_rows(lfirst_node(RangeTblEntry, cell)))
 			return true;
 	return false;
@@ -111,11 +110,12 @@ distance_operator(Oid function)
 }
 
 static bool
-has_limit(const Query *query)
+wants_nearest(const Query *query)
 {
 	const Node *limit = query->limitCount;
 
-	return limit != NULL && !(IsA(limit, Const) && ((const Const *) limit)->constisnull);
+	return query->sortClause != NIL && !query->hasWindowFuncs && limit != NULL &&
+		   !(IsA(limit, Const) && ((const Const *) limit)->constisnull);
 }
 
 /* A shard cannot tell whether its cursor will be read to the end, so that is decided here. */
@@ -134,7 +134,7 @@ distance_with_settings(const Query *query, FuncExpr *call, const char *name)
 		key = lsecond(call->args);
 		probe = linitial(call->args);
 	}
-	if (!has_limit(query) || lsh_recall == 1 || contain_var_clause((Node *) probe))
+	if (!wants_nearest(query) || lsh_recall == 1 || contain_var_clause((Node *) probe))
 		return copyObjectImpl(call);
 
 	probe = (Expr *) makeFuncExpr(
@@ -168,14 +168,26 @@ lsh_shippable_call(const SupportRequestSimplify *request)
 {
 	FuncExpr *call = request->fcall;
 	const char *distance = distance_operator(call->funcid);
+	const Query *query = request->root != NULL ? request->root->parse : NULL;
 	LshClause clause;
 
-	if (lsh_clause_from_call(call->funcid, call->args, &clause) && !clause.bayes &&
-		clause.recall == NULL && reads_foreign_table(request->root))
-		return similar_with_settings(call, &clause);
-	if (distance != NULL && reads_foreign_table(request->root) &&
-		request->root->parse->sortClause != NIL)
-		return distance_with_settings(request->root->parse, call, distance);
+	if (query == NULL)
+		return without_collation(call);
+	if (lsh_clause_from_call(call->funcid, call->args, &clause) && clause.recall == NULL)
+	{
+		if (reads_foreign_table(query))
+			return similar_with_settings(call, &clause);
+		lsh_citus_check_setting(query, "lsh.recall");
+		if (clause.threshold == NULL)
+			lsh_citus_check_setting(query, "lsh.threshold");
+	}
+	if (distance != NULL)
+	{
+		if (reads_foreign_table(query))
+			return distance_with_settings(query, call, distance);
+		if (wants_nearest(query))
+			lsh_citus_check_setting(query, "lsh.recall");
+	}
 	return without_collation(call);
 }
 

@@ -1,0 +1,119 @@
+# Search through postgres_fdw. Every query here is the first of a new connection.
+use strict;
+use warnings;
+
+use Shards;
+use Test::More;
+
+my ($coordinator, @shards) = start_fdw(6000);
+my $text = q{md5('100')};
+my $probe = "shingles($text)";
+
+sub run
+{
+	return $coordinator->safe_psql('postgres', shift);
+}
+
+sub on_one_server
+{
+	return shift =~ s/\bdocs\b/whole/gr;
+}
+
+sub remote_sql
+{
+	return join "\n", run(shift) =~ /Remote SQL: (.*)/g;
+}
+
+sub searches
+{
+	return map { index_searches($_) } @shards;
+}
+
+my $generic = 'SET plan_cache_mode = force_generic_plan';
+my @queries = (
+	[ 'the manual', 3, manual('search') ],
+	[   'explicit measures', 3, join ';',
+		map { "SELECT id FROM docs WHERE lsh_similar($probe, shingles(body), 0.8, '$_') ORDER BY 1" }
+		  qw(jaccard cosine containment)
+	],
+	[   'parameters of a generic plan', 2, qq{$generic;
+		PREPARE near AS SELECT id FROM docs ORDER BY shingles(\$1) <=> shingles(body) LIMIT 3;
+		PREPARE search AS SELECT count(*) FROM docs
+			WHERE lsh_similar(shingles(body, 5, 'char'), shingles(\$1), \$2, \$3);
+		EXECUTE near($text); EXECUTE search($text, 0.8, 'jaccard')}
+	],
+	[   'a lateral join', 2, qq{
+		SELECT id FROM (VALUES ($text), ('some text')) probes (words),
+			LATERAL (SELECT id FROM docs ORDER BY shingles(body) <-> shingles(words) LIMIT 2) near}
+	],
+	[   'a prepared % as the threshold changes', 4, qq{$generic;
+		PREPARE search AS SELECT count(*) FROM docs WHERE shingles(body) % $probe;
+		EXECUTE search; SET lsh.threshold = 0.95; EXECUTE search;
+		BEGIN; SET LOCAL lsh.threshold = 0.8; EXECUTE search; ROLLBACK; EXECUTE search}
+	]);
+my @before = searches();
+
+for (@queries)
+{
+	my ($name, $count, $sql) = @$_;
+
+	is(run($sql), run(on_one_server($sql)), "$name: the answer of one server");
+	@before = map { $_ + $count } @before;
+	is_deeply([ searches() ], \@before, "$name: both indexes searched");
+	@before = searches();
+}
+
+my $search = "SELECT id FROM docs WHERE lsh_similar(shingles(body), $probe, 0.8)";
+my $nearest = "SELECT id FROM docs ORDER BY shingles(body) <-> $probe";
+
+is(scalar(() = run("EXPLAIN $search") =~ /Async Foreign Scan/g), 2, 'shards search concurrently');
+like(
+	remote_sql(qq{$generic; PREPARE search AS $search; EXECUTE search;
+		SET lsh.recall = 0.875; EXPLAIN VERBOSE EXECUTE search}),
+	qr/lsh_similar\(.*, 0\.875::double precision\)/,
+	'a prepared statement sends the present recall');
+like(
+	remote_sql(qq{EXPLAIN VERBOSE SELECT id FROM docs
+		WHERE lsh_similarity(minhash(shingles(body), method => 'classic'),
+			minhash($probe, method => 'classic'), 'cosine') > 0.5}),
+	qr/WHERE .*lsh_similarity\(.*minhash\(/,
+	'other calls with text arguments are sent');
+
+$_->safe_psql('postgres', 'ALTER DATABASE postgres SET log_statement = "all"') for @shards;
+run("$nearest LIMIT 10");
+is(scalar(() = PostgreSQL::Test::Utils::slurp_file($_->logfile) =~ /statement: FETCH/g),
+	1, 'nearest neighbours take one batch from ' . $_->name)
+  for @shards;
+
+# The shards' own settings would now lose most matches, and let others in.
+$_->safe_psql('postgres', q{
+	ALTER DATABASE postgres RESET log_statement;
+	ALTER DATABASE postgres SET lsh.recall = 0.01;
+	ALTER DATABASE postgres SET lsh.threshold = 0.99}) for @shards;
+
+my $many = q{SET lsh.recall = 1; SET lsh.threshold = 0.8;
+	SELECT n, id FROM generate_series(1, 10) n, LATERAL (
+		SELECT id FROM docs WHERE shingles(body) % shingles(md5(n::text)) OFFSET 0) found};
+same_rows($coordinator, $many, on_one_server($many), "the shards' settings do not count");
+refused($coordinator, "$nearest LIMIT 3", qr/needs recall 0.99, but this server has lsh.recall = 0.01/,
+	'nearest neighbours refuse a shard with a lower recall');
+refused($coordinator, "$nearest LIMIT 3" =~ s/docs/docs1/r, qr/needs recall 0.99/,
+	'so does a single foreign table');
+
+@before = searches();
+is( run("SET lsh.recall = 1; $nearest LIMIT 3"),
+	run(on_one_server("$nearest LIMIT 3")),
+	'nearest neighbours at recall 1');
+for my $sql (
+	"SELECT array_agg(d) FROM (SELECT shingles(body) <-> $probe d FROM docs ORDER BY 1) s",
+	"SELECT sum(id * r) FROM (SELECT id, rank() OVER (ORDER BY shingles(body) <-> $probe) r FROM docs) s")
+{
+	is(run($sql), run(on_one_server($sql)), 'an order without LIMIT');
+}
+is_deeply([ searches() ], \@before, 'those are sorted exactly, without the index');
+
+$shards[1]->stop('immediate');
+refused($coordinator, $_, qr/could not connect to server "shard2"/, 'a shard that is down')
+  for $search, "SET lsh.recall = 1; $nearest LIMIT 3";
+
+done_testing();
