@@ -39,13 +39,22 @@ COMMENT ON FUNCTION lsh_kernel_ne(lsh_kernel, lsh_kernel) IS 'implementation of 
 
 CREATE OPERATOR = (
 	LEFTARG = lsh_kernel, RIGHTARG = lsh_kernel, FUNCTION = lsh_kernel_eq,
-	COMMUTATOR = =, NEGATOR = <>, RESTRICT = eqsel, JOIN = eqjoinsel);
+	COMMUTATOR = =, NEGATOR = <>, RESTRICT = eqsel, JOIN = eqjoinsel, HASHES);
 COMMENT ON OPERATOR = (lsh_kernel, lsh_kernel) IS 'equal, so that their signatures compare';
 
 CREATE OPERATOR <> (
 	LEFTARG = lsh_kernel, RIGHTARG = lsh_kernel, FUNCTION = lsh_kernel_ne,
 	COMMUTATOR = <>, NEGATOR = =, RESTRICT = neqsel, JOIN = neqjoinsel);
 COMMENT ON OPERATOR <> (lsh_kernel, lsh_kernel) IS 'not equal';
+
+CREATE FUNCTION lsh_kernel_digest(lsh_kernel) RETURNS int
+	AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION lsh_kernel_digest(lsh_kernel) IS 'hash, for hash joins and grouping';
+
+CREATE OPERATOR CLASS lsh_kernel_ops DEFAULT FOR TYPE lsh_kernel USING hash AS
+	OPERATOR 1 =, FUNCTION 1 lsh_kernel_digest(lsh_kernel);
+COMMENT ON OPERATOR CLASS lsh_kernel_ops USING hash IS 'grouping and REPLICA IDENTITY FULL';
+COMMENT ON OPERATOR FAMILY lsh_kernel_ops USING hash IS 'grouping and REPLICA IDENTITY FULL';
 
 CREATE FUNCTION lsh_kernel_train(source text, kernel text, hashes int = 2048, samples int = 1000,
 		subset int = 200, gamma float8 = NULL, seed bigint = 0) RETURNS lsh_kernel

@@ -10,6 +10,7 @@
 
 PG_FUNCTION_INFO_V1(lsh_kernel_eq);
 PG_FUNCTION_INFO_V1(lsh_kernel_ne);
+PG_FUNCTION_INFO_V1(lsh_kernel_digest);
 PG_FUNCTION_INFO_V1(lsh_kernel_info);
 
 /* The cache holds its newest model whatever its size, and others within these limits. */
@@ -121,6 +122,12 @@ Datum
 lsh_kernel_ne(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_BOOL(!arguments_equal(fcinfo));
+}
+
+Datum
+lsh_kernel_digest(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_UINT32((uint32) lsh_kernel_header(PG_GETARG_DATUM(0)).fingerprint);
 }
 
 Datum
