@@ -4,6 +4,7 @@
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "nodes/pg_list.h"
+#include "utils/builtins.h"
 #include "utils/memutils.h"
 
 #include "index/meta.h"
@@ -27,6 +28,11 @@ lsh_meta_create(Relation index, ForkNumber fork)
 	LshMeta *meta = (LshMeta *) lsh_page_data(page.data);
 	Buffer buffer;
 
+	if (!lsh_is_value_type(index->rd_opcintype[0], index->rd_amhandler))
+		ereport(ERROR,
+				(errcode(ERRCODE_DATATYPE_MISMATCH),
+				 errmsg("an lsh index cannot hold type %s", format_type_be(index->rd_opcintype[0])),
+				 errhint("Index an lsh_set, an lsh_vector or an lsh_signature.")));
 	lsh_page_init(page.data, 0, LSH_META_BLOCK);
 	meta->magic = LSH_INDEX_MAGIC;
 	meta->version = LSH_INDEX_VERSION;
