@@ -82,9 +82,10 @@ BEGIN
 
 	IF coalesce(bands[1], 0) = 0 THEN
 		PERFORM @extschema@.lsh_shard_do(links, format($sql$
-			CREATE TEMP VIEW lsh_routes AS
+			CREATE TEMP TABLE lsh_routes AS
 			SELECT tag, partner FROM lsh_rows, generate_series(0, %s) partner
-			WHERE partner <> home AND value IS NOT NULL
+			WHERE partner <> home AND value IS NOT NULL;
+			ANALYZE lsh_routes
 			$sql$, cardinality(links) - 1));
 		RETURN;
 	END IF;

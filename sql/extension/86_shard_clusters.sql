@@ -77,8 +77,8 @@ BEGIN
 		FROM lsh_rows member JOIN lsh_leaders leader USING (tag)
 		$sql$, ext, measure), 'lsh_scores');
 	PERFORM @extschema@.lsh_shard_ask(links[1:1], $sql$
-		CREATE TEMP VIEW lsh_result AS
-		SELECT id, cluster, coalesce(similarity, self)
+		CREATE TEMP TABLE lsh_result AS
+		SELECT id, cluster, coalesce(similarity, self) AS similarity
 		FROM lsh_clustered LEFT JOIN lsh_scores ON lsh_scores.tag = original
 		$sql$);
 END

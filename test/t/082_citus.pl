@@ -54,12 +54,15 @@ refused($coordinator, "SET $_ = 0.8; $condition", "$_ does not reach", "a change
 
 my $jobs = manual('pairs and clusters with Citus');
 
-same_rows($coordinator, "SET lsh.recall = 0.999999; $jobs", q{SET lsh.recall = 1;
+run('DELETE FROM docs WHERE id > 400; DELETE FROM whole WHERE id > 400');
+same_rows($coordinator, "BEGIN; SET LOCAL lsh.recall = $_; $jobs ROLLBACK", q{SET lsh.recall = 1;
 	SELECT * FROM lsh_pairs('SELECT id, shingles(body) FROM whole', 0.8);
-	SELECT * FROM lsh_clusters('SELECT id, shingles(body) FROM whole', 0.8)}, 'pairs and clusters');
+	SELECT * FROM lsh_clusters('SELECT id, shingles(body) FROM whole', 0.8)},
+	"pairs and clusters at recall $_")
+  for 0.9999, 1;
 
 $workers[1]->stop('immediate');
 refused($coordinator, $search, 'connection', 'search with a worker that is down');
-refused($coordinator, $jobs =~ s/^.*?;//sr, 'connection', 'pairs with a worker that is down');
+refused($coordinator, qq{SET citus.enable_ddl_propagation = off; $jobs}, 'could not establish connection', 'pairs with a worker that is down');
 
 done_testing();
