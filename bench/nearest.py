@@ -13,6 +13,7 @@ from workbench import Index, Workbench, corpus_lines, lsh
 
 COUNT = 10
 FIRST_QUERIES = 10
+IMAGE_WARM_UP_QUERIES = 300
 IMAGE_RECALL = 0.97
 
 # pg_trgm's default, and a length that prunes better.
@@ -113,9 +114,8 @@ class Images:
         rows = np.random.default_rng(1).choice(len(texts), bench.scaled(200), replace=False)
         ids = np.arange(1, len(texts) + 1)
         self.queries = [(int(row) + 1, texts[row]) for row in rows]
-        unasked = np.setdiff1d(ids - 1, rows)[: bench.scaled(1000)]
+        unasked = np.setdiff1d(ids - 1, rows)[:IMAGE_WARM_UP_QUERIES]
         self.others = [(int(row) + 1, texts[row]) for row in unasked]
-        self.warmed: set[str] = set()
         self.nearest = [
             with_ties(ids, cosines, row + 1)
             for row, cosines in zip(rows, vectors[rows] @ vectors.T, strict=True)
@@ -143,9 +143,7 @@ class Images:
             form, probe = ("{{{}}}", "to_lsh_vector($2::real[])")
         queries = [(row, form.format(text)) for row, text in self.queries[:count]]
         query = statement(table, f"v <=> {probe}")
-        if table + node not in self.warmed:
-            self.warmed.add(table + node)
-            self.server.warm_up(query, ((row, form.format(text)) for row, text in self.others))
+        self.server.warm_up(query, ((row, form.format(text)) for row, text in self.others))
         return neighbours(self.server, query, node, queries, self.nearest)
 
     def tuned(self, index: Index, setting: str, values: Sequence[float], recall: float) -> Side:
