@@ -5,22 +5,25 @@
 
 #include "index/batch.h"
 #include "sketch/host.h"
-#include "sketch/sort.h"
 
 #define FIRST_ALLOCATION ((Size) 64 * 1024)
 
-/* Memory a row takes while the batch is written: the arrays of Ordered, and the sort's own. */
-#define WRITING_BYTES (sizeof(LshRow *) + 3 * sizeof(uint64))
+/* Memory a row takes while the batch is written: the arrays of Ordered. */
+#define WRITING_BYTES (sizeof(LshRow *) + 2 * sizeof(uint64))
 
 /* Rows are in class order, not memory order, so each is asked for this many rows early. */
 #define PREFETCH_DISTANCE 16
+
+#define DIGIT_BITS 10
+#define DIGIT_VALUES (1 << DIGIT_BITS)
+#define DIGITS ((LSH_KEY_BITS + DIGIT_BITS - 1) / DIGIT_BITS)
 
 typedef struct Ordered
 {
 	uint32 class_rows[LSH_CLASSES];
 	uint32 tier_end[LSH_TIERS];
 	const LshRow **rows; /* by ordinal */
-	uint64 *unsorted;
+	uint64 *spare;
 	uint64 *entries;
 } Ordered;
 
@@ -84,7 +87,7 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 	uint32 ordinal = 0;
 
 	*ordered = (Ordered){.rows = lsh_alloc(batch->count * sizeof(LshRow *)),
-						 .unsorted = lsh_alloc(batch->count * sizeof(uint64)),
+						 .spare = lsh_alloc(batch->count * sizeof(uint64)),
 						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
 		ordered->class_rows[row->class]++;
@@ -103,25 +106,55 @@ static void
 free_ordered(Ordered *ordered)
 {
 	lsh_free((void *) ordered->rows);
-	lsh_free(ordered->unsorted);
+	lsh_free(ordered->spare);
 	lsh_free(ordered->entries);
 }
 
-/* Fills ordered->entries, and returns their number. */
+static inline uint32
+key_digit(uint64 entry, int digit)
+{
+	return lsh_entry_key(entry) >> (digit * DIGIT_BITS) & (DIGIT_VALUES - 1);
+}
+
+/*
+ * Fills ordered->entries, and returns their number. Keys repeat and cluster, which a radix sort
+ * does not mind, and as it is stable the ordinals of a key stay in order.
+ */
 static Size
 sort_table(Ordered *ordered, int table)
 {
 	uint32 end = ordered->tier_end[LSH_TIERS - 1];
+	uint32 places[DIGITS][DIGIT_VALUES] = {{0}};
 	Size count = 0;
 
-	CHECK_FOR_INTERRUPTS();
 	for (uint32 ordinal = ordered->tier_end[LSH_TIER_BARE]; ordinal < end; ordinal++)
 	{
+		uint64 entry = lsh_table_entry(ordered->rows[ordinal]->keys[table], ordinal);
+
 		if (ordinal + PREFETCH_DISTANCE < end)
 			__builtin_prefetch(&ordered->rows[ordinal + PREFETCH_DISTANCE]->keys[table]);
-		ordered->unsorted[count++] = lsh_table_entry(ordered->rows[ordinal]->keys[table], ordinal);
+		ordered->entries[count++] = entry;
+		for (int digit = 0; digit < DIGITS; digit++)
+			places[digit][key_digit(entry, digit)]++;
 	}
-	return lsh_sort_distinct((uint64_t *) ordered->unsorted, count, (uint64_t *) ordered->entries);
+	for (int digit = 0; digit < DIGITS; digit++)
+	{
+		uint64 *from = ordered->entries;
+		uint64 *to = ordered->spare;
+		uint32 place = 0;
+
+		CHECK_FOR_INTERRUPTS();
+		for (int value = 0; value < DIGIT_VALUES; value++)
+		{
+			place += places[digit][value];
+			places[digit][value] = place - places[digit][value];
+		}
+		for (Size i = 0; i < count; i++)
+			to[places[digit][key_digit(from[i], digit)]++] = from[i];
+		ordered->entries = to;
+		ordered->spare = from;
+	}
+	return count;
 }
 
 static void
@@ -160,7 +193,9 @@ lsh_batch_write(LshBatch *batch, LshTarget *target)
 		write_tier(writer, batch->coder, &ordered, (LshTier) tier);
 	for (int table = 0; table < batch->coder->scheme.l; table++)
 	{
-		lsh_writer_entries(writer, ordered.entries, sort_table(&ordered, table));
+		Size count = sort_table(&ordered, table);
+
+		lsh_writer_entries(writer, ordered.entries, count);
 		lsh_writer_end_table(writer);
 	}
 	free_ordered(&ordered);

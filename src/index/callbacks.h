@@ -23,11 +23,11 @@ extern IndexBulkDeleteResult *lsh_vacuum_cleanup(IndexVacuumInfo *info,
 
 /* scan.c */
 extern IndexScanDesc lsh_begin_scan(Relation index, int key_count, int order_count);
-extern void lsh_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders,
+extern void lsh_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orders,
 					   int order_count);
-extern bool lsh_get_tuple(IndexScanDesc scan, ScanDirection direction);
-extern int64 lsh_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap);
-extern void lsh_end_scan(IndexScanDesc scan);
+extern bool lsh_get_tuple(IndexScanDesc desc, ScanDirection direction);
+extern int64 lsh_get_bitmap(IndexScanDesc desc, TIDBitmap *bitmap);
+extern void lsh_end_scan(IndexScanDesc desc);
 
 /* cost.c */
 extern void lsh_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,

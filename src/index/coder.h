@@ -51,6 +51,13 @@ lsh_class_tier(const LshCoder *coder, int class)
 	return class < coder->first_long_class ? LSH_TIER_SHORT : LSH_TIER_LONG;
 }
 
+/* Whether a value that is not empty belongs to the short tier. */
+static inline bool
+lsh_is_short_set(const LshValue *value)
+{
+	return value->kind == LSH_KIND_SET && lsh_value_size(value) <= LSH_SHORT_TOKENS;
+}
+
 static inline int
 lsh_row_bytes(const LshCoder *coder, const LshRow *row)
 {

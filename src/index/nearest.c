@@ -14,7 +14,9 @@
 #include "index/search.h"
 #include "sketch/host.h"
 
+/* Fewer rows are kept where ceilings are nearly exact, which raises the threshold sooner. */
 #define FIRST_CAPACITY 512
+#define SHORT_SET_CAPACITY 64
 #define GROWTH 8
 
 /* The first round asks only for near-duplicates, which the tables find without a scan. */
@@ -106,11 +108,12 @@ LshNearest *
 lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshProbe *probe)
 {
 	LshNearest *nearest = palloc(sizeof(LshNearest));
+	bool is_short = lsh_is_short_set(query->value);
 
 	*nearest = (LshNearest){.fetcher = fetcher,
 							.query = *query,
 							.probe = probe,
-							.capacity = FIRST_CAPACITY,
+							.capacity = is_short ? SHORT_SET_CAPACITY : FIRST_CAPACITY,
 							.floor = 1,
 							.kept = create_heap(),
 							.checked = create_heap()};

@@ -87,7 +87,7 @@ lsh_end_scan(IndexScanDesc desc)
 	MemoryContextDelete(scan->context);
 }
 
-/* Fetches a candidate and tests it. If it passes, gives its distances. */
+/* Fetches a candidate and tests it. If it passes, gives its distances unless that is NULL. */
 static bool
 test_row(IndexScanDesc desc, uint64 tid, double *distances)
 {
@@ -101,7 +101,7 @@ test_row(IndexScanDesc desc, uint64 tid, double *distances)
 	caller = MemoryContextSwitchTo(lsh_fetcher_memory(scan->fetcher));
 	for (int i = 0; passes && i < desc->numberOfKeys; i++)
 		passes = value != NULL && lsh_condition_passes(&scan->progress.conditions[i], value);
-	for (int i = 0; passes && i < desc->numberOfOrderBys; i++)
+	for (int i = 0; passes && distances != NULL && i < desc->numberOfOrderBys; i++)
 	{
 		const LshCondition *order = &scan->progress.orders[i];
 

@@ -102,8 +102,7 @@ offer_row(TupleTableSlot *row, void *argument)
 		sample->tier_rows[LSH_TIER_BARE]++;
 		return;
 	}
-	sample->tier_rows[value->kind == LSH_KIND_SET && size <= LSH_SHORT_TOKENS ? LSH_TIER_SHORT
-																			  : LSH_TIER_LONG]++;
+	sample->tier_rows[lsh_is_short_set(value) ? LSH_TIER_SHORT : LSH_TIER_LONG]++;
 	if (!is_drawn(sample, draw))
 		return;
 	sample->values[sample->count] =
@@ -140,9 +139,8 @@ find_neighbours(const Sample *sample, const LshCoder *coder, double threshold, N
 			similarity = lsh_value_similarity(row, probe, measure, LSH_NO_FLOOR);
 			found->by_similarity[(int) rint(Max(similarity, 0) * BINS)] += weight;
 			found->rows += weight;
-			found->head_bytes += weight * (row->kind == LSH_KIND_SET && size <= LSH_SHORT_TOKENS
-											   ? LSH_SHORT_HEAD_BYTES
-											   : LSH_STEP_BYTES);
+			found->head_bytes +=
+				weight * (lsh_is_short_set(row) ? LSH_SHORT_HEAD_BYTES : LSH_STEP_BYTES);
 		}
 	}
 }
