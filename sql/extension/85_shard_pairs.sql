@@ -90,27 +90,34 @@ BEGIN
 		RETURN;
 	END IF;
 
-	-- A key is sent once a shard, however many rows have it.
+	-- A key is sent once a shard, however many rows have it. Keys travel a few thousand to a row.
 	PERFORM @extschema@.lsh_shard_do(links, format($sql$
 		CREATE TEMP TABLE lsh_keys AS
 		SELECT home, tag, unnest(%s.lsh_shard_keys(value, %L, %s, %s)) AS key FROM lsh_rows;
-		ANALYZE lsh_keys;
-		CREATE TEMP TABLE lsh_buckets (shard int, key bigint, holder int);
+		ANALYZE lsh_keys (key);
+		CREATE TEMP TABLE lsh_parcels (shard int, holder int, keys bigint[]);
 		CREATE TEMP TABLE lsh_meetings (shard int, key bigint, partner int)
 		$sql$, ext, measure, bands[1], bands[2]));
-	PERFORM @extschema@.lsh_shard_move(links, format(
-		'SELECT DISTINCT abs(key %% %s)::int AS shard, key, home FROM lsh_keys',
-		cardinality(links)), 'lsh_buckets');
-	PERFORM @extschema@.lsh_shard_ask(links, 'ANALYZE lsh_buckets');
+	PERFORM @extschema@.lsh_shard_move(links, format($sql$
+		SELECT abs(key %% %s)::int AS shard, min(home), array_agg(key)
+		FROM (SELECT DISTINCT key, home FROM lsh_keys) keys
+		GROUP BY 1, (key >> 32) %% (SELECT count(*) / 4096 + 1 FROM lsh_keys)
+		$sql$, cardinality(links)), 'lsh_parcels');
+	PERFORM @extschema@.lsh_shard_ask(links, $sql$
+		CREATE TEMP TABLE lsh_buckets AS
+		SELECT key, array_agg(holder) AS holders
+		FROM (SELECT holder, unnest(keys) AS key FROM lsh_parcels ORDER BY 2) keys
+		GROUP BY key HAVING count(*) > 1
+		$sql$);
 	PERFORM @extschema@.lsh_shard_move(links, $sql$
-		SELECT a.holder AS shard, key, b.holder FROM lsh_buckets a JOIN lsh_buckets b USING (key)
-		WHERE a.holder <> b.holder
+		SELECT shard, key, partner FROM lsh_buckets, unnest(holders) shard, unnest(holders) partner
+		WHERE shard <> partner
 		$sql$, 'lsh_meetings');
 	PERFORM @extschema@.lsh_shard_do(links, $sql$
 		CREATE TEMP TABLE lsh_routes AS
 		SELECT DISTINCT tag, partner FROM lsh_keys JOIN lsh_meetings USING (key);
 		ANALYZE lsh_routes;
-		DROP TABLE lsh_keys, lsh_buckets, lsh_meetings
+		DROP TABLE lsh_keys, lsh_parcels, lsh_buckets, lsh_meetings
 		$sql$);
 END
 $$;

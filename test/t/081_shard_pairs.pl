@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 
+use PostgreSQL::Test::Utils qw(slurp_file);
 use Shards;
 use Test::More;
 
@@ -24,12 +25,11 @@ sub agrees
 {
 	my ($name, $job, $source, $arguments, %option) = @_;
 	my $type = $option{type} ? "NULL::$option{type}," : '';
-	my $servers = $option{servers} // $two;
 	my $recall = $option{recall} // 0.9999;
 
 	return same_rows(
 		$coordinator,
-		"SELECT * FROM lsh_shard_$job($type $servers, \$q\$$source\$q\$, $arguments, recall => $recall)",
+		"SELECT * FROM lsh_shard_$job($type $two, \$q\$$source\$q\$, $arguments, recall => $recall)",
 		"SELECT * FROM lsh_$job($type \$q\$$source\$q\$, $arguments, recall => 1)",
 		$name);
 }
@@ -79,8 +79,19 @@ $shards[$_]->safe_psql('postgres', qq{
 		FROM generate_series(1, 50000) n;
 	CREATE VIEW unlike AS SELECT $_ AS id, minhash('text', 64 + 64 * $_);
 	CREATE SEQUENCE counter}) for 0, 1;
-cmp_ok(run("SELECT count(*) FROM lsh_shard_pairs($two, 'TABLE planted', 0.5)"),
+$shards[0]->safe_psql('postgres', 'ALTER DATABASE postgres SET log_statement = "mod"');
+cmp_ok(run(qq{SELECT count(*) FROM lsh_shard_pairs($two, 'TABLE planted
+		UNION ALL SELECT -id, to_lsh_set(ARRAY[-id]) FROM planted', 0.5)}),
 	'>=', 990, 'recall at the threshold');
+$shards[0]->safe_psql('postgres', 'ALTER DATABASE postgres RESET log_statement');
+
+my @visits = map { tr/(// } slurp_file($shards[0]->logfile) =~ /INTO lsh_guests .*unnest\((.*)/g;
+ok(@visits == 2 && !grep({ $_ < 490 || $_ > 510 } @visits),
+	"rows with a match visit the other shard half at a time, and the rest stay: @visits");
+
+is(run("SELECT count(*) FROM lsh_shard_clusters($two, '$sets WHERE false', 0.8)"), 0, 'no rows');
+same_rows($coordinator, "SELECT * FROM lsh_shard_clusters('{shard1}', '$sets', 0.8, recall => 1)",
+	"SELECT * FROM lsh_clusters('${sets}1', 0.8, recall => 1)", 'one shard');
 is( run("SELECT count(*), max(cluster), min(similarity)
 		FROM lsh_shard_clusters($two, 'TABLE copies', 0.8)"),
 	'100000|2|1',
