@@ -8,6 +8,7 @@
 #include "index/meta.h"
 #include "sketch/minhash.h"
 #include "sketch/mix.h"
+#include "sketch/packed.h"
 #include "types/set.h"
 #include "types/sieve.h"
 
@@ -91,37 +92,57 @@ reverse_bits(uint32 x)
 	return pg_bswap32(x);
 }
 
-/* Made from its lowest bit up and then reversed, so that a prefix has each hash's lowest bits. */
-static inline uint32
-table_key(const LshCoder *coder, const uint32 *hashes)
+/* The key of a table whose hashes it cannot hold whole, from its lowest bit up. */
+static uint32
+checksummed_key(const LshCoder *coder, const uint32 *hashes)
 {
 	const LshScheme *scheme = &coder->scheme;
 	uint32 mask = (UINT32_C(1) << coder->prefix_bits) - 1;
+	uint64 checksum = LSH_GOLDEN;
 	uint32 key = 0;
-	int filled = 0;
 
-	for (int i = 0; i < coder->prefix_hashes; i++, filled += coder->prefix_bits)
-		key |= (hashes[i] & mask) << filled;
-	if (filled < scheme->k * scheme->key_bits)
+	for (int i = 0; i < coder->prefix_hashes; i++)
+		key |= (hashes[i] & mask) << (i * coder->prefix_bits);
+	for (int i = 0; i < scheme->k; i++)
+		checksum = lsh_mix64(checksum + (hashes[i] & (PG_UINT32_MAX >> (32 - scheme->key_bits))));
+	return key | (uint32) checksum << (coder->prefix_hashes * coder->prefix_bits);
+}
+
+/* The keys of tables that hold their hashes whole, likewise: pieces of all the hashes, packed. */
+static void
+whole_keys(const LshScheme *scheme, const uint32 *hashes, uint32 *keys)
+{
+	uint8 packed[LSH_MAX_TABLES * LSH_KEY_BITS / BITS_PER_BYTE + sizeof(uint64)];
+	int bits = scheme->k * scheme->key_bits;
+
+	memset(packed + scheme->l * bits / BITS_PER_BYTE, 0, sizeof(uint64));
+	lsh_pack(hashes, scheme->k * scheme->l, scheme->key_bits, packed);
+	for (int table = 0; table < scheme->l; table++)
 	{
-		uint64 checksum = LSH_GOLDEN;
+		uint64 word;
 
-		for (int i = 0; i < scheme->k; i++)
-			checksum =
-				lsh_mix64(checksum + (hashes[i] & (PG_UINT32_MAX >> (32 - scheme->key_bits))));
-		key |= (uint32) checksum << filled;
+		memcpy(&word, packed + table * bits / BITS_PER_BYTE, sizeof(word));
+		word = pg_bswap64(pg_ntoh64(word)); /* from little-endian */
+		keys[table] = word >> (table * bits % BITS_PER_BYTE) & ((UINT32_C(1) << bits) - 1);
 	}
-	return reverse_bits(key) >> (32 - LSH_KEY_BITS);
 }
 
 void
 lsh_encode_value(const LshCoder *coder, const LshValue *value, uint32 *keys, uint8 *code)
 {
+	const LshScheme *scheme = &coder->scheme;
 	uint32 hashes[LSH_MAX_HASHES];
 
-	lsh_scheme_encode(&coder->scheme, value, hashes, code);
-	for (int table = 0; table < coder->scheme.l; table++)
-		keys[table] = table_key(coder, hashes + (Size) table * coder->scheme.k);
+	lsh_scheme_encode(scheme, value, hashes, code);
+	if (scheme->k * scheme->key_bits <= LSH_KEY_BITS)
+		whole_keys(scheme, hashes, keys);
+	else
+		for (int table = 0; table < scheme->l; table++)
+			keys[table] = checksummed_key(coder, hashes + (Size) table * scheme->k);
+
+	/* Reversed, so that a prefix of a key has the lowest bits of its last hash. */
+	for (int table = 0; table < scheme->l; table++)
+		keys[table] = reverse_bits(keys[table]) >> (32 - LSH_KEY_BITS);
 }
 
 /* Every token sets one bit of the head and one of the tail. */

@@ -30,7 +30,7 @@ typedef struct LshScheme
 	int32 bits;    /* of one hash in the code */
 
 	/* Set by the family. */
-	int32 key_bits;   /* of one key hash, at most 32 */
+	int32 key_bits;   /* of one key hash: 1, 2, 4, 8, 16 or 32 */
 	int32 field_bits; /* the distance of two codes is the number of fields this wide that differ */
 	int32 dependent;  /* nonzero if the hashes of a pair do not agree independently */
 } LshScheme;
