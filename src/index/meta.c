@@ -12,6 +12,7 @@
 #include "sketch/minhash.h"
 #include "sketch/unicode.h"
 #include "types/sieve.h"
+#include "types/signature_check.h"
 #include "types/value.h"
 
 static int
@@ -67,6 +68,18 @@ is_within(int32 value, int32 most)
 	return value >= 1 && value <= most;
 }
 
+static bool
+shape_is_possible(const LshShape *shape)
+{
+	LshShape plain = {.kind = shape->kind};
+
+	if (shape->kind >= LSH_KIND_MINHASH)
+		return lsh_shape_fault(shape) == NULL;
+	if (lsh_kind(shape->kind)->shape != NULL)
+		plain.dimensions = shape->dimensions;
+	return memcmp(shape, &plain, sizeof(LshShape)) == 0;
+}
+
 /* Whether make_scheme() could have made it. Its numbers give the lengths of arrays and records. */
 static bool
 scheme_is_possible(const LshScheme *scheme)
@@ -76,14 +89,13 @@ scheme_is_possible(const LshScheme *scheme)
 
 	if (shape->kind == 0)
 		return scheme->l == 0;
-	if (shape->kind >= LSH_KIND_END || scheme->measure < 0 ||
-		scheme->measure >= LSH_MEASURE_COUNT || lsh_scheme_family(scheme) == NULL ||
-		!is_within(scheme->k, LSH_MAX_K) || !is_within(scheme->l, LSH_MAX_TABLES) ||
+	if (!shape_is_possible(shape) || scheme->measure < 0 || scheme->measure >= LSH_MEASURE_COUNT ||
+		lsh_scheme_family(scheme) == NULL || !is_within(scheme->k, LSH_MAX_K) ||
+		!is_within(scheme->l, LSH_MAX_TABLES) ||
 		!is_within(scheme->k * scheme->l, LSH_MAX_HASHES) ||
 		!is_within(scheme->hashes, LSH_MAX_HASHES) || !is_within(scheme->bits, 32) ||
 		(scheme->bits & (scheme->bits - 1)) != 0 ||
-		lsh_scheme_code_bytes(scheme) > LSH_MAX_CODE_BYTES ||
-		(shape->kind >= LSH_KIND_MINHASH && (shape->bits == 0 || shape->hashes == 0)))
+		lsh_scheme_code_bytes(scheme) > LSH_MAX_CODE_BYTES)
 		return false;
 	lsh_scheme_family(scheme)->settle(&settled);
 	return memcmp(&settled, scheme, sizeof(LshScheme)) == 0;

@@ -99,6 +99,7 @@ my $keyed_rows = 196;
 my %forgeries = (
 	'magic' => [ 'metapage', 0, pack('L', 1), 'not the metapage', 1 ],
 	'kind' => [ 'metapage', 32, pack('C', 200), 'parameters are impossible', 1 ],
+	'shape' => [ 'metapage', 40, pack('L', 1), 'parameters are impossible', 1 ],
 	'number of tables' => [ 'metapage', 72, pack('l', 100_000), 'parameters are impossible', 1 ],
 	'key width' => [ 'metapage', 84, pack('l', 0), 'parameters are impossible', 1 ],
 	'number of extents' => [ 'metapage', 120, pack('L', 3), 'does not fit', 1 ],
@@ -160,7 +161,7 @@ for my $problem (sort keys %disagreements)
 		});
 }
 
-# Random words under a matching CRC. Some change nothing that matters.
+# Random words under a matching CRC. Some change nothing that matters. LSH_FORGERY_ROUNDS tries more.
 for my $kind ((@kinds, 'metapage', 'header') x ($ENV{LSH_FORGERY_ROUNDS} // 4))
 {
 	my $block = $block{$kind};

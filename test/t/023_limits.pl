@@ -109,7 +109,7 @@ $session->query_safe(
 	SET enable_seqscan = off});
 my $set = 'to_lsh_set(ARRAY[i % 3 + 1])';
 for (
-	[ 1_000_000, 'Index Scan', "WHERE lsh_similar(s, $set, 0.9)" ],
+	[ $ENV{LSH_SANITIZE} ? 50_000 : 1_000_000, 'Index Scan', "WHERE lsh_similar(s, $set, 0.9)" ],
 	[ 50_000, 'Bitmap Index Scan', "WHERE s % $set" ],
 	[ 50_000, 'Index Scan', "ORDER BY s <-> $set LIMIT 1" ],
 	[ 50_000, 'Index Scan', 'WHERE m %~ minhash(ARRAY[i % 3 + 1], 32)' ],
