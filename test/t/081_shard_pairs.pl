@@ -125,9 +125,27 @@ for (
 }
 refused($coordinator, "SELECT * FROM lsh_shard_clusters($two, '$sets', 0.8, 'star')",
 	'unknown linkage', 'refused: unknown linkage');
-refused($coordinator,
-	"CREATE ROLE guest; SET ROLE guest; SELECT * FROM lsh_shard_pairs($two, '$sets', 0.8)",
-	'(user mapping not found|permission denied)', "the caller's rights");
+
+# A role that is no superuser needs a mapping with a password, and rights on every shard.
+my $as_guest = "SET ROLE guest; SELECT * FROM lsh_shard_pairs($two, '$sets', 0.8, recall => 1)";
+
+run('CREATE ROLE guest');
+refused($coordinator, $as_guest, 'user mapping not found', 'a role with no mapping');
+for my $shard (@shards)
+{
+	$shard->safe_psql('postgres', "CREATE ROLE guest LOGIN PASSWORD 'secret'");
+	unlink $shard->data_dir . '/pg_hba.conf';
+	$shard->append_conf('pg_hba.conf', "local all guest scram-sha-256\nlocal all all trust");
+	$shard->stop;
+	$shard->start;
+	run(sprintf q{GRANT USAGE ON FOREIGN SERVER %1$s TO guest;
+		CREATE USER MAPPING FOR guest SERVER %1$s OPTIONS (user 'guest', password 'secret')},
+		$shard->name);
+}
+refused($coordinator, $as_guest, 'permission denied for table docs', 'one that may not read');
+$_->safe_psql('postgres', 'GRANT SELECT ON docs TO guest') for @shards;
+same_rows($coordinator, $as_guest, "SELECT * FROM lsh_pairs('$sets', 0.8, recall => 1)",
+	'one that may');
 
 refused($coordinator, qq{SELECT * FROM lsh_shard_pairs($two,
 		'$sets WHERE id <> 1 OR pg_terminate_backend(pg_backend_pid())', 0.8)},
