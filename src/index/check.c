@@ -287,7 +287,8 @@ check_index(LshInspection target)
 							   snapshot->xmin))
 		ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
 						errmsg("index \"%s\" is newer than the transaction's snapshot",
-							   RelationGetRelationName(target.index))));
+							   RelationGetRelationName(target.index)),
+						errhint("Check it in a new transaction.")));
 	check.scratch =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh check", ALLOCSET_DEFAULT_SIZES);
 	lsh_read_index(target.index, check_structure, &check);

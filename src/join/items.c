@@ -98,9 +98,9 @@ static void
 count_item(LshItems *items, const LshItem *item)
 {
 	if (items->count == PG_UINT32_MAX)
-		ereport(ERROR,
-				(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				 errmsg("a similarity join is limited to %u distinct values", items->count)));
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("a similarity join is limited to %u distinct values", items->count),
+						errhint("Join the rows in parts.")));
 	if (items->side_count[item->side] < LSH_SAMPLE_MAX)
 		items->samples[item->side][items->side_count[item->side]] = *item;
 	items->count++;

@@ -132,7 +132,8 @@ check_same_type(const char *column, const LshSource *left, Oid left_type, const 
 		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
 						errmsg("the %s of %s has type %s, but that of %s has type %s", column,
 							   left->query.name, format_type_be(left_type), right->query.name,
-							   format_type_be(right_type))));
+							   format_type_be(right_type)),
+						errhint("Cast one of them, so that both queries return the same types.")));
 }
 
 void
@@ -143,7 +144,8 @@ lsh_source_check_match(const LshSource *left, const LshSource *right)
 		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
 						errmsg("%s has a group column, but %s has none",
 							   (left->grouped ? left : right)->query.name,
-							   (left->grouped ? right : left)->query.name)));
+							   (left->grouped ? right : left)->query.name),
+						errhint("Return a third column from both queries, or from neither.")));
 	check_same_type("group", left, left->group.type, right, right->group.type);
 
 	/* Deterministic collations all agree on what is equal. */
@@ -188,7 +190,8 @@ receive_row(TupleTableSlot *slot, void *argument)
 
 	if (slot->tts_isnull[0])
 		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-						errmsg("%s returned a NULL id", source->query.name)));
+						errmsg("%s returned a NULL id", source->query.name),
+						errhint("Return a key as the first column, or leave such rows out.")));
 	row.id = column_datum(&source->id, source->given_id_type, slot->tts_values[0]);
 	tuplesort_putdatum(receiver->ids, row.id, false);
 
@@ -211,9 +214,12 @@ refuse_repeated_id(const LshSource *source, Datum id)
 	bool is_varlena;
 
 	getTypeOutputInfo(source->id.type, &output, &is_varlena);
-	ereport(ERROR, (errcode(ERRCODE_UNIQUE_VIOLATION),
-					errmsg("%s returned a repeated id", source->query.name),
-					errdetail("The id %s is not unique.", OidOutputFunctionCall(output, id))));
+	ereport(
+		ERROR,
+		(errcode(ERRCODE_UNIQUE_VIOLATION), errmsg("%s returned a repeated id", source->query.name),
+		 errdetail("The id %s is not unique.", OidOutputFunctionCall(output, id)),
+		 errhint(
+			 "Return a unique key as the first column, or number the rows with row_number().")));
 }
 
 static void

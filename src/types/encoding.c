@@ -28,7 +28,8 @@ conversion(void)
 			ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 							errmsg("cannot hash non-ASCII text in encoding \"%s\"",
 								   GetDatabaseEncodingName()),
-							errdetail("The encoding has no conversion to UTF8.")));
+							errdetail("The encoding has no conversion to UTF8."),
+							errhint("Use a database in another encoding, such as UTF8.")));
 		fmgr_info_cxt(oid, &function, TopMemoryContext);
 	}
 	return &function;

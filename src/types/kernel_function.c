@@ -56,9 +56,9 @@ find_function(List *name)
 						errmsg("kernel function %s must be immutable", NameListToString(name)),
 						errhint(KERNEL_HINT)));
 	if (isAnyTempNamespace(get_func_namespace(function)))
-		ereport(ERROR,
-				(errcode(ERRCODE_INVALID_FUNCTION_DEFINITION),
-				 errmsg("kernel function %s must not be temporary", NameListToString(name))));
+		ereport(ERROR, (errcode(ERRCODE_INVALID_FUNCTION_DEFINITION),
+						errmsg("kernel function %s must not be temporary", NameListToString(name)),
+						errhint("Create it in an ordinary schema, since the model refers to it.")));
 
 	permission = lsh_function_aclcheck(function, GetUserId(), ACL_EXECUTE);
 	if (permission != ACLCHECK_OK)
@@ -195,10 +195,12 @@ lsh_kernel_point(const LshKernelFunction *function, const LshValue *vector)
 		ereport(ERROR,
 				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				 errmsg("point and kernel model have different dimensions"),
-				 errdetail("The point has %u, the model %d.", view.count, header->dimensions)));
+				 errdetail("The point has %u, the model %d.", view.count, header->dimensions),
+				 errhint("Use a model that was trained on points of this length.")));
 	if (header->kernel == LSH_KERNEL_CHI2 && (vector->flags & LSH_VECTOR_NEGATIVE))
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-						errmsg("the chi2 kernel takes no negative coordinate")));
+						errmsg("the chi2 kernel takes no negative coordinate"),
+						errhint("Use the 'rbf' or the 'linear' kernel for signed data.")));
 
 	point.self = product(function, point.coordinates, point.coordinates);
 	if (point.self < 0)

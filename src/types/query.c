@@ -40,7 +40,8 @@ refuse_writing(const LshQuery *query, const char *detail)
 {
 	ereport(ERROR,
 			(errcode(ERRCODE_READ_ONLY_SQL_TRANSACTION),
-			 errmsg("%s must be a query that only reads", query->name), errdetail("%s", detail)));
+			 errmsg("%s must be a query that only reads", query->name), errdetail("%s", detail),
+			 errhint("Make the change in a statement of its own, and pass a plain SELECT.")));
 }
 
 static bool
@@ -64,7 +65,8 @@ analyze(const LshQuery *query)
 	if (list_length(statements) != 1)
 		ereport(ERROR, (errcode(ERRCODE_SYNTAX_ERROR),
 						errmsg("%s must be one query, but has %d statements", query->name,
-							   list_length(statements))));
+							   list_length(statements)),
+						errhint("Pass a single SELECT, or combine several with UNION ALL.")));
 	statement = linitial_node(RawStmt, statements);
 	if (!IsA(statement->stmt, SelectStmt))
 		refuse_writing(query, "It is not a SELECT, VALUES or TABLE statement.");

@@ -28,7 +28,8 @@ check_version(int version)
 	if (version != LSH_SET_VERSION)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("cannot read sets in format version %d", version),
-						errdetail("This library reads version %d.", LSH_SET_VERSION)));
+						errdetail("This library reads version %d.", LSH_SET_VERSION),
+						errhint("Install a newer minhash_lsh.")));
 }
 
 static const char *

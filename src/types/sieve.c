@@ -47,7 +47,8 @@ lsh_scheme_settle(LshScheme *scheme)
 	if (scheme->k * scheme->l > LSH_MAX_HASHES)
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("k = %d and l = %d need more than the limit of %d hashes", scheme->k,
-							   scheme->l, LSH_MAX_HASHES)));
+							   scheme->l, LSH_MAX_HASHES),
+						errhint("Lower k or l.")));
 	if (lsh_packed_bytes(scheme->hashes, scheme->bits) > LSH_MAX_CODE_BYTES)
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("%d hashes of %d bits exceed the limit of %d bytes a row",

@@ -24,7 +24,8 @@ settle_bits(LshScheme *scheme)
 	if (scheme->bits > 2)
 		ereport(ERROR,
 				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				 errmsg("bits must be 1 or 2 for random projections, not %d", scheme->bits)));
+				 errmsg("bits must be 1 or 2 for random projections, not %d", scheme->bits),
+				 errhint("Leave bits out for the default, or index a simhash() signature.")));
 }
 
 /* The chance that the lowest `bits` of two codes differ in none, one or both. */

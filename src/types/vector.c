@@ -92,7 +92,8 @@ round_scaled(const double *values, uint32 count, float *weights)
 		if (!isfinite(values[i]))
 			ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
 							errmsg("a vector's weight cannot be %s",
-								   isnan(values[i]) ? "NaN" : "infinite")));
+								   isnan(values[i]) ? "NaN" : "infinite"),
+							errhint("Replace NaN and infinite weights, or leave their rows out.")));
 		largest = Max(largest, fabs(values[i]));
 	}
 	if (largest == 0)
