@@ -45,9 +45,10 @@ SET lsh.nearest_cursors = on;
 SELECT uses_index(:'query');
 RESET lsh.nearest_cursors;
 
--- A scan with neither a key nor an order is not planned, even as the last resort.
-SET enable_seqscan = off;
+-- A scan with neither a key nor an order is the very last resort, and gives every row.
 SELECT uses_index('SELECT count(*) FROM docs');
+SET enable_seqscan = off;
+SELECT count(*) FROM docs;
 RESET enable_seqscan;
 
 -- A generic plan reads its parameters and the settings when it runs.
