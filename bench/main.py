@@ -45,6 +45,7 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "retail": pairs.retail,
     "scale-index": scale.index,
     "scale-pairs": scale.pairs,
+    "scale-text": scale.text,
 }
 
 

@@ -3,13 +3,14 @@
 import random
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from statistics import mean
 from time import perf_counter
 
 from corpus import CORPORA, write
 from exact import Pair, as_pairs
-from figures import RECALL, Figure, Score, Side, Target
+from figures import MB, RECALL, Figure, Score, Side, Target, timed
 from search import cold_search, search
 from server import Server
 from workbench import WARM_UP_QUERIES, Workbench, lsh
@@ -124,3 +125,27 @@ def pairs(bench: Workbench) -> Iterator[Figure]:
         yield Figure(f"{work}, peak memory", "B", peak, allowed, Target(times=1))
         smaller = side
         server.run(f"DROP TABLE {people.table}")
+
+
+def text(bench: Workbench) -> Iterator[Figure]:
+    """One value at the largest size that the interface promises, and at a tenth of it."""
+    server = bench.server
+    bench.load("code")
+    small, large = bench.scaled(6_400_000), bench.scaled(64_000_000)
+    server.run(
+        f"""DROP TABLE IF EXISTS long_text; CREATE TABLE long_text (size int, v text);
+        ALTER TABLE long_text ALTER v SET STORAGE EXTERNAL;
+        INSERT INTO long_text SELECT size, left(whole, size)
+        FROM (SELECT string_agg(v, '' ORDER BY id) AS whole FROM code) files,
+            unnest(ARRAY[{small}, {large}]) size"""
+    )
+    for value in ("shingles(v)", "minhash(shingles(v, 3, 'word'))"):
+        few, many = (
+            f"SELECT lsh_size({value}) FROM long_text WHERE size = {n}" for n in (small, large)
+        )
+        work, name = f"`{value}` of {large / MB:g} MB", f"{small / MB:g} MB"
+        seconds = [timed(partial(server.run, query)) for query in (many, few)]
+        yield Figure(work, "s", Side(seconds[0]), Side(seconds[1], name=name))
+        peaks = [server.peak_memory(query, {}) for query in (many, few)]
+        yield Figure(f"{work}, peak memory", "B", Side(peaks[0]), Side(peaks[1], name=name))
+    server.run("DROP TABLE long_text")

@@ -16,6 +16,9 @@
 #define PHASE_HASH 2
 #define PHASE_WRITE 3
 
+/* Of a process's memory. The rest is for the table scan, the writer, and a worker's start. */
+#define BATCH_SHARE 0.85
+
 /* More inputs than this make a merge's heap and cursors outgrow the processor's cache. */
 #define MAX_MERGE_INPUTS 64
 
@@ -42,7 +45,7 @@ lsh_builder_init(LshBuilder *builder, Relation index, Size memory)
 
 	lsh_meta_read(index, &meta);
 	*builder = (LshBuilder){.coder = lsh_coder(&meta.scheme), .spill = {.index = index}};
-	builder->batch = lsh_batch(&builder->coder, memory);
+	builder->batch = lsh_batch(&builder->coder, (Size) (BATCH_SHARE * (double) memory));
 	builder->row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh build row", ALLOCSET_DEFAULT_SIZES);
 }

@@ -14,6 +14,8 @@
 #include "types/encoding.h"
 #include "types/set.h"
 
+#define PREFETCH_BYTES 1024
+
 /* An element type that has tokens, and its layout in an array. */
 typedef struct ElementType
 {
@@ -116,6 +118,8 @@ utf8_array_tokens(ArrayType *array, int count, uint64 *tokens)
 		const char *string = VARDATA_ANY(element);
 		int length = VARSIZE_ANY_EXHDR(element);
 
+		/* Each element is found through the one before, so a cache miss stalls the whole loop. */
+		__builtin_prefetch(element + Min(end - element, PREFETCH_BYTES));
 		CHECK_FOR_INTERRUPTS();
 		tokens[i] = end - string >= LSH_SHORT_STRING
 						? lsh_text_token((const uint8 *) string, length)
