@@ -7,10 +7,15 @@
 #   SUITE   regress, isolation, tap, docs, examples: run on every SERVER
 #           unit, fuzz, scripts: run once
 #           all (the default) is the above; lint and soak run only when named
+#
+# With LSH_SANITIZED_TAP set, the sanitized server runs only the TAP tests with that in their name.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 shopt -s nullglob
+
+# Tests run make themselves, which must not inherit the arguments of `make test`.
+unset ARGS DIR MAKEFLAGS MFLAGS MAKEOVERRIDES
 
 servers=(default)
 if [[ ${1:-} == --on && $# -ge 2 ]]; then
@@ -83,7 +88,7 @@ test_server() {
 		if wanted soak && [[ $file == *soak* ]]; then
 			job_timeout=$((job_timeout + 10 * ${LSH_SOAK_SECONDS:-600}))
 			LSH_SOAK_SECONDS=${LSH_SOAK_SECONDS:-600} job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
-		elif wanted tap; then
+		elif wanted tap && [[ $stage != *-asan || $file == *"${LSH_SANITIZED_TAP:-}"* ]]; then
 			LSH_UPGRADE_FROM=$upgrade_from job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
 		fi
 	done
