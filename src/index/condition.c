@@ -1,8 +1,6 @@
 /* Scan keys as conditions, and the type lsh_query. */
 #include "postgres.h"
 
-#include "utils/memutils.h"
-
 #include "index/condition.h"
 #include "settings.h"
 
@@ -29,32 +27,6 @@ unpack_query(Datum datum)
 						  .recall = packed->recall > 0 ? packed->recall : lsh_recall};
 }
 
-static LshVerifier *
-cached_verifier(LshVerifierCache *cache, const LshValue *value)
-{
-	LshShape shape = lsh_value_shape(value);
-	LshVerifyOptions options = lsh_verify_settings();
-
-	shape.dimensions = 0;
-	if (cache->verifier == NULL || memcmp(&shape, &cache->shape, sizeof(shape)) != 0 ||
-		!lsh_verify_options_equal(&options, &cache->options))
-	{
-		MemoryContext caller;
-
-		if (cache->context == NULL)
-			cache->context =
-				AllocSetContextCreate(cache->parent, "lsh verifier", ALLOCSET_SMALL_SIZES);
-		cache->verifier = NULL;
-		MemoryContextReset(cache->context);
-		caller = MemoryContextSwitchTo(cache->context);
-		cache->verifier = lsh_verifier_create(&shape, &options, shape.hashes);
-		cache->shape = shape;
-		cache->options = options;
-		MemoryContextSwitchTo(caller);
-	}
-	return cache->verifier;
-}
-
 LshCondition
 lsh_condition_from_key(const ScanKeyData *key, LshVerifierCache *cache)
 {
@@ -74,7 +46,9 @@ lsh_condition_from_key(const ScanKeyData *key, LshVerifierCache *cache)
 	}
 	else if (key->sk_strategy == LSH_STRATEGY_VERIFY)
 	{
-		query.verifier = cached_verifier(cache, query.value);
+		LshVerifyOptions options = lsh_verify_settings();
+
+		query.verifier = lsh_cached_verifier(cache, (const LshSignature *) query.value, &options);
 		query.threshold = lsh_verifier_floor(query.verifier);
 	}
 	return query;

@@ -34,16 +34,6 @@ typedef struct LshCondition
 	LshVerifier *verifier; /* for %~, whose test it is */
 } LshCondition;
 
-/* Keeps the verifier of %~ across rescans, since its tables take a while to fill. */
-typedef struct LshVerifierCache
-{
-	MemoryContext parent;
-	MemoryContext context; /* of the verifier */
-	LshVerifier *verifier;
-	LshShape shape;
-	LshVerifyOptions options;
-} LshVerifierCache;
-
 /* The condition of a scan key or ordering key that is not null. */
 extern LshCondition lsh_condition_from_key(const ScanKeyData *key, LshVerifierCache *cache);
 

@@ -43,16 +43,6 @@ lsh_set_consume(LshTokens tokens)
 	return set;
 }
 
-LshSet *
-lsh_set_from_tokens(const uint64 *tokens, Size count)
-{
-	LshTokens copy = {palloc(count * sizeof(uint64)), count};
-
-	if (count > 0)
-		memcpy(copy.items, tokens, count * sizeof(uint64));
-	return lsh_set_consume(copy);
-}
-
 static uint32
 set_size(const LshValue *value)
 {

@@ -24,9 +24,6 @@ lsh_set_count(const LshSet *set)
 /* A set with room for `count` tokens, which the caller fills. Refuses more than LSH_MAX_TOKENS. */
 extern LshSet *lsh_set_create(Size count);
 
-/* The set of tokens that come in any order and may repeat. */
-extern LshSet *lsh_set_from_tokens(const uint64 *tokens, Size count);
-
 /* The same with no copy: it frees them. */
 extern LshSet *lsh_set_consume(LshTokens tokens);
 

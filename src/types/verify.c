@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "bayes/posterior.h"
 #include "settings.h"
@@ -127,6 +128,28 @@ lsh_verifier_create(const LshShape *shape, const LshVerifyOptions *options, int 
 		verifier->looks[look_index(hashes)] = (Look){.pruned = -1, .kept = hashes};
 	}
 	return verifier;
+}
+
+LshVerifier *
+lsh_cached_verifier(LshVerifierCache *cache, const LshSignature *signature,
+					const LshVerifyOptions *options)
+{
+	LshShape shape = signature->shape;
+	MemoryContext caller;
+
+	shape.dimensions = 0;
+	if (cache->verifier != NULL && memcmp(&cache->verifier->shape, &shape, sizeof(shape)) == 0 &&
+		lsh_verify_options_equal(&cache->verifier->options, options))
+		return cache->verifier;
+
+	if (cache->context == NULL)
+		cache->context = AllocSetContextCreate(cache->parent, "lsh verifier", ALLOCSET_SMALL_SIZES);
+	cache->verifier = NULL;
+	MemoryContextReset(cache->context);
+	caller = MemoryContextSwitchTo(cache->context);
+	cache->verifier = lsh_verifier_create(&shape, options, shape.hashes);
+	MemoryContextSwitchTo(caller);
+	return cache->verifier;
 }
 
 static const Inference *

@@ -41,6 +41,18 @@ extern LshVerifyOptions lsh_verify_settings(void);
 extern LshVerifier *lsh_verifier_create(const LshShape *shape, const LshVerifyOptions *options,
 										int max_hashes);
 
+/* Keeps a verifier from row to row, since its tables take a while to fill. */
+typedef struct LshVerifierCache
+{
+	MemoryContext parent;  /* the caller sets this, and zeroes the rest */
+	MemoryContext context; /* holds the verifier alone */
+	LshVerifier *verifier;
+} LshVerifierCache;
+
+/* A verifier for whole signatures like this one: the cached one, if it is that. */
+extern LshVerifier *lsh_cached_verifier(LshVerifierCache *cache, const LshSignature *signature,
+										const LshVerifyOptions *options);
+
 /* One look, after `matches` of `hashes` agreed: a multiple of LSH_VERIFY_STEP, or max_hashes. */
 extern LshVerdict lsh_verifier_look(LshVerifier *verifier, int matches, int hashes);
 

@@ -15,41 +15,21 @@ PG_FUNCTION_INFO_V1(lsh_fit_prior_sql);
 /* In fn_extra, so that the verifier's tables serve every row of a query. */
 typedef struct CallCache
 {
-	MemoryContext memory; /* holds the verifier alone */
-	LshVerifier *verifier;
-	LshShape shape;
-	LshVerifyOptions options;
+	LshVerifierCache verifier;
 	TupleDesc result;
 } CallCache;
 
 static CallCache *
-prepare(FunctionCallInfo fcinfo, const LshSignature *a, const LshVerifyOptions *options)
+call_cache(FmgrInfo *call)
 {
-	CallCache *cache = fcinfo->flinfo->fn_extra;
-	LshShape shape = a->shape;
-	MemoryContext caller;
-
-	if (cache == NULL)
+	if (call->fn_extra == NULL)
 	{
-		cache = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(CallCache));
-		cache->memory =
-			AllocSetContextCreate(fcinfo->flinfo->fn_mcxt, "lsh verifier", ALLOCSET_SMALL_SIZES);
-		fcinfo->flinfo->fn_extra = cache;
+		CallCache *cache = MemoryContextAllocZero(call->fn_mcxt, sizeof(CallCache));
+
+		cache->verifier.parent = call->fn_mcxt;
+		call->fn_extra = cache;
 	}
-
-	shape.dimensions = 0;
-	if (cache->verifier != NULL && memcmp(&cache->shape, &shape, sizeof(shape)) == 0 &&
-		lsh_verify_options_equal(&cache->options, options))
-		return cache;
-
-	cache->verifier = NULL;
-	MemoryContextReset(cache->memory);
-	caller = MemoryContextSwitchTo(cache->memory);
-	cache->verifier = lsh_verifier_create(&shape, options, shape.hashes);
-	MemoryContextSwitchTo(caller);
-	cache->shape = shape;
-	cache->options = *options;
-	return cache;
+	return call->fn_extra;
 }
 
 Datum
@@ -59,8 +39,9 @@ lsh_verify(PG_FUNCTION_ARGS)
 	const LshSignature *b = (LshSignature *) PG_GETARG_LSH_VALUE(1);
 	LshVerifyOptions options = {PG_GETARG_FLOAT8(2), PG_GETARG_FLOAT8(3), PG_GETARG_FLOAT8(4),
 								PG_GETARG_FLOAT8(5), PG_GETARG_FLOAT8(6), PG_GETARG_FLOAT8(7)};
-	CallCache *cache = prepare(fcinfo, a, &options);
-	LshVerification result = lsh_verifier_run(cache->verifier, a, b);
+	CallCache *cache = call_cache(fcinfo->flinfo);
+	LshVerification result =
+		lsh_verifier_run(lsh_cached_verifier(&cache->verifier, a, &options), a, b);
 	Datum values[] = {BoolGetDatum(result.keep), Float8GetDatum(result.estimate),
 					  Float8GetDatum(result.probability), Int32GetDatum(result.hashes_used),
 					  BoolGetDatum(result.concentrated)};
@@ -83,7 +64,8 @@ lsh_verify_op(PG_FUNCTION_ARGS)
 	const LshSignature *b = (LshSignature *) PG_GETARG_LSH_VALUE(1);
 	LshVerifyOptions options = lsh_verify_settings();
 
-	PG_RETURN_BOOL(lsh_verifier_keeps(prepare(fcinfo, a, &options)->verifier, a, b, NULL));
+	PG_RETURN_BOOL(lsh_verifier_keeps(
+		lsh_cached_verifier(&call_cache(fcinfo->flinfo)->verifier, a, &options), a, b, NULL));
 }
 
 Datum
