@@ -8,6 +8,7 @@
 #include "index/batch.h"
 #include "index/inspect.h"
 #include "sketch/host.h"
+#include "types/record.h"
 
 typedef struct Summary
 {
@@ -100,12 +101,10 @@ summary_row(FunctionCallInfo fcinfo, const Summary *summary, BlockNumber length)
 		Int64GetDatum((int64) lsh_free_pages(meta, length) * BLCKSZ),
 		CStringGetTextDatum(pnstrdup(meta->unicode_version, sizeof(meta->unicode_version)))};
 	bool nulls[lengthof(values)] = {false};
-	TupleDesc row;
 
 	for (int i = 0; i < (int) lengthof(parameters); i++)
 		nulls[i] = !settled && parameters[i] == 0;
-	get_call_result_type(fcinfo, NULL, &row);
-	return HeapTupleGetDatum(heap_form_tuple(row, values, nulls));
+	return HeapTupleGetDatum(heap_form_tuple(lsh_result_descriptor(fcinfo), values, nulls));
 }
 
 PG_FUNCTION_INFO_V1(lsh_index_info);

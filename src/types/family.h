@@ -37,8 +37,6 @@ typedef struct LshScheme
 
 typedef struct LshFamily
 {
-	const char *name;
-
 	/*
 	 * Gives a default to each of k, l, hashes and bits that is 0, and sets the rest. It lowers what
 	 * a signature cannot supply, l included, and refuses a width that the family does not have.

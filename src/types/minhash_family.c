@@ -121,7 +121,6 @@ sign(const LshValue *value, int hashes, int64 seed)
 }
 
 const LshFamily lsh_family_minhash = {
-	.name = "minhash",
 	.settle = settle,
 	.encode = encode,
 	.key_chance = lsh_minhash_key_chance,

@@ -62,7 +62,6 @@ distance_cap(const LshScheme *scheme, double native)
 }
 
 const LshFamily lsh_family_minhash_signature = {
-	.name = "minhash signature",
 	.settle = settle,
 	.encode = lsh_cut_encode,
 	.key_chance = key_chance,

@@ -27,9 +27,6 @@ extern LshSet *lsh_set_create(Size count);
 /* The same with no copy: it frees them. */
 extern LshSet *lsh_set_consume(LshTokens tokens);
 
-/* The tokens of shingles(text) with its defaults, before they are sorted. */
-extern LshTokens lsh_text_tokens(const text *string);
-
 /* shingles(text) with its defaults. */
 extern LshSet *lsh_set_from_text(const text *string);
 

@@ -64,16 +64,10 @@ shingle(Datum string, int size, LshUnit unit)
 	return tokens;
 }
 
-LshTokens
-lsh_text_tokens(const text *string)
-{
-	return shingle(PointerGetDatum(string), DEFAULT_SHINGLE_SIZE, LSH_UNIT_CHAR);
-}
-
 LshSet *
 lsh_set_from_text(const text *string)
 {
-	return lsh_set_consume(lsh_text_tokens(string));
+	return lsh_set_consume(shingle(PointerGetDatum(string), DEFAULT_SHINGLE_SIZE, LSH_UNIT_CHAR));
 }
 
 static LshUnit

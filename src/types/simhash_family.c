@@ -114,7 +114,6 @@ sign_vector(const LshValue *value, int hashes, int64 seed)
 }
 
 const LshFamily lsh_family_projection = {
-	.name = "projection",
 	.settle = settle_vectors,
 	.encode = encode_vector,
 	.key_chance = vector_key_chance,
@@ -208,7 +207,6 @@ measure_ceiling(LshMeasure measure, double cosine, double a_size, double b_size)
 }
 
 const LshFamily lsh_family_simhash_signature = {
-	.name = "simhash signature",
 	.settle = settle_signatures,
 	.encode = encode_signature,
 	.key_chance = signature_key_chance,

@@ -4,6 +4,7 @@
 #include "access/htup_details.h"
 #include "funcapi.h"
 
+#include "types/record.h"
 #include "types/stats.h"
 
 LshStats lsh_counters;
@@ -15,10 +16,9 @@ lsh_stats(PG_FUNCTION_ARGS)
 	Datum values[] = {Int64GetDatum(lsh_counters.candidates), Int64GetDatum(lsh_counters.pruned),
 					  Int64GetDatum(lsh_counters.verified), Int64GetDatum(lsh_counters.returned)};
 	bool nulls[lengthof(values)] = {false};
-	TupleDesc row;
 
-	get_call_result_type(fcinfo, NULL, &row);
-	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(row, values, nulls)));
+	PG_RETURN_DATUM(
+		HeapTupleGetDatum(heap_form_tuple(lsh_result_descriptor(fcinfo), values, nulls)));
 }
 
 PG_FUNCTION_INFO_V1(lsh_stats_reset);

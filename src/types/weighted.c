@@ -87,7 +87,6 @@ sign(const LshValue *value, int hashes, int64 seed)
 }
 
 const LshFamily lsh_family_weighted = {
-	.name = "weighted minhash",
 	.settle = settle,
 	.encode = encode,
 	.key_chance = lsh_minhash_key_chance,
