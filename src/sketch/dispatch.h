@@ -22,6 +22,13 @@
 	}
 #endif
 
+/*
+ * Runs a statement for each of a constant number of vectors, up to 4. A long chain of
+ * multiplications goes faster when its steps alternate with those of other vectors.
+ */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `v` is a name to declare. */
+#define LSH_EACH_VECTOR(v, vectors) _Pragma("GCC unroll 4") for (int v = 0; (v) < (vectors); (v)++)
+
 /* For a function that must be inlined, so that its constant arguments fold. */
 #define LSH_INLINE static inline __attribute__((always_inline))
 

@@ -11,6 +11,7 @@
 #include <string.h>
 
 #include "sketch/stride.h"
+#include "sketch/text_kernels.h"
 #include "sketch/unicode.h"
 
 #define DECOMPOSE (UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT | UTF8PROC_IGNORE)
@@ -272,23 +273,10 @@ static const uint8_t *
 fold_ascii(Folder *folder, const uint8_t *from, const uint8_t *end)
 {
 	size_t length = end - from;
-	size_t done = 0;
-	uint8_t *to;
+	size_t done;
 
 	reserve_bytes(folder, length);
-	to = folder->out.bytes + folder->out.length;
-	for (; done + sizeof(LshBytes) <= length; done += sizeof(LshBytes))
-	{
-		LshBytes bytes;
-
-		if (!lsh_is_ascii((const char *) from + done, sizeof(bytes)))
-			break;
-		memcpy(&bytes, from + done, sizeof(bytes));
-		bytes |= lsh_bytes_between(bytes, 'A', 'Z') & ('a' - 'A');
-		memcpy(to + done, &bytes, sizeof(bytes));
-	}
-	for (; done < length && from[done] < 0x80; done++)
-		to[done] = from[done] | ((uint8_t) (from[done] - 'A') <= 'Z' - 'A' ? 'a' - 'A' : 0);
+	done = lsh_text_kernels()->lower_ascii(from, length, folder->out.bytes + folder->out.length);
 	if (done > 0 && done < length)
 		done--;
 	folder->out.length += done;

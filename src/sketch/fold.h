@@ -23,14 +23,4 @@ typedef struct LshFolded
  */
 extern bool lsh_fold(const char *text, size_t length, LshUnit unit, LshFolded *folded);
 
-/* Sixteen bytes, for which the compiler uses the vectors that every processor of the target has. */
-typedef uint8_t LshBytes __attribute__((vector_size(16)));
-
-/* 0xff for each byte from `first` to `last`, and 0 for the rest. */
-static inline LshBytes
-lsh_bytes_between(LshBytes bytes, uint8_t first, uint8_t last)
-{
-	return (LshBytes) (bytes - first <= (uint8_t) (last - first));
-}
-
 #endif

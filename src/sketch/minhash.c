@@ -18,9 +18,6 @@
 /* Up to this many bins, the working arrays are on the stack. */
 #define STACK_BINS 2048
 
-/* With so many tokens on average, a bin is empty once in 160,000 times. */
-#define TOKENS_A_BIN 12
-
 /* Filling an occupied bin twice costs a step a token; listing an empty one costs about this many.
  */
 #define SPARSE 16
@@ -67,15 +64,22 @@ offer(const Permutation *permutation, uint32_t token, uint32_t *minima)
 	*least = rank < *least ? rank : *least;
 }
 
+/* So many tokens leave a bin empty about once in 50 times. */
+static size_t
+enough_tokens(int bins)
+{
+	return (size_t) bins * (4 + (32 - __builtin_clz(bins)) * 2 / 3);
+}
+
 /*
- * Offers only the tokens of lowest rank, about TOKENS_A_BIN for each bin. If they reach every bin,
+ * Offers only the tokens of lowest rank, about enough_tokens() of them. If they reach every bin,
  * which this returns, no other token can be a minimum.
  */
 static bool
 fill_from_lowest(Permutation *permutation, uint32_t *minima)
 {
 	uint32_t cutoff =
-		(uint64_t) UINT32_MAX * TOKENS_A_BIN * permutation->bin_count / permutation->count;
+		(uint64_t) UINT32_MAX * enough_tokens(permutation->bin_count) / permutation->count;
 	uint32_t lowest[BLOCK + LSH_LANE_SLACK];
 
 	for (size_t first = 0; first < permutation->count; first += BLOCK)
@@ -97,7 +101,7 @@ fill_from_lowest(Permutation *permutation, uint32_t *minima)
 static void
 fill_bins(Permutation *permutation, uint32_t *minima)
 {
-	bool long_set = permutation->count >= (size_t) permutation->bin_count * TOKENS_A_BIN * 2;
+	bool long_set = permutation->count >= 2 * enough_tokens(permutation->bin_count);
 
 	if (long_set && fill_from_lowest(permutation, minima))
 		return;

@@ -9,10 +9,11 @@
 #include <string.h>
 
 #include "sketch/minhash_kernels.h"
+#include "sketch/mix.h"
 
 #define LANES ((int) (sizeof(Lanes) / sizeof(uint32_t)))
 
-/* Vectors of bins that share each load of a rank. */
+/* Vectors that are worked on together. */
 #define GROUP 4
 
 static inline TARGET Lanes
@@ -30,6 +31,37 @@ store_lanes(uint32_t *to, Lanes lanes)
 	memcpy(to, &lanes, sizeof(lanes));
 }
 
+#ifdef HAVE_WIDE_LANES
+#define WIDE_LANES (LANES / 2)
+
+LSH_INLINE TARGET void
+permute_vectors(const uint64_t *tokens, int vectors, uint64_t key, uint32_t bin_count,
+				uint32_t *bins, uint32_t *ranks)
+{
+	WideLanes mixed[GROUP];
+
+	LSH_EACH_VECTOR (v, vectors)
+	{
+		WideLanes own;
+
+		memcpy(&own, tokens + v * WIDE_LANES, sizeof(own));
+		mixed[v] = LSH_MIX64_FIRST(own ^ key);
+	}
+	LSH_EACH_VECTOR (v, vectors)
+		mixed[v] = LSH_MIX64_SECOND(mixed[v]);
+	LSH_EACH_VECTOR (v, vectors)
+	{
+		WideLanes own = LSH_MIX64_THIRD(mixed[v]);
+		HalfLanes half = __builtin_convertvector(own, HalfLanes) | 1;
+
+		memcpy(ranks + v * WIDE_LANES, &half, sizeof(half));
+		own = multiply_halves(own >> 32, (WideLanes){0} + bin_count);
+		half = __builtin_convertvector(own >> 32, HalfLanes);
+		memcpy(bins + v * WIDE_LANES, &half, sizeof(half));
+	}
+}
+#endif
+
 static TARGET void
 permute(const uint64_t *tokens, int count, uint64_t key, uint32_t bin_count, uint32_t *bins,
 		uint32_t *ranks)
@@ -37,25 +69,10 @@ permute(const uint64_t *tokens, int count, uint64_t key, uint32_t bin_count, uin
 	int done = 0;
 
 #ifdef HAVE_WIDE_LANES
-	for (; done + LANES / 2 <= count; done += LANES / 2)
-	{
-		WideLanes mixed;
-		HalfLanes half;
-
-		memcpy(&mixed, tokens + done, sizeof(mixed));
-		mixed ^= key;
-
-		/* lsh_mix64() */
-		mixed = (mixed ^ mixed >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
-		mixed = (mixed ^ mixed >> 27) * UINT64_C(0x94d049bb133111eb);
-		mixed ^= mixed >> 31;
-
-		half = __builtin_convertvector(mixed, HalfLanes) | 1;
-		memcpy(ranks + done, &half, sizeof(half));
-		mixed = multiply_halves(mixed >> 32, (WideLanes){0} + bin_count);
-		half = __builtin_convertvector(mixed >> 32, HalfLanes);
-		memcpy(bins + done, &half, sizeof(half));
-	}
+	for (; done + GROUP * WIDE_LANES <= count; done += GROUP * WIDE_LANES)
+		permute_vectors(tokens + done, GROUP, key, bin_count, bins + done, ranks + done);
+	for (; done + WIDE_LANES <= count; done += WIDE_LANES)
+		permute_vectors(tokens + done, 1, key, bin_count, bins + done, ranks + done);
 #endif
 	lsh_minhash_scalar.permute(tokens + done, count - done, key, bin_count, bins + done,
 							   ranks + done);

@@ -6,6 +6,7 @@
  */
 #include "sketch/mix.h"
 #include "sketch/stride.h"
+#include "sketch/text_kernels.h"
 #include "sketch/token.h"
 #include "sketch/tokenize.h"
 #include "sketch/unicode.h"
@@ -127,8 +128,7 @@ ascii_trigrams(const uint8_t *text, size_t length, uint64_t *tokens)
 		}
 		if (count - first >= THIN_FROM)
 			count = first + thin_out(tokens + first, count - first);
-		for (; first < count; first++)
-			tokens[first] = packed_token(tokens[first]);
+		lsh_text_kernels()->hash_packed(tokens + first, count - first);
 	}
 	if (last_two != SPACES >> 8)
 		tokens[count++] = packed_token(last_two | ' ' << 16);

@@ -10,11 +10,13 @@
 #include "utils/lsyscache.h"
 #include "utils/uuid.h"
 
+#include "sketch/text_kernels.h"
 #include "sketch/token.h"
 #include "types/encoding.h"
 #include "types/set.h"
 
-#define PREFETCH_BYTES 1024
+#define PREFETCH_BYTES 1536
+#define CACHE_LINE 64
 
 /* An element type that has tokens, and its layout in an array. */
 typedef struct ElementType
@@ -106,24 +108,40 @@ element_token(Datum element, Oid type)
 	}
 }
 
-/* The usual array of strings: no nulls, and in UTF-8 already. */
-static __attribute__((flatten)) void
+/*
+ * The usual array of strings: no nulls, and in UTF-8 already. Those that start too near its end for
+ * the kernel to read are hashed apart.
+ */
+static void
 utf8_array_tokens(ArrayType *array, int count, uint64 *tokens)
 {
-	const char *element = ARR_DATA_PTR(array);
-	const char *end = (const char *) array + VARSIZE(array);
+	const char *start = (const char *) array;
+	uint32 size = VARSIZE(array);
+	uint32 at = ARR_DATA_OFFSET(array);
+	uint32 edges[2 * LSH_MAX_SPANS];
 
-	for (int i = 0; i < count; i++, element += INTALIGN(VARSIZE_ANY(element)))
+	/* Each element is found through the one before, so a cache miss would stall the loop. */
+	for (uint32 ahead = 0; ahead < Min(size, PREFETCH_BYTES); ahead += CACHE_LINE)
+		__builtin_prefetch(start + ahead);
+	for (int done = 0; done < count; done += LSH_MAX_SPANS)
 	{
-		const char *string = VARDATA_ANY(element);
-		int length = VARSIZE_ANY_EXHDR(element);
+		int batch = Min(count - done, LSH_MAX_SPANS);
 
-		/* Each element is found through the one before, so a cache miss stalls the whole loop. */
-		__builtin_prefetch(element + Min(end - element, PREFETCH_BYTES));
 		CHECK_FOR_INTERRUPTS();
-		tokens[i] = end - string >= LSH_SHORT_STRING
-						? lsh_text_token((const uint8 *) string, length)
-						: lsh_string_token(string, length);
+		for (int i = 0; i < batch; i++)
+		{
+			const char *element = start + at;
+
+			__builtin_prefetch(start + Min(at + PREFETCH_BYTES, size));
+			edges[2 * i] = VARDATA_ANY(element) - start;
+			edges[2 * i + 1] = at + VARSIZE_ANY(element);
+			at = INTALIGN(edges[2 * i + 1]);
+		}
+		for (; batch > 0 && size - edges[2 * batch - 2] < LSH_SHORT_STRING; batch--)
+			tokens[done + batch - 1] = lsh_string_token(
+				start + edges[2 * batch - 2], (int) (edges[2 * batch - 1] - edges[2 * batch - 2]));
+		lsh_text_kernels()->hash_spans((const uint8 *) start, edges, batch,
+									   (uint64_t *) tokens + done);
 	}
 }
 

@@ -1,0 +1,64 @@
+/* The inner loops of the tokenizers, one table for each instruction set. */
+#ifndef LSH_SKETCH_TEXT_KERNELS_H
+#define LSH_SKETCH_TEXT_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "sketch/dispatch.h"
+
+/* Words are found in blocks of one bit a byte. */
+#define LSH_TEXT_BLOCK 64
+
+/* The most strings that one call hashes. */
+#define LSH_MAX_SPANS 1024
+
+/* The base of the polynomial that joins words. It is 3 mod 8, so its powers repeat late. */
+#define LSH_WORD_BASE UINT64_C(0xd1342543de82ef93)
+
+/* A kernel may read LSH_SHORT_STRING bytes from the start of any string that it hashes. */
+typedef struct LshTextKernels
+{
+	/* Copies the leading ASCII in lower case, and returns its length. `to` has room for all. */
+	size_t (*lower_ascii)(const uint8_t *from, size_t length, uint8_t *to);
+
+	/*
+	 * Lists where words start and end in the blocks of folded text from byte `first` to `end`, and
+	 * returns how many places that is. May write LSH_TEXT_BLOCK more.
+	 */
+	size_t (*find_edges)(const uint8_t *text, size_t first, size_t end, uint32_t *edges);
+
+	/* The token of each string from edges[2i] to edges[2i + 1]. */
+	void (*hash_spans)(const uint8_t *text, const uint32_t *edges, size_t count, uint64_t *tokens);
+
+	/* The token of the `size` bytes from each of the first `count` bytes on. */
+	void (*hash_windows)(const uint8_t *text, size_t size, size_t count, uint64_t *tokens);
+
+	/* Replaces strings of up to 8 bytes, each a number with its first byte lowest, by tokens. */
+	void (*hash_packed)(uint64_t *items, size_t count);
+
+	/* Replaces each of the first `count` words by the shingle of the `size` from it on. */
+	void (*join_words)(uint64_t *items, size_t size, size_t count);
+} LshTextKernels;
+
+extern const LshTextKernels lsh_text_scalar;
+extern const LshTextKernels lsh_text_neon;
+extern const LshTextKernels lsh_text_avx2;
+extern const LshTextKernels lsh_text_avx512;
+
+static inline const LshTextKernels *
+lsh_text_kernels(void)
+{
+	static const LshTextKernels *const kernels[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_text);
+
+	return kernels[lsh_isa];
+}
+
+/* Folded text has only ASCII between its words. */
+static inline bool
+lsh_is_word_byte(uint8_t byte)
+{
+	return (byte >= 'a' && byte <= 'z') || (byte >= '0' && byte <= '9') || byte >= 0x80;
+}
+
+#endif
