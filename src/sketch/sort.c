@@ -5,22 +5,21 @@
  * set before that one is its place. This takes no branch on the data, and repeats vanish by
  * themselves. The few tokens that lose their place to another are sorted apart and merged in. Input
  * that is too large for the cache, or is not uniform, is first split by its next 8 bits, which
- * bounds the depth.
+ * bounds the depth. AVX-512 has another way for what fits the cache: see sort_avx512.c.
  */
 #include "sketch/sort.h"
 
 #include <string.h>
 
-#include "sketch/isa.h"
+#include "sketch/sort_kernels.h"
 #include "sketch/stride.h"
 
-/* Up to FEW tokens are sorted by insertion, and up to MANY by their places. */
+/* Up to FEW tokens are sorted by insertion, and up to LSH_SORT_MANY by their places. */
 #define FEW 6
-#define MANY 8192
 
 /* The bitmap has from 2^SPARSITY to twice as many bits a token. */
 #define SPARSITY 4
-#define MAX_WORDS ((MANY << SPARSITY) / 64)
+#define MAX_WORDS ((LSH_SORT_MANY << SPARSITY) / 64)
 
 #define PARTS 256
 
@@ -90,7 +89,7 @@ place_inline(uint64_t *tokens, size_t *count, uint64_t *sorted, int common_bits)
 {
 	uint64_t bitmap[MAX_WORDS];
 	uint16_t before[MAX_WORDS];
-	uint16_t places[MANY];
+	uint16_t places[LSH_SORT_MANY];
 	size_t total = *count;
 	int shift = __builtin_clzll(total - 1) - SPARSITY;
 	size_t words = (size_t) 1 << (64 - 6 - shift);
@@ -154,7 +153,7 @@ static size_t
 place(uint64_t *tokens, size_t *count, uint64_t *sorted, int common_bits)
 {
 #ifdef LSH_HAVE_X86
-	if (lsh_isa >= LSH_ISA_AVX2)
+	if (lsh_isa == LSH_ISA_AVX2)
 		return place_avx2(tokens, count, sorted, common_bits);
 #endif
 	return place_plain(tokens, count, sorted, common_bits);
@@ -189,9 +188,17 @@ sort(uint64_t *tokens, size_t count, uint64_t *sorted, int common_bits)
 {
 	if (count <= FEW)
 		return sort_by_insertion(tokens, count, sorted);
-	if (count <= MANY)
-		return sort_by_places(tokens, count, sorted, common_bits);
-	return sort_by_parts(tokens, count, sorted);
+	if (count > LSH_SORT_MANY)
+		return sort_by_parts(tokens, count, sorted);
+#ifdef LSH_HAVE_X86
+	if (lsh_isa == LSH_ISA_AVX512)
+	{
+		size_t distinct = lsh_sort_uniform_avx512(tokens, count, common_bits, sorted);
+
+		return distinct > 0 ? distinct : sort_by_parts(tokens, count, sorted);
+	}
+#endif
+	return sort_by_places(tokens, count, sorted, common_bits);
 }
 
 size_t

@@ -1,4 +1,4 @@
-/* lsh_sort_distinct() against qsort(), on uniform tokens and on ones that defeat its bitmap. */
+/* lsh_sort_distinct() against qsort(), on uniform tokens and on ones that are not. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,11 +14,13 @@ typedef enum Pattern
 	DESCENDING,
 	EVERY_SCALE,
 	SPARSE_BITS,
+	CLUSTERED,
 	PATTERN_COUNT
 } Pattern;
 
 static const char *const pattern_names[PATTERN_COUNT] = {
-	"uniform", "repeated", "equal", "small", "descending", "of every scale", "of few bits"};
+	"uniform",    "repeated",       "equal",       "small",
+	"descending", "of every scale", "of few bits", "in clusters"};
 
 static uint64_t
 next_token(Pattern pattern, const uint64_t *earlier, size_t i)
@@ -39,6 +41,8 @@ next_token(Pattern pattern, const uint64_t *earlier, size_t i)
 			return random >> (unit_random() % 64);
 		case SPARSE_BITS:
 			return random & UINT64_C(0x8040201008040201);
+		case CLUSTERED:
+			return i > 0 && random % 3 == 0 ? earlier[unit_random() % i] ^ random >> 62 : random;
 		default:
 			return random;
 	}
