@@ -42,6 +42,12 @@ $(error PostgreSQL's server headers are missing. Run scripts/install-packages.sh
 endif
 include $(PGXS)
 
+# Calls within the library go direct, as they do by default from PostgreSQL 16 on.
+ifeq ($(PORTNAME),linux)
+override CFLAGS += -fno-semantic-interposition
+SHLIB_LINK += -Wl,-Bsymbolic-functions
+endif
+
 # Only sources are looked up in the checkout: its objects may be for another PostgreSQL.
 VPATH =
 vpath %.c $(top)
