@@ -67,6 +67,7 @@ lsh_join_create(const LshJoinOptions *options)
 	task->options = *options;
 	task->options.memory =
 		Max(options->memory > 0 ? options->memory : get_hash_memory_limit(), LEAST_MEMORY);
+	task->share = task->options.memory / LSH_SHARES;
 	if (options->totals == NULL)
 		task->options.totals = lsh_counters_for_plan(NIL);
 	task->threshold = options->threshold;

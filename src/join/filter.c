@@ -2,11 +2,14 @@
 #include "postgres.h"
 
 #include "join/filter.h"
-#include "sketch/mix.h"
+#include "sketch/bitmap.h"
 #include "sketch/packed.h"
 #include "types/set.h"
 
 #define HEAD_BITS (LSH_STEP_BYTES * BITS_PER_BYTE)
+
+StaticAssertDecl(LSH_STEP_BYTES << (LSH_FILTER_LEVELS - 1) <= LSH_MAX_BITMAP_BYTES,
+				 "the longest code is too long for a bitmap");
 
 /* Hashes of a set are cheap, and a head of many narrow ones tells more than one of few wide ones.
  */
@@ -53,30 +56,25 @@ has_bitmap_tail(const LshFilter *filter)
 	return filter->kind != LSH_FILTER_HASHES && filter->tail_bytes > 0;
 }
 
-/* Each token flips one bit, so two bitmaps differ in no more bits than their sets do in tokens. */
 static void
 encode_bitmap(const LshSet *set, int bytes, uint8 *bitmap)
 {
-	uint64 mask = bytes * BITS_PER_BYTE - 1;
-	uint32 count = lsh_set_count(set);
-
-	memset(bitmap, 0, bytes);
-	for (uint32 i = 0; i < count; i++)
-	{
-		uint64 bit = (set->tokens[i] * LSH_GOLDEN >> 48) & mask;
-
-		bitmap[bit / BITS_PER_BYTE] ^= 1 << bit % BITS_PER_BYTE;
-	}
+	lsh_parity_bitmap((const uint64_t *) set->tokens, lsh_set_count(set), bytes, bitmap);
 }
 
-/* A bitmap folded onto itself is the narrower bitmap of the same set. */
+/* In a bitmap that is folded onto itself, each token still flips one bit. */
 static void
 fold_bitmap(const uint8 *restrict wide, int bytes, uint8 *restrict head)
 {
-	memset(head, 0, LSH_STEP_BYTES);
-	for (int step = 0; step < bytes; step += LSH_STEP_BYTES)
-		for (int i = 0; i < LSH_STEP_BYTES; i++)
-			head[i] ^= wide[step + i];
+	for (int i = 0; i < LSH_STEP_BYTES; i += sizeof(uint64))
+	{
+		uint64 folded = 0;
+		uint64 word;
+
+		for (int step = 0; step < bytes; step += LSH_STEP_BYTES, folded ^= word)
+			memcpy(&word, wide + step + i, sizeof(word));
+		memcpy(head + i, &folded, sizeof(folded));
+	}
 }
 
 void

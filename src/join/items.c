@@ -2,8 +2,8 @@
 #include "postgres.h"
 
 #include "join/items.h"
+#include "sketch/fingerprint.h"
 #include "sketch/mix.h"
-#include "sketch/token.h"
 
 #define SHORT_MEMBER_MAX 64
 
@@ -27,7 +27,8 @@ lsh_items_create(LshTask *task)
 	int64 *spilled = &task->report.spilled_bytes;
 
 	items->task = task;
-	items->records = lsh_store_create(lsh_quota(task, LSH_QUOTA_VALUES), spilled);
+	items->records =
+		lsh_store_create(lsh_quota(task, LSH_QUOTA_VALUES + LSH_QUOTA_BORROWED), spilled);
 	items->copies = lsh_store_create(lsh_quota(task, LSH_QUOTA_MEMBERS), spilled);
 	items->directory = lsh_store_create(lsh_quota(task, LSH_QUOTA_DIRECTORY), spilled);
 	items->least_size = PG_UINT32_MAX;
@@ -66,9 +67,9 @@ void
 lsh_items_add(LshItems *items, LshSide side, const LshValue *value, uint32 size, uint64 group,
 			  const void *payload, uint32 payload_bytes)
 {
-	XXH128_hash_t hash = XXH3_128bits(value, VARSIZE(value));
+	LshFingerprint hash = lsh_fingerprint(value, VARSIZE(value));
 	LshMember member = {payload_bytes};
-	Row row = {.fingerprint = {hash.low64 ^ lsh_random64(group, side), hash.high64},
+	Row row = {.fingerprint = {hash.low ^ lsh_random64(group, side), hash.high},
 			   .offset = items->records->bytes,
 			   .group = group,
 			   .value_bytes = TYPEALIGN(8, VARSIZE(value)),
@@ -148,6 +149,18 @@ gather_items(LshItems *items, LshSorter *by_offset)
 	lsh_reader_close(&records);
 }
 
+/* What the values have borrowed comes off the quotas of all that is made from here on. */
+static void
+settle_loan(LshItems *items)
+{
+	LshTask *task = items->task;
+	Size own = lsh_quota(task, LSH_QUOTA_VALUES);
+	int lenders = LSH_SHARES - LSH_QUOTA_VALUES - LSH_QUOTA_DIRECTORY - LSH_QUOTA_MEMBERS;
+
+	if (!lsh_store_spilled(items->records) && items->records->bytes > own)
+		task->share -= (items->records->bytes - own) / lenders;
+}
+
 void
 lsh_items_fold(LshItems *items)
 {
@@ -157,12 +170,13 @@ lsh_items_fold(LshItems *items)
 
 	if (items->rows == NULL)
 		return;
+	lsh_store_seal(items->records);
+	settle_loan(items);
 	by_offset = lsh_sorter_create(sizeof(LshItem), lsh_quota(task, LSH_QUOTA_ENTRIES),
 								  &task->report.spilled_bytes);
 
 	for (int side = 0; side < (task->options.two_sided ? 2 : 1); side++)
 		items->samples[side] = palloc(Min(task->report.rows, LSH_SAMPLE_MAX) * sizeof(LshItem));
-	lsh_store_seal(items->records);
 	gather_items(items, by_offset);
 	lsh_store_seal(items->copies);
 	lsh_sorter_free(items->rows);

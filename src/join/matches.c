@@ -28,7 +28,7 @@ struct LshMatches
 
 	int64 block; /* -1 before the first */
 	LshItemReader block_reader;
-	LshReader stray_reader; /* for values that their block has no room for */
+	LshReader stray_reader; /* for values that are not in their block */
 	LshItemReader high_reader;
 
 	/* The match whose pairs are being returned. */
@@ -62,6 +62,16 @@ lsh_matches_create(const LshItems *items, LshCandidates *candidates, LshEstimato
 	return matches;
 }
 
+/* A few candidates are read faster one by one. */
+static bool
+blocks_pay(const LshMatches *matches)
+{
+	double bytes = (double) matches->items->records->bytes;
+
+	return (double) matches->candidates->count * (LSH_NEAR_BYTES + bytes / matches->items->count) >
+		   bytes;
+}
+
 static void
 load_block(LshMatches *matches, int64 block)
 {
@@ -76,9 +86,10 @@ load_block(LshMatches *matches, int64 block)
 	lsh_reader_load(&reader->directory, first * sizeof(LshItem), directory_bytes);
 	start = lsh_read_item(reader, first)->offset;
 	last = lsh_read_item(reader, first + count - 1);
-	lsh_reader_load(&reader->records, start,
-					Min(last->offset + last->bytes - start,
-						matches->candidates->block_bytes - directory_bytes));
+	if (blocks_pay(matches))
+		lsh_reader_load(&reader->records, start,
+						Min(last->offset + last->bytes - start,
+							matches->candidates->block_bytes - directory_bytes));
 	matches->block = block;
 }
 

@@ -80,7 +80,7 @@ testing_ns(const Planner *planner, LshFlow flow)
 	const LshItems *items = planner->items;
 	double bytes = lsh_sample_value_bytes(planner->sample);
 	double blocks = items->count * (bytes + sizeof(LshItem)) / (double) lsh_block_bytes(items);
-	double reads = blocks > 1 ? Min(flow.pairs, blocks * items->count) : 0;
+	double reads = lsh_store_spilled(items->records) ? Min(flow.pairs, blocks * items->count) : 0;
 
 	return flow.pairs * TEST_NS + flow.bytes * TEST_BYTE_NS +
 		   reads * (READ_NS + bytes * READ_BYTE_NS);

@@ -63,7 +63,7 @@ static void
 pick_items(LshSample *sample)
 {
 	const LshItems *items = sample->items;
-	double fitting = (double) items->task->options.memory / 2 / BYTES_PER_SAMPLED;
+	double fitting = (double) items->task->share * LSH_SHARES / 2 / BYTES_PER_SAMPLED;
 	double wanted = Min(SAMPLE_PER_ROOT * sqrt(items->count), Min(fitting, LSH_SAMPLE_MAX));
 	uint32 total = 2 * (uint32) (Max(wanted, SAMPLE_MIN) / 2);
 

@@ -6,11 +6,12 @@
 #include "utils/wait_event.h"
 
 #include "join/store.h"
+#include "sketch/host.h"
 
 #define FIRST_ROOM 1024
 
-/* Reading across a gap this wide costs about as much as one more system call. */
-#define NEAR_BYTES 4096
+/* Room that is not written to costs nothing, and moving what is written does. */
+#define GROWTH 4
 
 /* One system call moves no more, so that it can be counted in an int and cancelled soon. */
 #define LARGEST_TRANSFER ((Size) 16 << 20)
@@ -32,7 +33,7 @@ lsh_store_create(Size memory, int64 *spilled)
 static void
 resize_tail(LshStore *store, Size room)
 {
-	store->tail = repalloc_huge(store->tail, room);
+	store->tail = lsh_realloc(store->tail, room);
 	store->tail_room = room;
 }
 
@@ -73,7 +74,7 @@ make_room(LshStore *store, Size bytes)
 	Size needed = store->tail_bytes + bytes;
 
 	if (!lsh_store_spilled(store) && needed <= store->memory)
-		resize_tail(store, Min(Max(needed, 2 * store->tail_room), store->memory));
+		resize_tail(store, Min(Max(needed, GROWTH * store->tail_room), store->memory));
 	else
 	{
 		Size room = Max(bytes, lsh_io_bytes(4 * store->memory));
@@ -103,6 +104,8 @@ lsh_store_seal(LshStore *store)
 		pfree(store->tail);
 		store->tail = NULL;
 	}
+	else if (store->tail_room > FIRST_ROOM)
+		resize_tail(store, Max(store->tail_bytes, FIRST_ROOM));
 }
 
 void
@@ -133,9 +136,12 @@ lsh_reader_load(LshReader *reader, uint64 offset, Size bytes)
 	bytes = Min(bytes, store->bytes - offset);
 	if (bytes > reader->room)
 	{
+		MemoryContext caller = MemoryContextSwitchTo(store->context);
+
 		lsh_reader_close(reader);
 		reader->room = Max(bytes, reader->widest);
-		reader->window = MemoryContextAllocHuge(store->context, reader->room);
+		reader->window = lsh_alloc(reader->room);
+		MemoryContextSwitchTo(caller);
 	}
 	reader->start = reader->end = offset;
 	while (reader->end < offset + bytes)
@@ -159,8 +165,8 @@ lsh_reader_load(LshReader *reader, uint64 offset, Size bytes)
 void
 lsh_reader_move(LshReader *reader, uint64 offset, Size bytes)
 {
-	bool near = offset >= reader->start && offset <= reader->end + NEAR_BYTES;
-	Size wider = Min(2 * (reader->end - reader->start) + NEAR_BYTES, reader->widest);
+	bool near = offset >= reader->start && offset <= reader->end + LSH_NEAR_BYTES;
+	Size wider = Min(2 * (reader->end - reader->start) + LSH_NEAR_BYTES, reader->widest);
 
 	if (offset + bytes > reader->store->bytes)
 		elog(ERROR, "read past the end of a temporary store");

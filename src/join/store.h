@@ -4,6 +4,9 @@
 
 #include "storage/fd.h"
 
+/* Reading across a gap this wide costs about as much as one more system call. */
+#define LSH_NEAR_BYTES 4096
+
 typedef struct LshStore
 {
 	MemoryContext context;

@@ -7,10 +7,13 @@
 #include "types/overlap.h"
 #include "types/sieve.h"
 
-/* Sixteenths of the join's memory. README.md shows which are in use together. */
+#define LSH_SHARES 16
+
+/* Shares of the join's memory. README.md shows which are in use together. */
 typedef enum LshQuota
 {
 	LSH_QUOTA_VALUES = 4,
+	LSH_QUOTA_BORROWED = 4, /* by values that would spill without it */
 	LSH_QUOTA_DIRECTORY = 1,
 	LSH_QUOTA_MEMBERS = 1,
 	LSH_QUOTA_ENTRIES = 4,
@@ -24,6 +27,7 @@ typedef struct LshTask
 	LshJoinOptions options; /* with the measure resolved once a kind is known */
 	LshScheme scheme;       /* the shape and measure of the values; nothing else is set */
 	const LshFamily *family;
+	Size share;                /* the bytes of one unit of quota */
 	LshMeasure native_measure; /* the one that the family's hashes follow */
 	double threshold;          /* that candidates must be able to reach: lower than asked for %~ */
 	int64 expected_candidates; /* by the plan, for progress reports */
@@ -41,7 +45,7 @@ typedef struct LshSizes
 static inline Size
 lsh_quota(const LshTask *task, LshQuota quota)
 {
-	return task->options.memory / 16 * quota;
+	return task->share * quota;
 }
 
 /* Whether sizes can rule a pair out, or change what its hashes must show. */
