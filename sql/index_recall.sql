@@ -39,6 +39,11 @@ FROM (VALUES
 ) cases(threshold, common, row_only, probe_only, pairs),
 	recall('jaccard', threshold, common, row_only, probe_only, pairs) outcome;
 
+-- Small sets cannot be right at the threshold. These pairs are the least similar that their sizes allow.
+SELECT common + row_only AS row_size, common + probe_only AS probe_size, recalled, by_tables
+FROM (VALUES (3, 0, 0), (5, 0, 1), (6, 0, 1), (9, 0, 2), (9, 1, 1), (13, 1, 2)) cases(common, row_only, probe_only),
+	recall('jaccard', 0.8, common, row_only, probe_only, 2000) outcome;
+
 -- Cosine and containment of the probe in the row, with sizes up to a thousandfold apart.
 SELECT measure, threshold, common + row_only AS row_size, common + probe_only AS probe_size, outcome.*
 FROM (VALUES

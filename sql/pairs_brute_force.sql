@@ -103,6 +103,27 @@ SELECT count(*) FROM lsh_pairs('SELECT id, set, id FROM data', 0.5);
 \set VERBOSITY default
 RESET temp_file_limit;
 
+-- 1.6 MB of values, with many matches and with few. They may take half of the memory, or spill.
+CREATE TABLE long AS
+SELECT i, to_lsh_set(ARRAY(SELECT generate_series(i * 50, i * 50 + 499))) AS many,
+	to_lsh_set(ARRAY(SELECT generate_series(at, at + 499))) AS few
+FROM generate_series(1, 400) i, LATERAL (SELECT CASE WHEN i % 100 = 0 THEN i * 1000 - 950 ELSE i * 1000 END) s (at);
+CREATE VIEW neighbours AS
+SELECT name, count(*) AS pairs, bool_and(b = a + 1 AND similarity = 450 / 550::float8) AS right
+FROM unnest('{few, many}'::text[]) name, lsh_pairs(format('SELECT i, %I FROM long', name), 0.8, recall => 1)
+GROUP BY name ORDER BY name;
+TABLE neighbours;
+SET work_mem = '2MB';
+SET temp_file_limit = 0;
+TABLE neighbours;
+SET work_mem = '1500kB';
+\set VERBOSITY sqlstate
+TABLE neighbours;
+\set VERBOSITY default
+RESET temp_file_limit;
+TABLE neighbours;
+SET work_mem = '64kB';
+
 -- More candidates than one batch of a scan holds.
 SELECT count(*) = 800 * 799 / 2 AS all_pairs, sum(a * 800 + b) = (
 		SELECT sum(x * 800 + y) FROM generate_series(1, 800) x, generate_series(x + 1, 800) y) AS each_once

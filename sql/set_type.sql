@@ -22,6 +22,15 @@ SELECT label, a = b AS same FROM (VALUES
 	('no lexemes', lsh_lexemes(''), to_lsh_set('{}'::text[]))) AS t (label, a, b);
 DROP DOMAIN set_tag;
 
+-- Strings are hashed in batches, unless one is NULL. The weights show that the order is kept.
+SELECT count(*) AS arrays, bool_and(to_lsh_set(strings) = to_lsh_set(strings || NULL::text)) AS same_sets,
+	bool_and(to_lsh_vector(strings, weights) = to_lsh_vector(backwards, weights_backwards)) AS same_vectors
+FROM unnest('{1, 2, 7, 8, 9, 40, 1023, 1024, 1025, 1026, 3000}'::int[]) n, unnest('{4, 17, 41, 300}'::int[]) longest,
+	LATERAL (SELECT array_agg(s ORDER BY i), array_agg(i::float8 ORDER BY i),
+			array_agg(s ORDER BY -i), array_agg(i::float8 ORDER BY -i)
+		FROM generate_series(1, n) i, left(repeat(md5(i::text), 10), i * 7 % longest) s
+	) arrays (strings, weights, backwards, weights_backwards);
+
 SELECT label, a = b AS same FROM (VALUES
 	('case', to_lsh_set('{a}'::text[]), to_lsh_set('{A}'::text[])),
 	('a number and its digits', to_lsh_set('{1}'::int[]), to_lsh_set('{1}'::text[])),

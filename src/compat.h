@@ -96,6 +96,12 @@
 #define lsh_restrict_search_path() ((void) 0)
 #endif
 
+#if PG_VERSION_NUM >= 160000
+#define lsh_relation_locator(relation) ((relation)->rd_locator)
+#else
+#define lsh_relation_locator(relation) ((relation)->rd_node)
+#endif
+
 /* Adds zeroed blocks to the main fork. */
 #if PG_VERSION_NUM >= 160000
 #define lsh_zero_extend(smgr, first, count) smgrzeroextend(smgr, MAIN_FORKNUM, first, count, false)

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "index/fetch.h"
+#include "index/recent.h"
 #include "index/search.h"
 #include "types/rights.h"
 
@@ -36,6 +37,17 @@ lsh_fetcher_end(LshFetcher *fetcher)
 	ExecDropSingleTupleTableSlot(fetcher->slot);
 	table_index_fetch_end(fetcher->table);
 	table_close(fetcher->heap, NoLock);
+}
+
+void
+lsh_fetch_ahead(const LshFetcher *fetcher, uint64 tid)
+{
+	ItemPointerData pointer = lsh_number_tid(tid);
+	Size line_pointer = SizeOfPageHeaderData + (pointer.ip_posid - 1) * sizeof(ItemIdData);
+
+	if (fetcher->heap->rd_tableam == GetHeapamTableAmRoutine())
+		lsh_prefetch_page(fetcher->heap, ItemPointerGetBlockNumber(&pointer),
+						  (int) Min(line_pointer, BLCKSZ - 1), 1);
 }
 
 bool

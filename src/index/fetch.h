@@ -26,6 +26,9 @@ typedef struct LshFetcher
 extern LshFetcher *lsh_fetcher_create(IndexScanDesc scan);
 extern void lsh_fetcher_end(LshFetcher *fetcher);
 
+/* Starts to fetch the page of a row that will soon be asked for. */
+extern void lsh_fetch_ahead(const LshFetcher *fetcher, uint64 tid);
+
 /*
  * Returns false if the scan's snapshot does not see the row. `value` is NULL for a null, and lives
  * in lsh_fetcher_memory() until the next call.

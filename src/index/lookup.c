@@ -10,6 +10,12 @@
 /* Rounding may set the hashes of parallel vectors apart, so no plan counts on a perfect match. */
 #define MAX_NATIVE 0.9999
 
+/* The processor fetches the rest of a longer bucket by itself. */
+#define PREFETCHED_ENTRIES 64
+
+/* Sorting an entry costs about as much as clearing and reading the marks of so many ordinals. */
+#define ORDINALS_AN_ENTRY 256
+
 LshTablePlan
 lsh_plan_tables(const LshCoder *coder, double native, double budget)
 {
@@ -38,67 +44,126 @@ lsh_prefix_chance(const LshCoder *coder, double native, int prefix)
 		   (odd_bits > 0 ? family->key_chance(scheme, native, odd_bits) : 1);
 }
 
-/* Returns false as soon as the scans have given more than `most` distinct ordinals. */
-static bool
-read_buckets(LshReader *reader, LshTableScan *scans, int tables, uint32 first, uint32 end,
-			 Size most, LshNumbers *ordinals)
+/* The buckets of one query in one segment. */
+typedef struct Buckets
 {
-	int shift = 63 - pg_leftmost_one_pos32(end - first);
+	LshReader *reader;
+	LshTableScan scans[LSH_MAX_TABLES];
+	int tables;
+	uint32 first; /* of the ordinals that are wanted */
+	uint32 end;
+	Size most; /* distinct ordinals that are worth testing */
+} Buckets;
 
-	for (LshTableScan *scan = scans; scan < scans + tables; scan++)
+/* Returns false if there are too many ordinals. */
+static bool
+gather_by_sorting(Buckets *buckets, LshNumbers *ordinals)
+{
+	LshReader *reader = buckets->reader;
+
+	for (int table = 0; table < buckets->tables; table++)
 	{
+		LshTableScan *scan = &buckets->scans[table];
+
 		while (scan->position < scan->end)
 		{
 			uint32 found[LSH_PAGE_WORDS];
-			int count = lsh_table_read_page(scan, &reader->locking[0], first, end, found);
+			int count =
+				lsh_table_read_page(scan, &reader->locking[0], buckets->first, buckets->end, found);
 
 			for (int i = 0; i < count; i++)
-				lsh_numbers_add(ordinals, (uint64) (found[i] - first) << shift);
+				lsh_numbers_add(ordinals, found[i]);
 			lsh_reader_allow_cancel(reader);
 		}
-		if (ordinals->count > 2 * most || scan == scans + tables - 1)
+	}
+	lsh_reader_unlock(reader);
+	lsh_numbers_sort(ordinals);
+	return ordinals->count <= buckets->most;
+}
+
+/* The same with a bit for each ordinal, which is faster for many entries. */
+static bool
+gather_by_marking(Buckets *buckets, LshNumbers *ordinals)
+{
+	LshReader *reader = buckets->reader;
+	uint32 first = buckets->first;
+	uint32 words = (buckets->end - first + 63) / 64;
+	uint64 *marks = palloc0(words * sizeof(uint64));
+	Size distinct = 0;
+
+	for (int table = 0; table < buckets->tables; table++)
+	{
+		LshTableScan *scan = &buckets->scans[table];
+
+		while (scan->position < scan->end && distinct <= buckets->most)
 		{
-			lsh_reader_unlock(reader);
-			lsh_numbers_sort(ordinals);
-			if (ordinals->count > most)
-				return false;
+			uint32 found[LSH_PAGE_WORDS];
+			int count = lsh_table_read_page(scan, &reader->locking[0], first, buckets->end, found);
+
+			for (int i = 0; i < count; i++)
+			{
+				uint64 *word = &marks[(found[i] - first) / 64];
+				uint64 marked = *word | UINT64CONST(1) << (found[i] - first) % 64;
+
+				distinct += marked != *word;
+				*word = marked;
+			}
+			lsh_reader_allow_cancel(reader);
 		}
 	}
-	for (Size i = 0; i < ordinals->count; i++)
-		ordinals->items[i] = first + (ordinals->items[i] >> shift);
-	return true;
+	lsh_reader_unlock(reader);
+	for (uint32 word = 0; word < words && distinct <= buckets->most; word++)
+		for (uint64 bits = marks[word]; bits != 0; bits &= bits - 1)
+			lsh_numbers_add(ordinals, first + word * 64 + pg_rightmost_one_pos64(bits));
+	pfree(marks);
+	return distinct <= buckets->most;
 }
 
 bool
 lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, uint32 first,
 			uint32 end, double limit, LshNumbers *ordinals)
 {
+	LshCursor *cursor = &segment->reader->locking[0];
+	const LshGeometry *geometry = &segment->geometry;
 	uint32 loose = LSH_MAX_KEY >> plan.prefix;
-	double share = (double) (end - first) / segment->geometry.keyed_rows;
+	double share = (double) (end - first) / geometry->keyed_rows;
 	double cost = plan.tables * LSH_TABLE_COST;
 	double largest = 0;
-	LshTableScan scans[LSH_MAX_TABLES];
+	double total = 0;
+	Buckets buckets;
 
 	if (plan.tables == 0 || cost > limit)
 		return false;
 	for (int table = 0; table < plan.tables; table++)
+		lsh_table_prefetch(cursor, geometry, table,
+						   lsh_directory_position(geometry, keys[table] & ~loose), 2);
+	for (int table = 0; table < plan.tables; table++)
 	{
+		LshTableScan *scan = &buckets.scans[table];
 		double entries;
 
-		scans[table] = lsh_table_scan(&segment->reader->locking[0], &segment->geometry, table,
-									  keys[table] & ~loose, keys[table] | loose);
+		*scan = lsh_table_scan(cursor, geometry, table, keys[table] & ~loose, keys[table] | loose);
+		if (scan->position < scan->end)
+			lsh_table_prefetch(cursor, geometry, table, scan->position,
+							   Min(scan->end - scan->position, PREFETCHED_ENTRIES));
 
 		/* A directory slot holds about this many entries with other keys, which cost little. */
-		entries = (double) scans[table].end - scans[table].position - (1 << LSH_BUCKET_SHIFT);
-		entries = Max(entries, 0) * share;
+		entries = (double) scan->end - scan->position - (1 << LSH_BUCKET_SHIFT);
+		entries = Max(entries, 0);
+		total += entries;
 
 		/* Copies of the query are in every bucket, so only one bucket's rows are surely distinct.
 		 */
-		largest = Max(largest, entries);
-		cost += LSH_ENTRY_COST * entries;
-		if (cost + LSH_CANDIDATE_COST * largest > limit)
+		largest = Max(largest, entries * share);
+		if (cost + LSH_ENTRY_COST * total + LSH_CANDIDATE_COST * largest > limit)
 			return false;
 	}
-	return read_buckets(segment->reader, scans, plan.tables, first, end,
-						(Size) Min(limit / LSH_CANDIDATE_COST, end - first), ordinals);
+
+	buckets.reader = segment->reader;
+	buckets.tables = plan.tables;
+	buckets.first = first;
+	buckets.end = end;
+	buckets.most = (Size) Min(limit / LSH_CANDIDATE_COST, end - first);
+	return total * ORDINALS_AN_ENTRY > end - first ? gather_by_marking(&buckets, ordinals)
+												   : gather_by_sorting(&buckets, ordinals);
 }

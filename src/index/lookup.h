@@ -6,10 +6,10 @@
 #include "index/segment.h"
 
 /* Rough times in nanoseconds, from cached pages. Only their ratios matter. */
-#define LSH_SCAN_BYTE_COST 0.2   /* of heads */
-#define LSH_TABLE_COST 700.0     /* two pages */
-#define LSH_ENTRY_COST 25.0      /* reading one, and dropping it if it repeats a row */
-#define LSH_CANDIDATE_COST 250.0 /* reading one head out of order */
+#define LSH_SCAN_BYTE_COST 0.15  /* of heads */
+#define LSH_TABLE_COST 450.0     /* two pages */
+#define LSH_ENTRY_COST 5.0       /* reading one, and dropping it if it repeats a row */
+#define LSH_CANDIDATE_COST 120.0 /* reading one head out of order */
 
 /* Which tables to look in, and for how many leading bits of the key. */
 typedef struct LshTablePlan

@@ -1,6 +1,8 @@
 /* A growing array of numbers. */
 #include "postgres.h"
 
+#include "port/pg_bitutils.h"
+
 #include "index/numbers.h"
 #include "sketch/host.h"
 #include "sketch/sort.h"
@@ -16,19 +18,37 @@ lsh_numbers_grow(LshNumbers *numbers)
 						 : lsh_realloc(numbers->items, numbers->room * sizeof(uint64));
 }
 
+/* The sort is fastest on numbers that are spread over all 64 bits. */
 void
 lsh_numbers_sort(LshNumbers *numbers)
 {
+	uint64 *items = numbers->items;
+	Size count = numbers->count;
+	uint64 least = PG_UINT64_MAX;
+	uint64 greatest = 0;
 	uint64 *sorted;
+	int shift;
 
-	if (numbers->count < 2)
+	if (count < 2)
 		return;
-	sorted = lsh_alloc(numbers->count * sizeof(uint64));
-	numbers->room = numbers->count;
-	numbers->count =
-		lsh_sort_distinct((uint64_t *) numbers->items, numbers->count, (uint64_t *) sorted);
-	lsh_free(numbers->items);
-	numbers->items = sorted;
+	for (Size i = 0; i < count; i++)
+	{
+		least = Min(least, items[i]);
+		greatest = Max(greatest, items[i]);
+	}
+	shift = 63 - pg_leftmost_one_pos64((greatest - least) | 1);
+	for (Size i = 0; i < count; i++)
+		items[i] = (items[i] - least) << shift;
+
+	sorted = lsh_alloc(count * sizeof(uint64));
+	*numbers =
+		(LshNumbers){.items = sorted,
+					 .count = lsh_sort_distinct((uint64_t *) items, count, (uint64_t *) sorted),
+					 .room = count};
+	lsh_free(items);
+	count = numbers->count;
+	for (Size i = 0; i < count; i++)
+		sorted[i] = least + (sorted[i] >> shift);
 }
 
 bool

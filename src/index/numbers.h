@@ -19,7 +19,7 @@ lsh_numbers_add(LshNumbers *numbers, uint64 number)
 	numbers->items[numbers->count++] = number;
 }
 
-/* Sorts them, and drops repeats. Fastest on numbers that differ in their top bits. */
+/* Sorts them, and drops repeats. */
 extern void lsh_numbers_sort(LshNumbers *numbers);
 
 /* Of sorted numbers. */

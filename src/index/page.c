@@ -8,6 +8,7 @@
 #include "storage/smgr.h"
 
 #include "index/page.h"
+#include "index/recent.h"
 
 /* Blocks added under one hold of the extension lock. */
 #define EXTEND_STEP 64
@@ -96,7 +97,12 @@ lsh_page_lock(Relation index, uint64 extent, BlockNumber block, int mode,
 	Page page;
 
 	error_context_stack = &context;
-	buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+
+	/* ReadRecentBuffer() takes a spinlock, for which all backends would queue on the metapage. */
+	if (strategy == NULL && block != LSH_META_BLOCK && mode == BUFFER_LOCK_SHARE)
+		buffer = lsh_recent_read(index, block);
+	else
+		buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 	error_context_stack = context.previous;
 	LockBuffer(buffer, mode);
 	page = BufferGetPage(buffer);

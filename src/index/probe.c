@@ -108,6 +108,10 @@ make_comparing_rule(LshProbe *probe, int class, LshRule *rule)
 		apart = (double) probe->size + near - 2 * rule->overlap;
 		rule->head_limit = (int) Min(apart, LSH_SHORT_HEAD_BYTES * BITS_PER_BYTE);
 		rule->admits = apart >= 0;
+
+		/* An overlap is a whole number, so few pairs of small sizes can be right at a threshold. */
+		if (rule->admits)
+			rule->native = lsh_measure_at(LSH_MEASURE_JACCARD, rule->overlap, probe->size, near);
 	}
 	else
 	{

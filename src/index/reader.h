@@ -9,6 +9,7 @@
 
 #include "index/coder.h"
 #include "index/meta.h"
+#include "index/recent.h"
 
 struct LshReader;
 
@@ -74,6 +75,15 @@ lsh_cursor_page(LshCursor *cursor, uint32 page)
 	if (unlikely(cursor->page != page))
 		lsh_cursor_move(cursor, page);
 	return cursor->data;
+}
+
+/* Starts to fetch some of the data of a page that a locking cursor will soon be on. */
+static inline void
+lsh_cursor_prefetch(const LshCursor *cursor, uint32 page, Size offset, Size bytes)
+{
+	lsh_recent_prefetch(cursor->reader->index, cursor->extent->start + page,
+						(int) (LSH_PAGE_DATA_OFFSET + offset),
+						(int) Min(bytes, LSH_PAGE_BYTES - offset));
 }
 
 /* Reports damage on the cursor's page. */

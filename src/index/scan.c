@@ -13,6 +13,8 @@
 #include "index/search.h"
 #include "sketch/host.h"
 
+#define FETCH_AHEAD 8
+
 /* A row of a scan that sorts all its rows. A null distance is infinite. */
 typedef struct SortedRow
 {
@@ -33,6 +35,7 @@ typedef struct Progress
 	LshNearest *nearest;
 	Size count;
 	Size next;
+	Size fetched; /* the last candidate whose page is on its way */
 } Progress;
 
 typedef struct ScanOpaque
@@ -113,6 +116,21 @@ test_row(IndexScanDesc desc, uint64 tid, double *distances)
 	return passes;
 }
 
+/* The same for one of the candidates, which are tested in turn. */
+static bool
+test_candidate(IndexScanDesc desc, Size number, double *distances)
+{
+	ScanOpaque *scan = desc->opaque;
+	Progress *progress = &scan->progress;
+
+	/* The distance grows from one row, since a caller may want no more. */
+	Size last = Min(number + Min(number + 1, FETCH_AHEAD), progress->count - 1);
+
+	while (progress->fetched < last)
+		lsh_fetch_ahead(scan->fetcher, progress->candidates[++progress->fetched]);
+	return test_row(desc, progress->candidates[number], distances);
+}
+
 static Size
 sorted_row_bytes(IndexScanDesc desc)
 {
@@ -144,7 +162,7 @@ sort_candidates(IndexScanDesc desc, Progress *progress)
 		SortedRow *row = (SortedRow *) (progress->sorted + passed * bytes);
 
 		row->tid = progress->candidates[i];
-		passed += test_row(desc, row->tid, row->distances);
+		passed += test_candidate(desc, i, row->distances);
 	}
 	progress->count = passed;
 	qsort_arg(progress->sorted, passed, bytes, compare_sorted_rows, desc);
@@ -264,8 +282,8 @@ next_row(IndexScanDesc desc, uint64 *tid)
 	}
 	while (progress->next < progress->count)
 	{
-		*tid = progress->candidates[progress->next++];
-		if (test_row(desc, *tid, NULL))
+		*tid = progress->candidates[progress->next];
+		if (test_candidate(desc, progress->next++, NULL))
 			return true;
 	}
 	return false;

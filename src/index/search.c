@@ -9,12 +9,18 @@
 #include "index/search.h"
 #include "sketch/packed.h"
 
+/* Rows whose pages are fetched together. */
+#define BATCH 32
+
+/* Of a tail, or of the next page of a scan. */
+#define PREFETCHED_BYTES 128
+
 typedef struct Searcher
 {
 	const LshSearch *search;
 	LshProbe *probe;
 	LshReader *reader;
-	BlockNumber heap_blocks;
+	BlockNumber heap_blocks; /* from the catalog, until a row lies beyond that */
 	int64 candidates;
 	int64 survivors;
 	double planned_native; /* what `plan` is for */
@@ -79,6 +85,15 @@ search_buffer(Searcher *searcher, const LshExtent *buffer)
 	}
 }
 
+static void
+prefetch_tail(const Searcher *searcher, const LshSegment *segment, LshTier tier, uint32 ordinal)
+{
+	const LshColumn *tails = &segment->geometry.tails[tier];
+
+	lsh_column_prefetch(&searcher->reader->locking[1], tails, ordinal,
+						Min(tails->record_bytes, PREFETCHED_BYTES));
+}
+
 /* The rest of the test, for a row whose head has passed or is not compared. */
 static void
 finish_row(Searcher *searcher, const LshSegment *segment, const LshRule *rule, int class,
@@ -107,9 +122,14 @@ scan_heads(Searcher *searcher, const LshSegment *segment, const LshRun *run, con
 	uint16 hits[LSH_PAGE_BYTES / LSH_SHORT_HEAD_BYTES + LSH_SCAN_SLACK];
 	int field_bits;
 	const uint8 *own = lsh_probe_head(searcher->probe, rule->tier, &field_bits);
-	int hit_count = lsh_scan_rows(own, heads, (int) column->record_bytes, (int) count, field_bits,
-								  rule->head_limit, hits);
+	int hit_count;
 
+	if (first + count < run[1].first)
+		lsh_column_prefetch(&searcher->reader->locking[0], column, first + count, PREFETCHED_BYTES);
+	hit_count = lsh_scan_rows(own, heads, (int) column->record_bytes, (int) count, field_bits,
+							  rule->head_limit, hits);
+	for (int i = 0; i < Min(hit_count, BATCH); i++)
+		prefetch_tail(searcher, segment, rule->tier, first + hits[i]);
 	for (int i = 0; i < hit_count; i++)
 		finish_row(searcher, segment, rule, (int) run->class, first + hits[i],
 				   lsh_probe_test_head(searcher->probe, rule,
@@ -159,31 +179,73 @@ scan_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *fir
 		scan_run(searcher, segment, run - 1);
 }
 
+/* A row that the tables gave. */
+typedef struct Candidate
+{
+	uint32 ordinal;
+	uint16 class;
+	int16 distance; /* of its head, once that has passed */
+} Candidate;
+
+/* Keeps the candidates whose heads pass, and returns their number. */
+static int
+test_heads(Searcher *searcher, const LshSegment *segment, Candidate *candidates, int count)
+{
+	LshCursor *heads = &searcher->reader->locking[0];
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		Candidate row = candidates[i];
+		const LshRule *rule = lsh_probe_rule(searcher->probe, row.class);
+
+		row.distance = lsh_probe_test_head(
+			searcher->probe, rule,
+			lsh_column_record(heads, &segment->geometry.heads[rule->tier], row.ordinal));
+		if (row.distance >= 0)
+		{
+			prefetch_tail(searcher, segment, rule->tier, row.ordinal);
+			candidates[kept++] = row;
+		}
+	}
+	return kept;
+}
+
 /* Tests the rows that the tables gave, which lie in runs from `run` on. */
 static void
 test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 			  const LshNumbers *ordinals)
 {
-	LshCursor *heads = &searcher->reader->locking[0];
-
-	for (Size i = 0; i < ordinals->count; i++)
+	for (Size next = 0; next < ordinals->count;)
 	{
-		uint32 ordinal = ordinals->items[i];
-		const LshRule *rule;
-		int distance;
+		Candidate batch[BATCH];
+		int count = 0;
 
+		for (; count < BATCH && next < ordinals->count; next++)
+		{
+			uint32 ordinal = ordinals->items[next];
+			const LshRule *rule;
+
+			while (ordinal >= run[1].first)
+				run++;
+			rule = lsh_probe_rule(searcher->probe, (int) run->class);
+			if (!rule->admits)
+				continue;
+			lsh_column_prefetch(&searcher->reader->locking[0], &segment->geometry.heads[rule->tier],
+								ordinal, 1);
+			batch[count++] = (Candidate){.ordinal = ordinal, .class = run->class};
+		}
+		searcher->candidates += count;
+		count = test_heads(searcher, segment, batch, count);
+		for (const Candidate *row = batch; row < batch + count; row++)
+		{
+			/* A nearest-neighbour search may have raised the threshold since. */
+			const LshRule *rule = lsh_probe_rule(searcher->probe, row->class);
+
+			if (rule->admits)
+				finish_row(searcher, segment, rule, row->class, row->ordinal, row->distance);
+		}
 		lsh_reader_allow_cancel(searcher->reader);
-		while (ordinal >= run[1].first)
-			run++;
-		rule = lsh_probe_rule(searcher->probe, (int) run->class);
-		if (!rule->admits)
-			continue;
-		searcher->candidates++;
-		distance = lsh_probe_test_head(
-			searcher->probe, rule,
-			lsh_column_record(heads, &segment->geometry.heads[rule->tier], ordinal));
-		if (distance >= 0)
-			finish_row(searcher, segment, rule, (int) run->class, ordinal, distance);
 	}
 }
 
@@ -269,7 +331,10 @@ static void
 search_extents(LshReader *reader, const LshMeta *meta, void *argument)
 {
 	const LshSearch *search = argument;
-	Searcher searcher = {.search = search, .probe = search->probe, .reader = reader};
+	Searcher searcher = {.search = search,
+						 .probe = search->probe,
+						 .reader = reader,
+						 .heap_blocks = Max(search->source->heap->rd_rel->relpages, 0)};
 
 	lsh_probe_prepare(search->probe, &reader->coder, search->query);
 	search->begin(search->state);

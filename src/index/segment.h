@@ -62,6 +62,15 @@ lsh_column_record(LshCursor *cursor, const LshColumn *column, uint32 ordinal)
 	return (const uint8 *) data + (Size) (position % column->per_page) * column->record_bytes;
 }
 
+static inline void
+lsh_column_prefetch(const LshCursor *cursor, const LshColumn *column, uint32 ordinal, Size bytes)
+{
+	uint32 position = ordinal - column->first_ordinal;
+
+	lsh_cursor_prefetch(cursor, column->first_page + position / column->per_page,
+						(Size) (position % column->per_page) * column->record_bytes, bytes);
+}
+
 static inline bool
 lsh_tail_is_dead(const uint8 *record)
 {
@@ -76,6 +85,23 @@ lsh_table_word(LshCursor *cursor, const LshGeometry *geometry, int table, uint32
 	const char *data = lsh_cursor_page(cursor, geometry->table_page + word / LSH_PAGE_WORDS);
 
 	return (const uint32 *) data + word % LSH_PAGE_WORDS;
+}
+
+static inline void
+lsh_table_prefetch(const LshCursor *cursor, const LshGeometry *geometry, int table, uint32 position,
+				   uint32 words)
+{
+	uint64 word = table * geometry->table_words + position;
+
+	lsh_cursor_prefetch(cursor, geometry->table_page + word / LSH_PAGE_WORDS,
+						word % LSH_PAGE_WORDS * sizeof(uint32), words * sizeof(uint32));
+}
+
+/* Where a table's directory has the word for a key. */
+static inline uint32
+lsh_directory_position(const LshGeometry *geometry, uint32 key)
+{
+	return geometry->keyed_rows + (key >> (LSH_KEY_BITS - geometry->directory_bits));
 }
 
 /* The entries of one table whose keys lie in a range, in turn. */
