@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from statistics import mean
 from time import perf_counter
 
 from figures import RECALL, Figure, Side, Target
-from search import search
+from search import Searcher, search
 from server import CORES, Server
 from workbench import QUERIES, WORD_SHINGLES, Index, Workbench, gin, lsh
 
@@ -99,18 +98,18 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
     server.warm(filled.table, filled.name)
     bench.build(lsh(corpus))
     queries, others = bench.sample(corpus, QUERIES), bench.other_rows(corpus)
-
-    def searched(index: Index, threshold: float) -> Side:
-        run = search(server, index, threshold, queries, others)
-        return Side(mean(run.seconds), bench.sets(corpus).score_search(run.answers, threshold))
-
+    searchers = [Searcher(filled, queries), Searcher(lsh(corpus), queries)]
     built = "lsh, indexed afterwards"
     for threshold in (0.5, 0.8):
+        as_filled, as_built = (
+            Side(run.mean(queries), bench.sets(corpus).score_search(run.answers, threshold))
+            for run in search(server, threshold, searchers, others)
+        )
         yield Figure(
             f"Search of the filled `{corpus}` at {threshold}",
             "s",
-            searched(filled, threshold),
-            replace(searched(lsh(corpus), threshold), name=built),
+            as_filled,
+            replace(as_built, name=built),
             Target(times=0.67, recall=RECALL),
         )
     yield Figure(

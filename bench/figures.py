@@ -1,12 +1,13 @@
 """What a case reports, and when that meets its target."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from statistics import median
 from time import perf_counter
 
 RECALL = 0.99
 MB = 1e6
+TURNS = 10
 
 
 @dataclass(frozen=True)
@@ -87,3 +88,14 @@ def timed(work: Callable[[], object], reset: Callable[[], object] = lambda: None
         work()
         times.append(perf_counter() - start)
     return median(times)
+
+
+def timed_in_turns(works: Mapping[str, Callable[[], object]]) -> dict[str, float]:
+    """Median seconds of each. They take turns, so that a slow spell of the machine hits all."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(TURNS):
+        for name, work in works.items():
+            start = perf_counter()
+            work()
+            times[name].append(perf_counter() - start)
+    return {name: median(seconds) for name, seconds in times.items()}

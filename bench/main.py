@@ -29,6 +29,7 @@ LIBRARIES = ("datasketch", "rensa", "fastsketchlsh", "SetSimilaritySearch", "num
 # A name's first word is its section of the page.
 CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     **{f"search-{name}": partial(search.warm, corpus=name) for name in search.SEARCHES},
+    "search-limits": search.limits,
     "search-cold": search.cold,
     "recall": search.planted,
     "nearest-names": nearest.names,

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import mean
 
 import peers
 from exact import Pair
-from figures import RECALL, Figure, Side, Target, score, timed
+from figures import RECALL, Figure, Side, Target, score, timed, timed_in_turns
 from search import settings
 from server import CORES, Server
 from workbench import WORD_SHINGLES, Workbench, gin, tf_idf_query
@@ -60,24 +61,36 @@ def load_code(bench: Workbench, source: str) -> Similarities:
 
 def code(bench: Workbench) -> Iterator[Figure]:
     exact = load_code(bench, CODE)
-    sides = {}
-    for cores in CORES:
-        with bench.server.cores(cores):
-            sides[cores] = ours(bench.server, CODE, CODE_THRESHOLD, exact)
+    server = bench.server
     for name, (sketch, core_counts, times) in PEERS.items():
         bands = peers.tune(sketch, exact, RECALL)
         for cores in core_counts:
             work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
-            theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
+            with server.cores(cores):
+                before = ours(server, CODE, CODE_THRESHOLD, exact)
+                theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
+                after = ours(server, CODE, CODE_THRESHOLD, exact)
             yield Figure(
                 f"All pairs of `code` at {CODE_THRESHOLD}, {CORES[cores]}",
                 "s",
-                sides[cores],
+                replace(after, value=mean(side.value or 0 for side in (before, after))),
                 theirs,
                 Target(times=times, recall=RECALL),
                 headline="All pairs of code" if cores == 1 else "",
             )
     peers.forget_tokens()
+
+    pairs = f"lsh_pairs($${CODE}$$, {CODE_THRESHOLD})"
+    stages = {
+        "Read and decompress `code`": "SELECT count(ascii(v)) FROM code",
+        "The same, and make its sets": f"SELECT count({WORD_SHINGLES}) FROM code",
+        "The same, and find their pairs": f"SELECT count(*) FROM {pairs}",
+    }
+    for cores in CORES:
+        with server.cores(cores):
+            works = {stage: partial(server.run, query) for stage, query in stages.items()}
+            for stage, seconds in timed_in_turns(works).items():
+                yield Figure(f"{stage}, {CORES[cores]}", "s", Side(seconds))
 
 
 def code_exact(bench: Workbench) -> Iterator[Figure]:

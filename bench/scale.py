@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
-from statistics import mean
 from time import perf_counter
 
 from corpus import CORPORA, write
 from exact import Pair, as_pairs
 from figures import MB, RECALL, Figure, Score, Side, Target, timed
-from search import cold_search, search
+from search import Searcher, cold_search, search
 from server import Server
 from workbench import WARM_UP_QUERIES, Workbench, lsh
 
@@ -75,20 +74,22 @@ def index(bench: Workbench) -> Iterator[Figure]:
     server = bench.server
     sides: dict[str, list[Side]] = {"build": [], "size": [], "warm": [], "cold": []}
     small, large = bench.scaled(1_000_000), bench.scaled(10_000_000)
-    for rows in (small, large):
-        people = People(server, rows)
-        built = lsh(people.table)
-        groups = people.groups[: small // BLOCK]
-        queries = [next(iter(group.items())) for group in groups]
-        planted = [(next(iter(group)), row) for group in groups for row in list(group)[1:]]
+    tables = [People(server, small), People(server, large)]
+    indexes = [lsh(people.table) for people in tables]
+    groups = tables[0].groups
+    queries = [next(iter(group.items())) for group in groups]
+    planted = [(next(iter(group)), row) for group in groups for row in list(group)[1:]]
+    asked = dict(queries)
+    start = server.run(f"SELECT id, v FROM {tables[0].table} LIMIT {WARM_UP_QUERIES}")
+    others = [(row, text) for row, text in start if row not in asked]
 
+    for people, built in zip(tables, indexes, strict=True):
         sides["build"].append(Side(bench.build(built, 2)))
-        sides["size"].append(Side(server.size(built.name) / rows))
-        asked = dict(queries)
-        start = server.run(f"SELECT id, v FROM {people.table} LIMIT {WARM_UP_QUERIES}")
-        others = [(row, text) for row, text in start if row not in asked]
-        run = search(server, built, THRESHOLD, queries, others)
-        sides["warm"].append(Side(mean(run.seconds), people.score(as_pairs(run.answers), planted)))
+        sides["size"].append(Side(server.size(built.name) / people.rows))
+    server.warm(*(built.name for built in indexes), *(built.table for built in indexes))
+    runs = search(server, THRESHOLD, [Searcher(built, queries) for built in indexes], others)
+    for people, built, run in zip(tables, indexes, runs, strict=True):
+        sides["warm"].append(Side(run.mean(queries), people.score(as_pairs(run.answers), planted)))
         sides["cold"].append(Side(cold_search(server, built, THRESHOLD, queries)))
         server.run(f"DROP TABLE {people.table}")
 

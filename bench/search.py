@@ -1,12 +1,13 @@
 """Threshold search beside pg_trgm's GIN, with a warm and a cold cache."""
 
+import random
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field, replace
 from statistics import mean
 
 from exact import as_pairs
-from figures import RECALL, Figure, Side, Target, score
+from figures import RECALL, TURNS, Figure, Side, Target, score
 from server import Server
 from workbench import QUERIES, Index, Workbench, gin, lsh
 
@@ -34,29 +35,58 @@ def settings(server: Server, index: Index, threshold: float) -> AbstractContextM
 
 
 @dataclass(frozen=True)
+class Searcher:
+    """One side of a comparison."""
+
+    index: Index
+    queries: Queries
+    prepared: bool = False
+
+    # Text -> the addresses of its matches. If given, they are read and tested with no search.
+    matches: dict[str, str] | None = None
+
+    def statement(self, threshold: float) -> str:
+        query = statement(self.index, threshold)
+        # IS TRUE hides the condition from the index.
+        return query if self.matches is None else f"{query} IS TRUE AND ctid = ANY($2::tid[])"
+
+    def parameters(self, text: str) -> list[str]:
+        return [text] if self.matches is None else [text, self.matches[text]]
+
+
+@dataclass
 class Searches:
-    seconds: list[float]
-    answers: dict[int, list[int]]
     first: float  # mean seconds of the connection's first queries
+    seconds: dict[int, float] = field(default_factory=dict)
+    answers: dict[int, list[int]] = field(default_factory=dict)
+
+    def mean(self, queries: Queries) -> float:
+        return mean(self.seconds[row] for row, _ in queries)
 
 
 def search(
-    server: Server,
-    index: Index,
-    threshold: float,
-    queries: Queries,
-    others: Queries,
-    first: int = 1,
-) -> Searches:
-    """Runs the queries on a new connection, after a warm-up with the others."""
-    query = statement(index, threshold)
-    server.reconnect()
-    with settings(server, index, threshold):
-        server.expect_plan(index.name, query, queries[0][1])
-        start = server.warm_up(query, ([text] for _, text in others), first)
-        results = {row: server.ask(query, text) for row, text in queries}
-    seconds = [seconds for seconds, _ in results.values()]
-    return Searches(seconds, {row: ids for row, (_, ids) in results.items()}, start)
+    server: Server, threshold: float, searchers: list[Searcher], others: Queries, first: int = 1
+) -> list[Searches]:
+    """Each warms up a new connection with the other rows. Then they take turns."""
+    with ExitStack() as stack:
+        sessions = [stack.enter_context(server.session()) for _ in searchers]
+        runs = []
+        for session, searcher in zip(sessions, searchers, strict=True):
+            query = searcher.statement(threshold)
+            node = searcher.index.name if searcher.matches is None else "Tid Scan"
+            stack.enter_context(settings(session, searcher.index, threshold))
+            session.expect_plan(node, query, *searcher.parameters(searcher.queries[0][1]))
+            if searcher.prepared:
+                session.prepare(query)
+            probes = (searcher.parameters(text) for _, text in others)
+            runs.append(Searches(session.warm_up(query, probes, first)))
+        for turn in range(TURNS):
+            for session, searcher, run in zip(sessions, searchers, runs, strict=True):
+                query, queries = searcher.statement(threshold), searcher.queries[turn::TURNS]
+                for row, text in random.Random(turn).sample(queries, len(queries)):
+                    answer = session.ask(query, *searcher.parameters(text))
+                    run.seconds[row], run.answers[row] = answer
+    return runs
 
 
 def cold_search(server: Server, index: Index, threshold: float, queries: Queries) -> float:
@@ -85,21 +115,23 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
     for threshold, (count, times) in SEARCHES[corpus].items():
         shared = queries[: bench.scaled(count)]
         first = max(len(shared) // 10, 2)
-        run = search(bench.server, lsh(corpus), threshold, queries, others, first)
-        peer_run = search(bench.server, gin(corpus), threshold, shared, others, first)
-        seconds, answers, peer_answers = run.seconds, run.answers, peer_run.answers
+        searchers = [Searcher(lsh(corpus), queries), Searcher(gin(corpus), shared)]
+        run, peer_run = search(bench.server, threshold, searchers, others, first)
+        answers, peer_answers = run.answers, peer_run.answers
         ours = sets.score_search(answers, threshold)
         theirs = sets.score_search(peer_answers, threshold)
         work = f"Search `{corpus}` at {threshold}"
         yield Figure(
             f"{work}, mean of {len(shared)} queries",
             "s",
-            Side(mean(seconds[: len(shared)]), ours),
-            Side(mean(peer_run.seconds), theirs, gin(corpus).label),
+            Side(run.mean(shared), ours),
+            Side(peer_run.mean(shared), theirs, gin(corpus).label),
             Target(times=times, recall=RECALL),
             headline=f"Search {corpus} at {threshold}",
         )
-        yield Figure(f"{work}, mean of {len(queries):,} queries", "s", Side(mean(seconds), ours))
+        yield Figure(
+            f"{work}, mean of {len(queries):,} queries", "s", Side(run.mean(queries), ours)
+        )
         yield Figure(
             f"{work}, first {first} queries of a connection",
             "s",
@@ -115,6 +147,37 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
                 Side(score=score(found, rows, rows)),
                 target=Target(recall=RECALL),
             )
+
+
+def limits(bench: Workbench) -> Iterator[Figure]:
+    """The shortest search without the server's share of it, and that share without the search."""
+    server, corpus, threshold = bench.server, "names", 0.8
+    queries = prepare(bench, corpus)
+    others = bench.other_rows(corpus)
+    count, times = SEARCHES[corpus][threshold]
+    shared = queries[: bench.scaled(count)]
+    addresses = statement(lsh(corpus), threshold).replace("id", "array_agg(ctid)::text", 1)
+    matches = {text: server.value(addresses, text) or "{}" for _, text in queries + others}
+
+    ours, peer = Searcher(lsh(corpus), queries), Searcher(gin(corpus), shared)
+    for label, searchers, target in (
+        (
+            "prepared on both sides",
+            [replace(ours, prepared=True), replace(peer, prepared=True)],
+            Target(times=times, recall=RECALL),
+        ),
+        (
+            "with no search: given the matches' `ctid`s",
+            [replace(ours, matches=matches), peer],
+            None,
+        ),
+    ):
+        sides = [
+            Side(run.mean(shared), bench.sets(corpus).score_search(run.answers, threshold))
+            for run in search(server, threshold, searchers, others)
+        ]
+        work = f"Search `{corpus}` at {threshold}, mean of {len(shared)} queries, {label}"
+        yield Figure(work, "s", sides[0], replace(sides[1], name=peer.index.label), target)
 
 
 def cold(bench: Workbench) -> Iterator[Figure]:

@@ -1,5 +1,6 @@
 """A private PostgreSQL server, and the measurements that need its processes and files."""
 
+import copy
 import os
 import platform
 import re
@@ -51,6 +52,10 @@ def parallel_workers(postmaster: int) -> Iterator[int]:
                 yield int(child)
 
 
+def statement_name(statement: str) -> bytes:
+    return b"%d" % hash(statement)
+
+
 class Server:
     def __init__(self, folder: Path, pg_config: str) -> None:
         self.folder = folder
@@ -84,10 +89,19 @@ class Server:
             prepare_threshold=None,
         )
         self.run("LOAD 'minhash_lsh'; LOAD 'pg_trgm'")
+        self._prepared: set[bytes] = set()
 
     def reconnect(self) -> None:
         self.connection.close()
         self._connect()
+
+    @contextmanager
+    def session(self) -> Iterator["Server"]:
+        """The same server, through a new connection."""
+        other = copy.copy(self)
+        other._connect()
+        with other.connection:
+            yield other
 
     def run(self, statement: str, *parameters: object) -> list[tuple[Any, ...]]:
         """Runs a statement whose parameters are $1, $2 and so on."""
@@ -160,11 +174,20 @@ class Server:
         if node not in plan:
             raise RuntimeError(f"the plan lacks {node!r}:\n{plan[:2000]}")
 
+    def prepare(self, statement: str) -> None:
+        """From now on, ask() runs it as a prepared statement."""
+        self.connection.pgconn.prepare(statement_name(statement), statement.encode())
+        self._prepared.add(statement_name(statement))
+
     def ask(self, statement: str, *parameters: object) -> tuple[float, list[int]]:
         """Seconds and ids of one query, through bare libpq: parsed, planned, run and received."""
+        client, name = self.connection.pgconn, statement_name(statement)
         command, values = statement.encode(), [str(value).encode() for value in parameters]
         start = perf_counter()
-        result = self.connection.pgconn.exec_params(command, values)
+        if name in self._prepared:
+            result = client.exec_prepared(name, values)
+        else:
+            result = client.exec_params(command, values)
         seconds = perf_counter() - start
         if result.status != pq.ExecStatus.TUPLES_OK:
             raise RuntimeError(result.error_message.decode())

@@ -8,7 +8,7 @@ import numpy as np
 import peers
 import rensa
 from exact import Sets
-from figures import Figure, Side, Target, timed
+from figures import Figure, Side, Target, timed_in_turns
 from workbench import TRIGRAMS, WORD_SHINGLES, Workbench
 
 HASHES = (128, 256)
@@ -33,8 +33,12 @@ def compare(
     rows = server.count("tokens")
 
     def figure(hashes: int) -> Figure:
-        ours = timed(lambda: server.run(f"SELECT count(minhash(v, {hashes}, 32)) FROM tokens"))
-        theirs = {name: timed(partial(sketch, hashes)) for name, sketch in sketchers.items()}
+        statement = f"SELECT count(minhash(v, {hashes}, 32)) FROM tokens"
+        theirs = timed_in_turns(
+            {name: partial(sketch, hashes) for name, sketch in sketchers.items()}
+            | {"ours": partial(server.run, statement)}
+        )
+        ours = theirs.pop("ours")
         best = min(theirs, key=theirs.__getitem__)
         return Figure(
             f"{work}, {hashes} hashes",
