@@ -5,6 +5,7 @@
 #include "storage/predicate.h"
 #include "utils/memutils.h"
 
+#include "index/append.h"
 #include "index/callbacks.h"
 #include "index/coder.h"
 #include "index/maintain.h"
@@ -37,12 +38,7 @@ append_to_page(Relation index, const LshExtent *open, const LshRow *row, int byt
 		lsh_page_misplaced(index, block);
 	fits = lsh_page_used(BufferGetPage(buffer)) + bytes <= LSH_PAGE_BYTES;
 	if (fits)
-	{
-		GenericXLogState *log = GenericXLogStart(index);
-
-		lsh_page_append(GenericXLogRegisterBuffer(log, buffer, 0), row, bytes);
-		GenericXLogFinish(log);
-	}
+		lsh_append_logged(index, buffer, row, bytes);
 	UnlockReleaseBuffer(buffer);
 	return fits;
 }
