@@ -6,6 +6,9 @@
 
 #include "index/reader.h"
 
+/* Each row of a buffer is found through the one before, so a cache miss would stall the scan. */
+#define ROWS_AHEAD_BYTES 1024
+
 void
 lsh_reader_init(LshReader *reader, Relation index, BufFile *file, const LshScheme *scheme)
 {
@@ -160,8 +163,11 @@ lsh_buffer_next(LshBufferScan *scan)
 			return NULL;
 		lsh_cursor_move(cursor, scan->next_page++);
 		scan->offset = 0;
+		if (cursor->copy == NULL && scan->next_page < cursor->extent->used_pages)
+			lsh_cursor_prefetch(cursor, scan->next_page, 0, ROWS_AHEAD_BYTES);
 	}
 	row = (const LshRow *) (cursor->data + scan->offset);
+	__builtin_prefetch(cursor->data + Min(scan->offset + ROWS_AHEAD_BYTES, cursor->used));
 	if (cursor->used - scan->offset < (int) offsetof(LshRow, keys) || row->class >= LSH_CLASSES)
 		lsh_cursor_corrupt(cursor, "A buffered row has no valid class.");
 

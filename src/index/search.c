@@ -15,6 +15,9 @@
 /* Of a tail, or of the next page of a scan. */
 #define PREFETCHED_BYTES 128
 
+/* What a segment's header commonly has. */
+#define HEADER_BYTES 512
+
 typedef struct Searcher
 {
 	const LshSearch *search;
@@ -336,6 +339,10 @@ search_extents(LshReader *reader, const LshMeta *meta, void *argument)
 						 .reader = reader,
 						 .heap_blocks = Max(search->source->heap->rd_rel->relpages, 0)};
 
+	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
+		if (lsh_is_segment(extent))
+			lsh_recent_prefetch(reader->index, extent->start + extent->pages - 1,
+								LSH_PAGE_DATA_OFFSET, HEADER_BYTES);
 	lsh_probe_prepare(search->probe, &reader->coder, search->query);
 	search->begin(search->state);
 	for (uint32 i = 0; i < meta->count; i++)
