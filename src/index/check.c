@@ -111,25 +111,26 @@ check_tables(const LshSegment *segment, LshCursor *directory, LshCursor *entries
 	for (int table = 0; table < segment->reader->coder.scheme.l; table++)
 	{
 		LshTableScan scan = lsh_table_scan(directory, geometry, table, 0, LSH_MAX_KEY);
-		int64 previous = -1;
-		uint32 key;
-		uint32 ordinal;
+		uint64 least = 0;
+		uint64 read[LSH_PAGE_WORDS];
+		int count;
 
 		if (scan.position != 0 || scan.end != geometry->keyed_rows)
 			lsh_cursor_corrupt(directory, "A table does not have one entry for each row.");
 		memset(listed, 0, bitmap_bytes);
-		while (lsh_table_next(&scan, directory, entries, &key, &ordinal))
-		{
-			int64 entry = (int64) key << 32 | ordinal;
+		while ((count = lsh_table_read(&scan, directory, entries, read, lengthof(read))) > 0)
+			for (int i = 0; i < count; i++)
+			{
+				uint32 ordinal = (uint32) read[i];
 
-			if (entry <= previous)
-				lsh_cursor_corrupt(entries, "A table is out of order.");
-			if (listed[ordinal / BITS_PER_BYTE] >> (ordinal % BITS_PER_BYTE) & 1)
-				lsh_cursor_corrupt(entries, "A table holds a row twice.");
-			listed[ordinal / BITS_PER_BYTE] |= 1 << (ordinal % BITS_PER_BYTE);
-			keys[ordinal] += key_print(table, key);
-			previous = entry;
-		}
+				if (read[i] < least)
+					lsh_cursor_corrupt(entries, "A table is out of order.");
+				if (listed[ordinal / BITS_PER_BYTE] >> (ordinal % BITS_PER_BYTE) & 1)
+					lsh_cursor_corrupt(entries, "A table holds a row twice.");
+				listed[ordinal / BITS_PER_BYTE] |= 1 << (ordinal % BITS_PER_BYTE);
+				keys[ordinal] += key_print(table, lsh_entry_key(read[i]));
+				least = read[i] + 1;
+			}
 	}
 }
 

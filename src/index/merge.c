@@ -8,7 +8,16 @@
 
 #define GROUP_ROWS 64
 #define EXHAUSTED PG_UINT64_MAX
+#define INPUT_ENTRIES 256
 #define OUTPUT_ENTRIES 1024
+
+/* In the tournament, an entry's ordinal moves up to make room for the number of its input. */
+#define INPUT_BITS 10
+#define MAX_INPUTS (1 << INPUT_BITS)
+#define KEY_MASK (PG_UINT64_MAX << (64 - LSH_KEY_BITS))
+
+StaticAssertDecl((uint64) LSH_MAX_SEGMENT_ROWS << INPUT_BITS <= ~KEY_MASK, "entries do not fit");
+StaticAssertDecl(LSH_MAX_EXTENTS <= MAX_INPUTS, "inputs cannot be numbered");
 
 /* Enough about GROUP_ROWS adjacent rows of an input to give each its new ordinal. */
 typedef struct Group
@@ -26,14 +35,10 @@ typedef struct Input
 	uint32 shift[LSH_CLASSES]; /* by run: a new ordinal less the input's live rows before it */
 	const LshRun *next_run;    /* to be copied */
 	LshTableScan table;
+	const uint64 *next; /* of `entries`, which are of that table and ready for the tournament */
+	const uint64 *end;
+	uint64 entries[INPUT_ENTRIES];
 } Input;
-
-/* The next entry of an input's table, in a heap. */
-typedef struct Front
-{
-	uint64 entry;
-	Input *input;
-} Front;
 
 static inline bool
 is_live(const Input *input, uint32 ordinal)
@@ -147,67 +152,102 @@ copy_column(LshWriter *writer, const LshCoder *coder, Input *inputs, int count, 
 	lsh_writer_end_column(writer);
 }
 
-static inline uint64
-next_entry(Input *input)
+static inline uint32
+new_ordinal(const Input *input, uint32 ordinal)
 {
 	const LshRun *runs = input->segment->header.runs;
-	uint32 key;
-	uint32 ordinal;
-	uint32 run;
+	uint32 run = input->groups[ordinal / GROUP_ROWS].run;
 
-	do
-	{
-		if (!lsh_table_next(&input->table, &input->cursors[0], &input->cursors[1], &key, &ordinal))
-			return EXHAUSTED;
-	} while (!is_live(input, ordinal));
-	for (run = input->groups[ordinal / GROUP_ROWS].run; ordinal >= runs[run + 1].first;)
+	while (ordinal >= runs[run + 1].first)
 		run++;
-	return lsh_table_entry(key, input->shift[run] + live_before(input, ordinal));
+	return input->shift[run] + live_before(input, ordinal);
 }
 
-/* heap[count] is a sentinel, so that a lone child needs no branch of its own. */
-static inline void
-sift_down(Front *heap, int count, int place)
-{
-	Front moving = heap[place];
-
-	for (int child = 2 * place + 1; child < count; child = 2 * place + 1)
-	{
-		child += heap[child + 1].entry < heap[child].entry;
-		if (moving.entry <= heap[child].entry)
-			break;
-		heap[place] = heap[child];
-		place = child;
-	}
-	heap[place] = moving;
-}
-
+/* Reads on to at least one live entry, or else gives EXHAUSTED. */
 static void
-merge_table(LshWriter *writer, Input *inputs, int count, Front *heap, int table)
+refill(Input *input, int number)
 {
-	uint64 output[OUTPUT_ENTRIES];
+	uint64 *entries = input->entries;
+	int kept = 0;
 
-	for (int i = 0; i < count; i++)
+	while (kept == 0)
 	{
-		Input *input = &inputs[i];
+		int count = lsh_table_read(&input->table, &input->cursors[0], &input->cursors[1], entries,
+								   INPUT_ENTRIES);
 
+		if (count == 0)
+			entries[kept++] = EXHAUSTED;
+		for (int i = 0; i < count; i++)
+		{
+			uint32 ordinal = (uint32) entries[i];
+
+			entries[kept] = (entries[i] & KEY_MASK) |
+							(uint64) new_ordinal(input, ordinal) << INPUT_BITS | number;
+			kept += is_live(input, ordinal);
+		}
+	}
+	input->next = entries;
+	input->end = entries + kept;
+}
+
+static inline uint64
+next_entry(Input *inputs, int number)
+{
+	Input *input = &inputs[number];
+
+	if (unlikely(input->next == input->end))
+		refill(input, number);
+	return *input->next++;
+}
+
+/* Plays the matches below a node of the tournament, keeps their losers, and returns the winner. */
+static uint64
+play(uint64 *losers, int node, int leaves, Input *inputs, int count)
+{
+	uint64 left;
+	uint64 right;
+
+	if (node >= leaves)
+		return node - leaves < count ? next_entry(inputs, node - leaves) : EXHAUSTED;
+	left = play(losers, 2 * node, leaves, inputs, count);
+	right = play(losers, 2 * node + 1, leaves, inputs, count);
+	losers[node] = Max(left, right);
+	return Min(left, right);
+}
+
+/* A tournament, unlike a heap, takes no branch on the entries. */
+static void
+merge_table(LshWriter *writer, Input *inputs, int count, int table)
+{
+	int leaves = (int) pg_nextpower2_32(count);
+	uint64 losers[MAX_INPUTS];
+	uint64 output[OUTPUT_ENTRIES];
+	uint64 winner;
+
+	for (Input *input = inputs; input < inputs + count; input++)
+	{
 		input->table =
 			lsh_table_scan(&input->cursors[0], &input->segment->geometry, table, 0, LSH_MAX_KEY);
-		heap[i] = (Front){.entry = next_entry(input), .input = input};
+		input->next = input->end;
 	}
-	heap[count].entry = EXHAUSTED;
-	for (int place = count / 2 - 1; place >= 0; place--)
-		sift_down(heap, count, place);
-
-	while (heap[0].entry != EXHAUSTED)
+	winner = play(losers, 1, leaves, inputs, count);
+	while (winner != EXHAUSTED)
 	{
 		Size filled = 0;
 
-		while (filled < OUTPUT_ENTRIES && heap[0].entry != EXHAUSTED)
+		while (filled < OUTPUT_ENTRIES && winner != EXHAUSTED)
 		{
-			output[filled++] = heap[0].entry;
-			heap[0].entry = next_entry(heap[0].input);
-			sift_down(heap, count, 0);
+			int number = (int) (winner % MAX_INPUTS);
+
+			output[filled++] = (winner & KEY_MASK) | (winner & ~KEY_MASK) >> INPUT_BITS;
+			winner = next_entry(inputs, number);
+			for (int node = (leaves + number) >> 1; node > 0; node >>= 1)
+			{
+				uint64 rival = losers[node];
+
+				losers[node] = Max(winner, rival);
+				winner = Min(winner, rival);
+			}
 		}
 		lsh_writer_entries(writer, output, filled);
 	}
@@ -221,7 +261,6 @@ lsh_merge(const LshCoder *coder, LshSegment **segments, int count, LshTarget *ta
 		AllocSetContextCreate(CurrentMemoryContext, "lsh merge", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Input *inputs = palloc0(count * sizeof(Input));
-	Front *heap = palloc0((count + 1) * sizeof(Front));
 	uint32 class_rows[LSH_CLASSES];
 	LshExtent extent = {0};
 
@@ -243,7 +282,7 @@ lsh_merge(const LshCoder *coder, LshSegment **segments, int count, LshTarget *ta
 				copy_column(writer, coder, inputs, count, (LshTier) tier, true);
 		}
 		for (int table = 0; table < coder->scheme.l; table++)
-			merge_table(writer, inputs, count, heap, table);
+			merge_table(writer, inputs, count, table);
 		extent = lsh_writer_finish(writer);
 	}
 	MemoryContextSwitchTo(caller);

@@ -125,32 +125,50 @@ lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table, uin
 	return scan;
 }
 
-bool
-lsh_table_next(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uint32 *key,
-			   uint32 *ordinal)
+/* The scan's next entries, as far as their page goes, and their number. */
+static inline const uint32 *
+next_words(const LshTableScan *scan, LshCursor *entries, uint32 *count)
+{
+	const uint32 *words = lsh_table_word(entries, scan->geometry, scan->table, scan->position);
+	uint32 on_page = (const uint32 *) entries->data + LSH_PAGE_WORDS - words;
+
+	*count = Min(on_page, scan->end - scan->position);
+	return words;
+}
+
+int
+lsh_table_read(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uint64 *read, int room)
 {
 	const LshGeometry *geometry = scan->geometry;
+	int ordinal_bits = geometry->ordinal_bits;
+	uint32 mask = (UINT32_C(1) << ordinal_bits) - 1;
+	uint32 greatest = 0;
+	const uint32 *words;
+	uint32 count;
 
-	while (scan->position < scan->end)
+	if (scan->position == scan->end)
+		return 0;
+	words = next_words(scan, entries, &count);
+	count = Min(count, (uint32) room);
+	for (uint32 i = 0; i < count;)
 	{
-		uint32 entry;
+		uint64 base;
 
 		/* This stops at the last slot at the latest, whose end is scan->end. */
-		while (scan->position >= scan->slot_end)
+		while (scan->position + i >= scan->slot_end)
 			scan->slot_end = directory_word(directory, scan, ++scan->slot + 1, scan->slot_end);
-		entry = *lsh_table_word(entries, geometry, scan->table, scan->position++);
-		*key = scan->slot << (LSH_KEY_BITS - geometry->directory_bits) |
-			   entry >> geometry->ordinal_bits;
-		if (*key > scan->high_key)
-			break;
-		if (*key < scan->low_key)
-			continue;
-		*ordinal = geometry->bare_rows + (entry & ((UINT32_C(1) << geometry->ordinal_bits) - 1));
-		if (unlikely(*ordinal >= geometry->rows))
-			lsh_cursor_corrupt(entries, "A table names a row that the segment does not have.");
-		return true;
+		base = lsh_table_entry(scan->slot << (LSH_KEY_BITS - geometry->directory_bits),
+							   geometry->bare_rows);
+		for (uint32 stop = Min(count, scan->slot_end - scan->position); i < stop; i++)
+		{
+			read[i] = base + lsh_table_entry(words[i] >> ordinal_bits, words[i] & mask);
+			greatest = Max(greatest, words[i] & mask);
+		}
 	}
-	return false;
+	if (unlikely(greatest >= geometry->keyed_rows))
+		lsh_cursor_corrupt(entries, "A table names a row that the segment does not have.");
+	scan->position += count;
+	return (int) count;
 }
 
 int
@@ -158,19 +176,19 @@ lsh_table_read_page(LshTableScan *scan, LshCursor *entries, uint32 first, uint32
 					uint32 ordinals[LSH_PAGE_WORDS])
 {
 	const LshGeometry *geometry = scan->geometry;
-	const uint32 *words = lsh_table_word(entries, geometry, scan->table, scan->position);
-	uint32 on_page = (const uint32 *) entries->data + LSH_PAGE_WORDS - words;
-	uint32 count = Min(on_page, scan->end - scan->position);
+	uint32 count;
+	const uint32 *words = next_words(scan, entries, &count);
 	uint32 mask = (UINT32_C(1) << geometry->ordinal_bits) - 1;
 
 	/* Over several slots, the bits that entries hold are all 0 in the low key and 1 in the high. */
 	uint32 low = scan->low_key << geometry->ordinal_bits;
 	uint32 width = (scan->high_key << geometry->ordinal_bits | mask) - low;
+	uint32 bare_rows = geometry->bare_rows;
 	int found = 0;
 
 	for (uint32 i = 0; i < count; i++)
 	{
-		uint32 ordinal = geometry->bare_rows + (words[i] & mask);
+		uint32 ordinal = bare_rows + (words[i] & mask);
 
 		ordinals[found] = ordinal;
 		found += (words[i] - low <= width) & (ordinal - first < end - first);

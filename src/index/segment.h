@@ -104,6 +104,19 @@ lsh_directory_position(const LshGeometry *geometry, uint32 key)
 	return geometry->keyed_rows + (key >> (LSH_KEY_BITS - geometry->directory_bits));
 }
 
+/* A key and an ordinal, ordered as a table is. */
+static inline uint64
+lsh_table_entry(uint32 key, uint32 ordinal)
+{
+	return (uint64) key << (64 - LSH_KEY_BITS) | ordinal;
+}
+
+static inline uint32
+lsh_entry_key(uint64 entry)
+{
+	return entry >> (64 - LSH_KEY_BITS);
+}
+
 /* The entries of one table whose keys lie in a range, in turn. */
 typedef struct LshTableScan
 {
@@ -121,8 +134,12 @@ typedef struct LshTableScan
 extern LshTableScan lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table,
 								   uint32 low_key, uint32 high_key);
 
-extern bool lsh_table_next(LshTableScan *scan, LshCursor *directory, LshCursor *entries,
-						   uint32 *key, uint32 *ordinal);
+/*
+ * For a whole table, with two copying cursors: gives the next lsh_table_entry()s, up to `room`.
+ * Returns their number, which is 0 at the end.
+ */
+extern int lsh_table_read(LshTableScan *scan, LshCursor *directory, LshCursor *entries,
+						  uint64 *read, int room);
 
 /*
  * For a range that is a key prefix, which needs no more of the directory: reads to the end of a

@@ -111,18 +111,27 @@ put_word(LshWriter *writer, uint32 word)
 void
 lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
 {
-	const LshGeometry *geometry = &writer->geometry;
+	int ordinal_bits = writer->geometry.ordinal_bits;
+	int slot_shift = LSH_KEY_BITS - writer->geometry.directory_bits;
+	uint32 bare_rows = writer->geometry.bare_rows;
+	uint32 *slot_entries = writer->slot_entries;
 	LshBucket bucket = writer->bucket;
 
-	for (Size i = 0; i < count; i++)
+	for (Size done = 0; done < count;)
 	{
-		uint32 key = lsh_entry_key(entries[i]);
+		uint32 *words = next_record(writer, sizeof(uint32));
+		Size fitting = Min(count - done, (LSH_PAGE_BYTES - writer->used) / sizeof(uint32) + 1);
 
-		/* The shift drops exactly the bits that the directory holds. */
-		put_word(writer,
-				 key << geometry->ordinal_bits | ((uint32) entries[i] - geometry->bare_rows));
-		writer->slot_entries[key >> (LSH_KEY_BITS - geometry->directory_bits)]++;
-		lsh_count_bucket(&bucket, key, &writer->header.largest);
+		writer->used += (int) ((fitting - 1) * sizeof(uint32));
+		for (Size stop = done + fitting; done < stop; done++)
+		{
+			uint32 key = lsh_entry_key(entries[done]);
+
+			/* The shift drops exactly the bits that the directory holds. */
+			*words++ = key << ordinal_bits | ((uint32) entries[done] - bare_rows);
+			slot_entries[key >> slot_shift]++;
+			lsh_count_bucket(&bucket, key, &writer->header.largest);
+		}
 	}
 	writer->bucket = bucket;
 	writer->entries += count;

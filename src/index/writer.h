@@ -26,19 +26,6 @@ extern LshWriter *lsh_writer_begin(LshTarget *target, const LshCoder *coder,
 extern uint8 *lsh_writer_record(LshWriter *writer, int bytes);
 extern void lsh_writer_end_column(LshWriter *writer);
 
-/* A key and an ordinal, ordered as a table is. */
-static inline uint64
-lsh_table_entry(uint32 key, uint32 ordinal)
-{
-	return (uint64) key << (64 - LSH_KEY_BITS) | ordinal;
-}
-
-static inline uint32
-lsh_entry_key(uint64 entry)
-{
-	return entry >> (64 - LSH_KEY_BITS);
-}
-
 /* Counts the next key of a sorted table into its current bucket. */
 static inline void
 lsh_count_bucket(LshBucket *bucket, uint32 key, LshBucket *largest)
