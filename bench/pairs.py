@@ -67,6 +67,7 @@ def code(bench: Workbench) -> Iterator[Figure]:
         for cores in core_counts:
             work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
             with server.cores(cores):
+                server.expect_plan("Parallel Seq Scan" if cores > 1 else "Seq Scan", CODE)
                 before = ours(server, CODE, CODE_THRESHOLD, exact)
                 theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
                 after = ours(server, CODE, CODE_THRESHOLD, exact)
@@ -169,8 +170,11 @@ def companies(bench: Workbench) -> Iterator[Figure]:
     # OFFSET 0 keeps the sample out of the join, so that recall is that of the whole join.
     sampled = f"SELECT * FROM (SELECT a.id AS a, b.id {join} OFFSET 0) j WHERE a = ANY($1::int[])"
     for cores in CORES:
-        with server.cores(cores):
-            server.expect_plan("LSH Join", f"SELECT count(*) {join}")
+        # The table is under the size at which the server would use a worker by itself.
+        workers = {"min_parallel_table_scan_size": 0, "max_parallel_workers_per_gather": cores - 1}
+        with server.using(workers):
+            node = "Parallel " * (cores > 1) + "Custom Scan (LSH Join)"
+            server.expect_plan(node, f"SELECT count(*) {join}")
             seconds = timed(lambda: server.run(f"SELECT count(*) {join}"))
             yield Figure(
                 f"`companies` joined to itself at {threshold}, {CORES[cores]}",
