@@ -62,12 +62,10 @@ static void
 add_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
 {
 	LshBuilder *builder = state;
-	MemoryContext caller = MemoryContextSwitchTo(builder->row_context);
 	LshRowSpace space;
 
-	lsh_form_row(index, &builder->coder, values[0], nulls[0], live, tid, &space.row);
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(builder->row_context);
+	lsh_form_row(index, &builder->coder, values[0], nulls[0], live, tid, &space.row,
+				 builder->row_context);
 
 	if (lsh_batch_is_full(&builder->batch))
 		spill_batch(builder);

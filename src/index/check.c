@@ -216,12 +216,9 @@ static void
 put_table_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
 {
 	Check *check = state;
-	MemoryContext caller = MemoryContextSwitchTo(check->scratch);
 	LshRowSpace space;
 
-	lsh_form_row(index, &check->coder, values[0], nulls[0], false, tid, &space.row);
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(check->scratch);
+	lsh_form_row(index, &check->coder, values[0], nulls[0], false, tid, &space.row, check->scratch);
 	put_whole_row(check->visible, &check->coder, &space.row);
 }
 

@@ -3,6 +3,7 @@
 
 #include "port/pg_bitutils.h"
 #include "port/pg_bswap.h"
+#include "utils/memutils.h"
 
 #include "index/coder.h"
 #include "index/meta.h"
@@ -204,13 +205,9 @@ refuse_shape(Relation index, const LshShape *indexed, const LshShape *shape)
 	error_context_stack = context.previous;
 }
 
-void
-lsh_form_row(Relation index, LshCoder *coder, Datum datum, bool is_null, bool live, ItemPointer tid,
-			 LshRow *row)
+static void
+form_row(Relation index, LshCoder *coder, const LshValue *value, bool live, LshRow *row)
 {
-	const LshValue *value = is_null ? NULL : lsh_value_from_datum(datum);
-
-	row->tid = *tid;
 	if (value != NULL && lsh_value_size(value) > 0)
 	{
 		LshShape shape = lsh_value_shape(value);
@@ -230,4 +227,16 @@ lsh_form_row(Relation index, LshCoder *coder, Datum datum, bool is_null, bool li
 		}
 	}
 	lsh_encode_row(coder, value, row);
+}
+
+void
+lsh_form_row(Relation index, LshCoder *coder, Datum datum, bool is_null, bool live, ItemPointer tid,
+			 LshRow *row, MemoryContext scratch)
+{
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+
+	row->tid = *tid;
+	form_row(index, coder, is_null ? NULL : lsh_value_from_datum(datum), live, row);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(scratch);
 }

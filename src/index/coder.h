@@ -85,9 +85,10 @@ extern void lsh_encode_row(const LshCoder *coder, const LshValue *value, LshRow 
 
 /*
  * The row of any datum. The first live value that is not empty gives the index its shape, in
- * `coder` too. One of another shape is then an error if `live`, and an uncoded row if not.
+ * `coder` too. One of another shape is then an error if `live`, and an uncoded row if not. It
+ * works in `scratch`, and resets it.
  */
 extern void lsh_form_row(Relation index, LshCoder *coder, Datum datum, bool is_null, bool live,
-						 ItemPointer tid, LshRow *row);
+						 ItemPointer tid, LshRow *row, MemoryContext scratch);
 
 #endif

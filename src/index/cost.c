@@ -76,13 +76,8 @@ read_conditions(PlannerInfo *root, const IndexPath *path)
 static bool
 wants_nearest(const PlannerInfo *root, const IndexPath *path)
 {
-	const Node *limit = root->parse->limitCount;
-
-	if (list_length(path->indexorderbys) != 1)
-		return false;
-	if (limit != NULL && !(IsA(limit, Const) && ((const Const *) limit)->constisnull))
-		return true;
-	return lsh_nearest_cursors && root->tuple_fraction > 0;
+	return list_length(path->indexorderbys) == 1 &&
+		   (lsh_has_limit(root->parse) || (lsh_nearest_cursors && root->tuple_fraction > 0));
 }
 
 /* The cost of reading so many pages in each of `loops` searches, of which the later find them

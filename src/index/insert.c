@@ -17,7 +17,7 @@
 typedef struct Inserter
 {
 	LshCoder coder;
-	MemoryContext row_context;
+	MemoryContext scratch;
 } Inserter;
 
 /* What a failed append saw. */
@@ -99,24 +99,24 @@ advance_buffer(Relation index, const LshExtent *full)
 	return false;
 }
 
+/* May flush and merge, in `scratch`, which it resets. */
 static void
-insert_row(Relation index, const LshRow *row, int bytes)
+make_room(Relation index, const Obstacle *obstacle, MemoryContext scratch)
 {
-	Obstacle obstacle;
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
 
-	while (!try_append(index, row, bytes, &obstacle))
+	CHECK_FOR_INTERRUPTS();
+	if (obstacle->full.pages > 0)
 	{
-		CHECK_FOR_INTERRUPTS();
-		if (obstacle.full.pages > 0)
-		{
-			if (advance_buffer(index, &obstacle.full))
-				lsh_maintain(index, false);
-		}
-		else if (obstacle.backlog)
-			lsh_maintain(index, true);
-		else
-			lsh_reserve_extent(index, LSH_BUFFER_PAGES, LSH_EXTENT_OPEN);
+		if (advance_buffer(index, &obstacle->full))
+			lsh_maintain(index, false);
 	}
+	else if (obstacle->backlog)
+		lsh_maintain(index, true);
+	else
+		lsh_reserve_extent(index, LSH_BUFFER_PAGES, LSH_EXTENT_OPEN);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(scratch);
 }
 
 static Inserter *
@@ -128,7 +128,7 @@ create_inserter(Relation index, MemoryContext context)
 	lsh_meta_read(index, &meta);
 	lsh_meta_check_unicode(index, &meta);
 	inserter->coder = lsh_coder(&meta.scheme);
-	inserter->row_context = AllocSetContextCreate(context, "lsh insert", ALLOCSET_DEFAULT_SIZES);
+	inserter->scratch = AllocSetContextCreate(context, "lsh insert", ALLOCSET_DEFAULT_SIZES);
 	return inserter;
 }
 
@@ -137,18 +137,17 @@ lsh_insert(Relation index, Datum *values, bool *nulls, ItemPointer tid, Relation
 		   IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
 {
 	Inserter *inserter;
-	MemoryContext caller;
 	LshRowSpace space;
+	Obstacle obstacle;
 
 	if (info->ii_AmCache == NULL)
 		info->ii_AmCache = create_inserter(index, info->ii_Context);
 	inserter = info->ii_AmCache;
 
-	caller = MemoryContextSwitchTo(inserter->row_context);
-	lsh_form_row(index, &inserter->coder, values[0], nulls[0], true, tid, &space.row);
-	insert_row(index, &space.row, lsh_row_bytes(&inserter->coder, &space.row));
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(inserter->row_context);
+	lsh_form_row(index, &inserter->coder, values[0], nulls[0], true, tid, &space.row,
+				 inserter->scratch);
+	while (!try_append(index, &space.row, lsh_row_bytes(&inserter->coder, &space.row), &obstacle))
+		make_room(index, &obstacle, inserter->scratch);
 
 	/*
 	 * The server looked for serializable readers before this call. One that has searched since

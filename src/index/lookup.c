@@ -6,6 +6,7 @@
 #include "port/pg_bitutils.h"
 
 #include "index/lookup.h"
+#include "types/sieve.h"
 
 /* Rounding may set the hashes of parallel vectors apart, so no plan counts on a perfect match. */
 #define MAX_NATIVE 0.9999
@@ -24,10 +25,10 @@ lsh_plan_tables(const LshCoder *coder, double native, double budget)
 	for (int prefix = coder->prefix_hashes * coder->prefix_bits; prefix > 0; prefix--)
 	{
 		double chance = lsh_prefix_chance(coder, Min(native, MAX_NATIVE), prefix);
-		double tables = ceil(log(budget) / log1p(-chance));
+		double tables = lsh_tables_within(budget, chance);
 
-		if (chance > 0 && tables <= coder->scheme.l)
-			return (LshTablePlan){.tables = Max((int) tables, 1), .prefix = prefix};
+		if (tables <= coder->scheme.l)
+			return (LshTablePlan){.tables = (int) tables, .prefix = prefix};
 	}
 	return (LshTablePlan){0};
 }

@@ -55,7 +55,7 @@ struct LshBuckets
 
 	LshStore *overflow; /* being written, or NULL */
 	LshStore *reread;   /* being read, or NULL */
-	LshReader reader;
+	LshStoreReader reader;
 	uint64 reread_offset;
 };
 

@@ -58,7 +58,7 @@ parse_symmetric_measure(const text *argument)
 static void
 add_rows(LshJoin *join, const LshRanking *ranking)
 {
-	LshReader reader = lsh_ranking_reader(ranking);
+	LshStoreReader reader = lsh_ranking_reader(ranking);
 
 	for (int64 number = 0; number < ranking->count; number++)
 	{
@@ -93,8 +93,8 @@ static void
 return_rows(ReturnSetInfo *result, const LshRanking *ranking, LshLinkage *linkage,
 			LshMeasure measure)
 {
-	LshReader row_reader = lsh_ranking_reader(ranking);
-	LshReader representative_reader = lsh_ranking_reader(ranking);
+	LshStoreReader row_reader = lsh_ranking_reader(ranking);
+	LshStoreReader representative_reader = lsh_ranking_reader(ranking);
 	LshProgress progress = lsh_progress_start();
 	MemoryContext row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh cluster row", ALLOCSET_DEFAULT_SIZES);

@@ -116,7 +116,7 @@ static void
 gather_items(LshItems *items, LshSorter *by_offset)
 {
 	LshTask *task = items->task;
-	LshReader records = lsh_reader_open(items->records, 0);
+	LshStoreReader records = lsh_reader_open(items->records, 0);
 	LshItem *item = NULL;
 	const Row *row;
 	Row first = {0};

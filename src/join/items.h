@@ -50,8 +50,8 @@ typedef struct LshItems
 /* Reads items by number, fastest in ascending order. */
 typedef struct LshItemReader
 {
-	LshReader directory;
-	LshReader records;
+	LshStoreReader directory;
+	LshStoreReader records;
 } LshItemReader;
 
 extern LshItems *lsh_items_create(LshTask *task);

@@ -11,7 +11,7 @@
 typedef struct Cursor
 {
 	LshOperand operand;
-	LshReader copies;
+	LshStoreReader copies;
 	int64 row;
 	uint64 next_copy; /* the offset of the row after it */
 	const LshMember *member;
@@ -28,7 +28,7 @@ struct LshMatches
 
 	int64 block; /* -1 before the first */
 	LshItemReader block_reader;
-	LshReader stray_reader; /* for values that are not in their block */
+	LshStoreReader stray_reader; /* for values that are not in their block */
 	LshItemReader high_reader;
 
 	/* The match whose pairs are being returned. */
@@ -96,7 +96,7 @@ load_block(LshMatches *matches, int64 block)
 static LshOperand
 read_low(LshMatches *matches, uint32 number)
 {
-	LshReader *records = &matches->block_reader.records;
+	LshStoreReader *records = &matches->block_reader.records;
 	const LshItem *item;
 
 	if (number >> matches->candidates->block_bits != matches->block)
@@ -111,7 +111,7 @@ static LshOperand
 read_high(LshMatches *matches, uint32 number)
 {
 	LshItemReader *reader = &matches->high_reader;
-	LshReader *in_block = &matches->block_reader.records;
+	LshStoreReader *in_block = &matches->block_reader.records;
 	const LshItem *item = lsh_read_item(number >> matches->candidates->block_bits == matches->block
 											? &matches->block_reader
 											: reader,

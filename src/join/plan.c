@@ -165,21 +165,6 @@ least_native(const LshItems *items)
 	return least;
 }
 
-/* The tables of k hashes that keep the recall, or 0 if the family cannot supply so many. */
-static int
-tables_needed(const LshTask *task, int k, double native)
-{
-	LshScheme scheme = lsh_key_scheme(task, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k));
-	double chance = pow(task->family->key_chance(&scheme, native, scheme.key_bits), k);
-	double needed = 1;
-
-	if (scheme.k != k || !(chance > 0))
-		return 0;
-	if (chance < 1)
-		needed = ceil(log(lsh_table_budget(task->options.recall)) / log1p(-chance));
-	return needed <= scheme.l ? (int) Max(needed, 1) : 0;
-}
-
 /* A table draws k hashes, so C(matches, k) / C(hashes, k) estimates a pair's chance without bias.
  */
 static void
@@ -193,7 +178,7 @@ consider_tables(Planner *planner, const LshTally *by_matches, int hashes)
 		chances[matches] = 1;
 	for (int k = 1; native > 0 && k <= Min(LSH_MAX_K, hashes); k++)
 	{
-		int l = tables_needed(planner->task, k, native);
+		int l = lsh_tables_for(planner->task, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k), native);
 		Generation tables = {.plan = {.method = LSH_METHOD_TABLES, .k = k, .l = l},
 							 .setup_ns = hashing_ns(planner, k * l) + count * l * KEY_NS};
 

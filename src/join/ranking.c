@@ -42,9 +42,9 @@ static void
 begin_sort(Loader *loader, Size memory)
 {
 	const LshSource *source = loader->ranking->source;
-	const LshColumn number = {.type = INT8OID, .less = Int8LessOperator};
-	const LshColumn *columns[SORT_COLUMNS] = {source->grouped ? &source->group : &number,
-											  &source->id, &number, &number};
+	const LshSourceColumn number = {.type = INT8OID, .less = Int8LessOperator};
+	const LshSourceColumn *columns[SORT_COLUMNS] = {source->grouped ? &source->group : &number,
+													&source->id, &number, &number};
 	TupleDesc description = CreateTemplateTupleDesc(SORT_COLUMNS);
 	AttrNumber keys[SORT_COLUMNS];
 	Oid operators[SORT_COLUMNS];
@@ -97,7 +97,7 @@ static void
 number_rows(Loader *loader)
 {
 	LshRanking *ranking = loader->ranking;
-	LshColumn *column = &ranking->source->group;
+	LshSourceColumn *column = &ranking->source->group;
 	TupleTableSlot *slot = loader->slot;
 	uint64 groups = 0;
 	Datum group = 0;
@@ -140,14 +140,14 @@ lsh_ranking_create(LshSource *source, Size memory)
 	return ranking;
 }
 
-LshReader
+LshStoreReader
 lsh_ranking_reader(const LshRanking *ranking)
 {
 	return lsh_reader_open(ranking->rows, lsh_io_bytes(ranking->rows->memory));
 }
 
 LshRankedRow
-lsh_ranking_row(const LshRanking *ranking, LshReader *reader, int64 number)
+lsh_ranking_row(const LshRanking *ranking, LshStoreReader *reader, int64 number)
 {
 	const Place *place = lsh_paged_read(ranking->places, number);
 	const char *position = lsh_read(reader, place->offset, place->bytes);

@@ -26,10 +26,11 @@ typedef struct LshRankedRow
 /* Runs the source. Needs twice `memory` while it does, and keeps `memory`. */
 extern LshRanking *lsh_ranking_create(LshSource *source, Size memory);
 
-extern LshReader lsh_ranking_reader(const LshRanking *ranking);
+extern LshStoreReader lsh_ranking_reader(const LshRanking *ranking);
 
 /* Valid until the reader's next use. */
-extern LshRankedRow lsh_ranking_row(const LshRanking *ranking, LshReader *reader, int64 number);
+extern LshRankedRow lsh_ranking_row(const LshRanking *ranking, LshStoreReader *reader,
+									int64 number);
 
 extern void lsh_ranking_free(LshRanking *ranking);
 

@@ -23,7 +23,7 @@ typedef struct Slot
 
 typedef struct Run
 {
-	LshReader reader;
+	LshStoreReader reader;
 	uint64 offset; /* of its first unmerged record */
 	uint64 end;
 } Run;

@@ -29,7 +29,7 @@ typedef struct Receiver
 } Receiver;
 
 static void
-describe_column(LshColumn *column, Oid type, Oid collation)
+describe_column(LshSourceColumn *column, Oid type, Oid collation)
 {
 	column->type = type;
 	column->collation = collation;
@@ -161,7 +161,7 @@ lsh_source_check_match(const LshSource *left, const LshSource *right)
 
 /* Widens an integer, and detoasts. */
 static Datum
-column_datum(const LshColumn *column, Oid given_type, Datum datum)
+column_datum(const LshSourceColumn *column, Oid given_type, Datum datum)
 {
 	if (column->type == INT8OID && given_type == INT4OID)
 		return Int64GetDatum(DatumGetInt32(datum));
@@ -257,7 +257,7 @@ lsh_source_run(LshSource *source, LshSourceCallback callback, void *argument)
 }
 
 void
-lsh_column_pack(const LshColumn *column, Datum datum, StringInfo payload)
+lsh_column_pack(const LshSourceColumn *column, Datum datum, StringInfo payload)
 {
 	static const char padding[8] = {0};
 
@@ -270,7 +270,7 @@ lsh_column_pack(const LshColumn *column, Datum datum, StringInfo payload)
 }
 
 Datum
-lsh_column_unpack(const LshColumn *column, const char **position)
+lsh_column_unpack(const LshSourceColumn *column, const char **position)
 {
 	Datum datum = column->by_value ? *(const Datum *) *position : PointerGetDatum(*position);
 

@@ -9,7 +9,7 @@
 #include "types/value.h"
 
 /* The id or the group of a source. */
-typedef struct LshColumn
+typedef struct LshSourceColumn
 {
 	Oid type;
 	Oid collation;
@@ -17,12 +17,12 @@ typedef struct LshColumn
 	int16 length;
 	bool by_value;
 	SortSupportData order;
-} LshColumn;
+} LshSourceColumn;
 
 typedef struct LshSource
 {
-	LshColumn id;    /* of the type asked for */
-	LshColumn group; /* if `grouped` */
+	LshSourceColumn id;    /* of the type asked for */
+	LshSourceColumn group; /* if `grouped` */
 	bool grouped;
 	bool group_key_exact; /* equal keys mean equal groups */
 	bool ordered;         /* it has an ORDER BY, and rows come in that order */
@@ -64,15 +64,15 @@ extern void lsh_source_check_match(const LshSource *left, const LshSource *right
 extern void lsh_source_run(LshSource *source, LshSourceCallback callback, void *argument);
 
 static inline int
-lsh_column_compare(LshColumn *column, Datum a, Datum b)
+lsh_column_compare(LshSourceColumn *column, Datum a, Datum b)
 {
 	return ApplySortComparator(a, false, b, false, &column->order);
 }
 
 /* Appends a datum to a payload, padded to 8 bytes. */
-extern void lsh_column_pack(const LshColumn *column, Datum datum, StringInfo payload);
+extern void lsh_column_pack(const LshSourceColumn *column, Datum datum, StringInfo payload);
 
 /* The datum packed at *position, which moves past it. It may point into the payload. */
-extern Datum lsh_column_unpack(const LshColumn *column, const char **position);
+extern Datum lsh_column_unpack(const LshSourceColumn *column, const char **position);
 
 #endif

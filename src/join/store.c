@@ -118,16 +118,16 @@ lsh_store_free(LshStore *store)
 	pfree(store);
 }
 
-LshReader
+LshStoreReader
 lsh_reader_open(const LshStore *store, Size widest)
 {
 	if (lsh_store_spilled(store))
-		return (LshReader){.store = store, .widest = widest};
-	return (LshReader){.store = store, .window = store->tail, .end = store->bytes};
+		return (LshStoreReader){.store = store, .widest = widest};
+	return (LshStoreReader){.store = store, .window = store->tail, .end = store->bytes};
 }
 
 void
-lsh_reader_load(LshReader *reader, uint64 offset, Size bytes)
+lsh_reader_load(LshStoreReader *reader, uint64 offset, Size bytes)
 {
 	const LshStore *store = reader->store;
 
@@ -163,7 +163,7 @@ lsh_reader_load(LshReader *reader, uint64 offset, Size bytes)
 }
 
 void
-lsh_reader_move(LshReader *reader, uint64 offset, Size bytes)
+lsh_reader_move(LshStoreReader *reader, uint64 offset, Size bytes)
 {
 	bool near = offset >= reader->start && offset <= reader->end + LSH_NEAR_BYTES;
 	Size wider = Min(2 * (reader->end - reader->start) + LSH_NEAR_BYTES, reader->widest);
@@ -174,7 +174,7 @@ lsh_reader_move(LshReader *reader, uint64 offset, Size bytes)
 }
 
 void
-lsh_reader_close(LshReader *reader)
+lsh_reader_close(LshStoreReader *reader)
 {
 	if (reader->room > 0)
 		pfree(reader->window);

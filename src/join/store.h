@@ -20,7 +20,7 @@ typedef struct LshStore
 } LshStore;
 
 /* A window on a sealed store, which widens while reads move forward in small steps. */
-typedef struct LshReader
+typedef struct LshStoreReader
 {
 	const LshStore *store;
 	char *window;
@@ -28,7 +28,7 @@ typedef struct LshReader
 	Size widest;
 	uint64 start;
 	uint64 end;
-} LshReader;
+} LshStoreReader;
 
 /* A good width for a window, or a write, of something that may use `memory` in all. */
 static inline Size
@@ -51,23 +51,23 @@ lsh_store_spilled(const LshStore *store)
 	return store->file >= 0;
 }
 
-extern LshReader lsh_reader_open(const LshStore *store, Size widest);
+extern LshStoreReader lsh_reader_open(const LshStore *store, Size widest);
 
 /* Makes the window exactly this range, or as much of it as the store has. */
-extern void lsh_reader_load(LshReader *reader, uint64 offset, Size bytes);
+extern void lsh_reader_load(LshStoreReader *reader, uint64 offset, Size bytes);
 
-extern void lsh_reader_move(LshReader *reader, uint64 offset, Size bytes);
-extern void lsh_reader_close(LshReader *reader);
+extern void lsh_reader_move(LshStoreReader *reader, uint64 offset, Size bytes);
+extern void lsh_reader_close(LshStoreReader *reader);
 
 static inline bool
-lsh_reader_holds(const LshReader *reader, uint64 offset, Size bytes)
+lsh_reader_holds(const LshStoreReader *reader, uint64 offset, Size bytes)
 {
 	return offset >= reader->start && offset + bytes <= reader->end;
 }
 
 /* Valid until the reader's next call. Aligned to 8 bytes if every offset read is. */
 static inline const void *
-lsh_read(LshReader *reader, uint64 offset, Size bytes)
+lsh_read(LshStoreReader *reader, uint64 offset, Size bytes)
 {
 	if (unlikely(!lsh_reader_holds(reader, offset, bytes)))
 		lsh_reader_move(reader, offset, bytes);

@@ -56,6 +56,16 @@ lsh_key_scheme(const LshTask *task, int k, int l)
 	return scheme;
 }
 
+int
+lsh_tables_for(const LshTask *task, int k, int most, double native)
+{
+	LshScheme scheme = lsh_key_scheme(task, k, most);
+	double chance = pow(task->family->key_chance(&scheme, native, scheme.key_bits), k);
+	double needed = lsh_tables_within(lsh_table_budget(task->options.recall), chance);
+
+	return scheme.k == k && !scheme.dependent && needed <= scheme.l ? (int) needed : 0;
+}
+
 static inline uint32
 table_key(const LshScheme *scheme, const uint32 *hashes, const LshItem *item)
 {
@@ -102,7 +112,7 @@ hash_items(Tables *tables)
 
 /* The keys in one table of the block that starts at item `first`, and their number. */
 static const uint32 *
-read_keys(const Tables *tables, LshReader *reader, int table, uint64 first, Size *count)
+read_keys(const Tables *tables, LshStoreReader *reader, int table, uint64 first, Size *count)
 {
 	*count = Min(tables->items->count - first, tables->block_items);
 	return lsh_read(reader, sizeof(uint32) * (first * tables->scheme->l + table * *count),
@@ -122,7 +132,7 @@ mark_bit(uint32 key)
 }
 
 static void
-mark_keys(Tables *tables, LshReader *reader, int table)
+mark_keys(Tables *tables, LshStoreReader *reader, int table)
 {
 	bool two_sided = tables->items->task->options.two_sided;
 	Size count;
@@ -154,8 +164,9 @@ may_have_partner(const Tables *tables, uint32 key)
 static void
 fill_table(Tables *tables, int table)
 {
-	LshReader keys_reader = lsh_reader_open(tables->keys, 0);
-	LshReader entries = lsh_reader_open(tables->entries, lsh_io_bytes(tables->entries->memory * 2));
+	LshStoreReader keys_reader = lsh_reader_open(tables->keys, 0);
+	LshStoreReader entries =
+		lsh_reader_open(tables->entries, lsh_io_bytes(tables->entries->memory * 2));
 	Size width = tables->entry_bytes;
 	Size count;
 

@@ -46,19 +46,6 @@ native_floor(const LshScheme *scheme, double threshold)
 			   lsh_native_threshold(scheme, scheme->measure, threshold, small, 1));
 }
 
-/* How many bands of k hashes miss a match at most so often, or 0 if too many. */
-static int
-bands_needed(const LshTask *task, int k, double native, double miss)
-{
-	LshScheme scheme = lsh_key_scheme(task, k, MAX_BANDS);
-	double chance = pow(task->family->key_chance(&scheme, native, scheme.key_bits), k);
-
-	for (int l = 1; l <= scheme.l && scheme.k == k && !scheme.dependent; l++)
-		if (pow(1 - chance, l) <= miss)
-			return l;
-	return 0;
-}
-
 /* The recall of a call on the coordinator. current_setting() would round it. */
 Datum
 lsh_shard_recall(PG_FUNCTION_ARGS)
@@ -81,11 +68,12 @@ lsh_shard_bands(PG_FUNCTION_ARGS)
 
 	lsh_check_threshold(task.scheme.shape.kind, task.scheme.measure, threshold);
 	lsh_check_recall(recall);
+	task.options.recall = recall;
 	native = native_floor(&task.scheme, threshold);
 	for (int k = MIN_KEY_HASHES; k <= LSH_MAX_K && native > 0 && recall < 1; k++)
 	{
 		/* As in the sieve, rounding may set the hashes of parallel vectors slightly apart. */
-		int l = bands_needed(&task, k, Min(native, 1 - 1e-6), lsh_table_budget(recall));
+		int l = lsh_tables_for(&task, k, MAX_BANDS, Min(native, 1 - 1e-6));
 
 		if (l == 0)
 			break;

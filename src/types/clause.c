@@ -108,6 +108,14 @@ lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause)
 	return pow(10, -5 * (measure == LSH_MEASURE_JACCARD ? sqrt(threshold) : threshold));
 }
 
+bool
+lsh_has_limit(const Query *query)
+{
+	const Node *limit = query->limitCount;
+
+	return limit != NULL && !(IsA(limit, Const) && ((const Const *) limit)->constisnull);
+}
+
 /* The restriction and join estimator of % and %~, whose first three arguments are the same. */
 PG_FUNCTION_INFO_V1(lsh_selectivity);
 Datum

@@ -32,4 +32,7 @@ extern LshMeasure lsh_clause_measure(PlannerInfo *root, const LshClause *clause)
 /* The share of rows or pairs that it is taken to pass. */
 extern Selectivity lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause);
 
+/* Whether the query has a LIMIT other than ALL. */
+extern bool lsh_has_limit(const Query *query);
+
 #endif

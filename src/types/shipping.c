@@ -112,10 +112,7 @@ distance_operator(Oid function)
 static bool
 wants_nearest(const Query *query)
 {
-	const Node *limit = query->limitCount;
-
-	return query->sortClause != NIL && !query->hasWindowFuncs && limit != NULL &&
-		   !(IsA(limit, Const) && ((const Const *) limit)->constisnull);
+	return query->sortClause != NIL && !query->hasWindowFuncs && lsh_has_limit(query);
 }
 
 /* A shard cannot tell whether its cursor will be read to the end, so that is decided here. */

@@ -91,6 +91,14 @@ lsh_whole_budget(double recall)
 	return (TABLE_SHARE + PRUNING_SHARE) * (1 - recall);
 }
 
+double
+lsh_tables_within(double budget, double chance)
+{
+	if (!(chance > 0))
+		return INFINITY;
+	return chance >= 1 ? 1 : fmax(ceil(log(budget) / log1p(-chance)), 1);
+}
+
 static LshSieve *
 create_sieve(const LshScheme *scheme, double recall)
 {

@@ -31,6 +31,9 @@ extern double lsh_table_budget(double recall);
 /* Both chances, for tables whose candidates are pruned without loss. */
 extern double lsh_whole_budget(double recall);
 
+/* The fewest tables, each finding a pair by `chance`, that all miss it within the budget. */
+extern double lsh_tables_within(double budget, double chance);
+
 /* The pruning boundaries of one scheme at one recall, worked out as they are needed. */
 typedef struct LshSieve LshSieve;
 
