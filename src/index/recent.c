@@ -10,15 +10,30 @@
 /* As many as 1 GB has pages. */
 #define SLOTS (1 << 17)
 
+#define DOUBTS_A_WRONG_GUESS 16
+#define MAX_DOUBTS 256
+
 #define CACHE_LINE 64
 
 /* A slot is a guess, which the server checks. It may be out of date, or of another page. */
 static Buffer slots[SLOTS];
 
+/*
+ * So many prefetches do not trust their slot. Wrong guesses raise it, or an index that outgrows the
+ * slots or the shared buffers would never be read ahead from disk.
+ */
+static int doubts;
+
 static inline Buffer *
 slot_of(Relation relation, BlockNumber block)
 {
 	return &slots[(RelationGetRelid(relation) * UINT32_C(0x9e3779b9) + block) % SLOTS];
+}
+
+static inline void
+doubt(void)
+{
+	doubts = Min(doubts + DOUBTS_A_WRONG_GUESS, MAX_DOUBTS);
 }
 
 /* ReadRecentBuffer() does not count a use, so it would let a page that is in use be evicted. */
@@ -34,17 +49,20 @@ Buffer
 lsh_recent_read(Relation relation, BlockNumber block)
 {
 	Buffer *slot = slot_of(relation, block);
+	Buffer guess = *slot;
 
 	if (RelationUsesLocalBuffers(relation))
 		return ReadBuffer(relation, block);
-	if (*slot != InvalidBuffer && counts_no_more_uses(*slot) &&
-		ReadRecentBuffer(lsh_relation_locator(relation), MAIN_FORKNUM, block, *slot))
+	if (guess != InvalidBuffer && counts_no_more_uses(guess) &&
+		ReadRecentBuffer(lsh_relation_locator(relation), MAIN_FORKNUM, block, guess))
 	{
 		pgstat_count_buffer_read(relation);
 		pgstat_count_buffer_hit(relation);
+		return guess;
 	}
-	else
-		*slot = ReadBuffer(relation, block);
+	*slot = ReadBuffer(relation, block);
+	if (guess != InvalidBuffer && guess != *slot)
+		doubt();
 	return *slot;
 }
 
@@ -78,6 +96,15 @@ lsh_recent_prefetch(Relation relation, BlockNumber block, int offset, int bytes)
 
 	if (*slot == InvalidBuffer)
 		*slot = find_buffer(relation, block);
+	else if (doubts > 0 && effective_io_concurrency > 0)
+	{
+		Buffer guess = *slot;
+
+		doubts--;
+		*slot = find_buffer(relation, block);
+		if (*slot != guess)
+			doubt();
+	}
 	prefetch_lines(*slot, offset, bytes);
 }
 

@@ -12,7 +12,8 @@
 /* ReadBuffer(). */
 extern Buffer lsh_recent_read(Relation relation, BlockNumber block);
 
-/* Starts to fetch `bytes` of a page from `offset` on: from memory, or if it is unknown, from disk.
+/* Starts to fetch `bytes` of a page from `offset` on: from memory, or if it is not there, from
+ * disk.
  */
 extern void lsh_recent_prefetch(Relation relation, BlockNumber block, int offset, int bytes);
 
