@@ -32,9 +32,10 @@ compile=(clang -c -O0 -w -gline-tables-only -ffp-contract=off -fno-strict-aliasi
 link=(clang "${sanitize[@]}" -fsanitize=fuzzer -no-pie "-Wl,--unresolved-symbols=ignore-all")
 
 mkdir "$scratch"/{sketch,bayes,types,fuzz,unit}
-# No target reaches the SIMD kernels, which are slow to compile.
+# SIMD kernels are slow to compile, and the targets reach only the tokenizers'.
 for source in src/{sketch,bayes,types}/*.c test/fuzz/*.c test/unit/host.c; do
-	[[ $source == *_@(avx2|avx512|neon).c ]] || printf '%s\0' "$source" -o "$scratch/${source#*/}.o"
+	[[ $source == *_@(avx2|avx512|neon).c && $source != */@(text|sort)_* ]] ||
+		printf '%s\0' "$source" -o "$scratch/${source#*/}.o"
 done | xargs -0 -n 3 -P "$jobs" "${compile[@]}"
 ar rcs "$scratch/lsh.a" "$scratch"/{sketch,bayes,types}/*.o
 
