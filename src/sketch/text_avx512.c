@@ -17,8 +17,8 @@
 /* Beyond this size, a rolling polynomial takes fewer steps than a sum for each shingle. */
 #define SUMMED_WORDS 8
 
-/* A vector load waits long for numbers that were just stored one by one. */
-#define FEW_STRINGS 32
+/* Fewer words are joined faster one by one. */
+#define FEW_WORDS 32
 
 typedef uint64_t Lanes __attribute__((vector_size(64)));
 
@@ -142,6 +142,52 @@ find_edges(const uint8_t *text, size_t first, size_t end, uint32_t *edges)
 	return count;
 }
 
+/* lsh_trigram_byte() of each, widened. */
+static inline TARGET __m512i
+trigram_bytes(__m128i bytes)
+{
+	__m128i lower = _mm_or_si128(bytes, _mm_set1_epi8('a' - 'A'));
+	__mmask16 letters =
+		_mm_cmple_epu8_mask(_mm_sub_epi8(lower, _mm_set1_epi8('a')), _mm_set1_epi8('z' - 'a'));
+	__mmask16 digits =
+		_mm_cmple_epu8_mask(_mm_sub_epi8(bytes, _mm_set1_epi8('0')), _mm_set1_epi8('9' - '0'));
+
+	return _mm512_cvtepu8_epi32(_mm_mask_mov_epi8(_mm_set1_epi8(' '), letters | digits, lower));
+}
+
+static TARGET size_t
+list_trigrams(const uint8_t *text, size_t first, size_t end, uint64_t *packed)
+{
+	const __m512i space = _mm512_set1_epi32(' ');
+	uint32_t start = lsh_trigram_start(text, first);
+	__m512i earlier = _mm512_set1_epi64((start & 0xff) | (long long) (start >> 8) << 32);
+	size_t count = 0;
+
+	for (size_t at = first; at < end; at += 16)
+	{
+		__mmask16 inside = end - at >= 16 ? 0xffff : _bzhi_u32(0xffff, end - at);
+		__m512i third = trigram_bytes(_mm_maskz_loadu_epi8(inside, text + at));
+		__m512i second = _mm512_alignr_epi32(third, earlier, 15);
+		__m512i windows = _mm512_mask_alignr_epi32(space, _mm512_cmpneq_epi32_mask(second, space),
+												   third, earlier, 14) |
+						  _mm512_slli_epi32(second, 8) | _mm512_slli_epi32(third, 16);
+		__mmask16 kept =
+			_mm512_mask_cmpneq_epi32_mask(inside, windows, _mm512_set1_epi32(LSH_SPACES));
+		int found = __builtin_popcount(kept);
+		uint32_t filled = _bzhi_u32(0xffff, found);
+
+		windows = _mm512_mask_compress_epi32(windows, kept, windows);
+		_mm512_mask_storeu_epi64(packed + count, filled,
+								 _mm512_cvtepu32_epi64(_mm512_castsi512_si256(windows)));
+		if (end - at > LANES)
+			_mm512_mask_storeu_epi64(packed + count + LANES, filled >> LANES,
+									 _mm512_cvtepu32_epi64(_mm512_extracti64x4_epi64(windows, 1)));
+		count += found;
+		earlier = third;
+	}
+	return count;
+}
+
 /* The first 16 bytes of every other one of seven strings. A gather is slower on many processors. */
 static inline TARGET __m512i
 load_alternate(const uint8_t *text, const uint32_t *edges)
@@ -260,11 +306,6 @@ hash_windows(const uint8_t *text, size_t size, size_t count, uint64_t *tokens)
 static TARGET void
 hash_packed(uint64_t *items, size_t count)
 {
-	if (count < FEW_STRINGS)
-	{
-		lsh_text_avx2.hash_packed(items, count);
-		return;
-	}
 	for (size_t done = 0; done < count; done += LANES)
 	{
 		__mmask8 lanes = lanes_left(done, count);
@@ -302,7 +343,7 @@ join_words(uint64_t *items, size_t size, size_t count)
 	uint64_t weight = 1;
 	size_t done = 0;
 
-	if (size > SUMMED_WORDS || count < FEW_STRINGS)
+	if (size > SUMMED_WORDS || count < FEW_WORDS)
 	{
 		lsh_text_avx2.join_words(items, size, count);
 		return;
@@ -315,7 +356,7 @@ join_words(uint64_t *items, size_t size, size_t count)
 		join_vectors(items + done, size, weights, 1, lanes_left(done, count));
 }
 
-const LshTextKernels lsh_text_avx512 = {lower_ascii,  find_edges,  hash_spans,
+const LshTextKernels lsh_text_avx512 = {lower_ascii,  find_edges,  list_trigrams, hash_spans,
 										hash_windows, hash_packed, join_words};
 
 #endif

@@ -28,6 +28,12 @@ typedef struct LshTextKernels
 	 */
 	size_t (*find_edges)(const uint8_t *text, size_t first, size_t end, uint32_t *edges);
 
+	/*
+	 * Lists, as hash_packed() takes them, the trigrams of ASCII text that end at the bytes from
+	 * `first` to `end`. Returns their number.
+	 */
+	size_t (*list_trigrams)(const uint8_t *text, size_t first, size_t end, uint64_t *packed);
+
 	/* The token of each string from edges[2i] to edges[2i + 1]. */
 	void (*hash_spans)(const uint8_t *text, const uint32_t *edges, size_t count, uint64_t *tokens);
 
@@ -52,6 +58,28 @@ lsh_text_kernels(void)
 	static const LshTextKernels *const kernels[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_text);
 
 	return kernels[lsh_isa];
+}
+
+/* Three spaces, packed: no trigram. */
+#define LSH_SPACES 0x202020
+
+/* ASCII as a trigram has it: a letter in lower case, a digit, or else a space. */
+static inline uint32_t
+lsh_trigram_byte(uint8_t byte)
+{
+	static const char bytes[] = "                                                0123456789      "
+								" abcdefghijklmnopqrstuvwxyz      abcdefghijklmnopqrstuvwxyz     ";
+
+	return bytes[byte];
+}
+
+/* The two characters that start the trigram which ends at byte `at`, packed. */
+static inline uint32_t
+lsh_trigram_start(const uint8_t *text, size_t at)
+{
+	uint32_t second = at > 0 ? lsh_trigram_byte(text[at - 1]) : ' ';
+
+	return (at > 1 && second != ' ' ? lsh_trigram_byte(text[at - 2]) : ' ') | second << 8;
 }
 
 /* Folded text has only ASCII between its words. */

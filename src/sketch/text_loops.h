@@ -79,6 +79,25 @@ find_edges(const uint8_t *text, size_t first, size_t end, uint32_t *edges)
 	return count;
 }
 
+/* It takes no branch on the text. */
+static TARGET size_t
+list_trigrams(const uint8_t *text, size_t first, size_t end, uint64_t *packed)
+{
+	uint32_t last_two = lsh_trigram_start(text, first);
+	size_t count = 0;
+
+	for (size_t at = first; at < end; at++)
+	{
+		uint32_t code = lsh_trigram_byte(text[at]);
+		uint32_t window = last_two | code << 16;
+
+		packed[count] = window;
+		count += window != LSH_SPACES;
+		last_two = (code == ' ' ? LSH_SPACES : window) >> 8;
+	}
+	return count;
+}
+
 static TARGET void
 hash_spans(const uint8_t *text, const uint32_t *edges, size_t count, uint64_t *tokens)
 {
@@ -123,5 +142,5 @@ join_words(uint64_t *items, size_t size, size_t count)
 
 #define TEXT_KERNELS                                                                               \
 	{                                                                                              \
-		lower_ascii, find_edges, hash_spans, hash_windows, hash_packed, join_words                 \
+		lower_ascii, find_edges, list_trigrams, hash_spans, hash_windows, hash_packed, join_words  \
 	}

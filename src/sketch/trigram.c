@@ -11,17 +11,11 @@
 #include "sketch/tokenize.h"
 #include "sketch/unicode.h"
 
-/* Three ASCII characters are held in a number, the first in the lowest byte. */
-#define SPACES 0x202020
-
 /* Texts with fewer trigrams than THIN_FROM repeat few of them. */
 #define THIN_FROM 128
 #define RECENT_BITS 10
 
 static uint32_t crc_table[256];
-
-/* Each ASCII letter in lower case, each digit, and a space for the rest. */
-static uint8_t ascii_table[128];
 
 static int32_t
 word_character(int32_t code)
@@ -30,7 +24,7 @@ word_character(int32_t code)
 }
 
 static void
-fill_tables(void)
+fill_crc_table(void)
 {
 	for (uint32_t byte = 0; byte < 256; byte++)
 	{
@@ -40,10 +34,9 @@ fill_tables(void)
 			crc = (crc >> 1) ^ (crc & 1 ? 0xedb88320 : 0);
 		crc_table[byte] = crc;
 	}
-	for (int code = 0; code < 128; code++)
-		ascii_table[code] = word_character(code);
 }
 
+/* Three bytes are held in a number, the first lowest. */
 static inline uint64_t
 packed_token(uint32_t packed)
 {
@@ -79,7 +72,7 @@ unicode_trigrams(const uint8_t *at, const uint8_t *end, uint64_t *tokens)
 
 		window[0] = window[2] == ' ' ? ' ' : window[1];
 		window[1] = window[2];
-		window[2] = code < 0x80 ? ascii_table[code] : word_character(code);
+		window[2] = code < 0x80 ? (int32_t) lsh_trigram_byte(code) : word_character(code);
 		if (window[1] != ' ' || window[2] != ' ')
 			tokens[count++] = trigram_token(window);
 		lsh_poll_at(step);
@@ -106,32 +99,25 @@ thin_out(uint64_t *packed, size_t count)
 	return kept;
 }
 
-/* As unicode_trigrams(), with no branch on the text. */
+/* As unicode_trigrams(), for ASCII. */
 static size_t
 ascii_trigrams(const uint8_t *text, size_t length, uint64_t *tokens)
 {
-	uint32_t last_two = SPACES >> 8;
+	const LshTextKernels *kernels = lsh_text_kernels();
+	uint32_t last = lsh_trigram_start(text, length) | ' ' << 16;
 	size_t count = 0;
 
-	for (size_t i = 0; i < length;)
+	for (size_t at = 0; at < length; at += LSH_STRIDE)
 	{
-		size_t first = count;
+		size_t found = kernels->list_trigrams(text, at, lsh_stride_end(at, length), tokens + count);
 
-		for (size_t stop = lsh_stride_end(i, length); i < stop; i++)
-		{
-			uint32_t code = ascii_table[text[i]];
-			uint32_t window = last_two | code << 16;
-
-			tokens[count] = window;
-			count += window != SPACES;
-			last_two = (code == ' ' ? SPACES : window) >> 8;
-		}
-		if (count - first >= THIN_FROM)
-			count = first + thin_out(tokens + first, count - first);
-		lsh_text_kernels()->hash_packed(tokens + first, count - first);
+		if (found >= THIN_FROM)
+			found = thin_out(tokens + count, found);
+		kernels->hash_packed(tokens + count, found);
+		count += found;
 	}
-	if (last_two != SPACES >> 8)
-		tokens[count++] = packed_token(last_two | ' ' << 16);
+	if (last != LSH_SPACES)
+		tokens[count++] = packed_token(last);
 	return count;
 }
 
@@ -141,8 +127,8 @@ lsh_trigram(const char *text, size_t length)
 	const uint8_t *bytes = (const uint8_t *) text;
 	LshTokens tokens = {.items = lsh_alloc((length + 1) * sizeof(uint64_t))};
 
-	if (ascii_table[0] == 0)
-		fill_tables();
+	if (crc_table[1] == 0)
+		fill_crc_table();
 	tokens.count = lsh_is_ascii(text, length)
 					   ? ascii_trigrams(bytes, length, tokens.items)
 					   : unicode_trigrams(bytes, bytes + length, tokens.items);

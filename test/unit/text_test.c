@@ -72,6 +72,33 @@ finds_edges(size_t first, size_t end)
 	return right && count == expected;
 }
 
+static uint64_t
+trigram_byte(ptrdiff_t at)
+{
+	return at >= 0 && isalnum(text[at]) ? tolower(text[at]) : ' ';
+}
+
+static bool
+lists_trigrams(ptrdiff_t first, ptrdiff_t end)
+{
+	size_t count;
+	size_t expected = 0;
+	bool right = true;
+
+	fill_text(0x80);
+	tokens[end - first] = GUARD;
+	count = lsh_text_kernels()->list_trigrams(text, first, end, tokens);
+	for (ptrdiff_t at = first; at < end; at++)
+	{
+		uint64_t second = trigram_byte(at - 1);
+		uint64_t start = second == ' ' ? ' ' : trigram_byte(at - 2);
+
+		if (second != ' ' || trigram_byte(at) != ' ')
+			right &= tokens[expected++] == (start | second << 8 | trigram_byte(at) << 16);
+	}
+	return right && count == expected && tokens[end - first] == GUARD;
+}
+
 static bool
 hashes_spans(size_t count, size_t longest)
 {
@@ -159,6 +186,11 @@ main(void)
 		for (size_t first = 0; first < BYTES; first += LSH_TEXT_BLOCK)
 			right &= finds_edges(first, BYTES);
 		unit_check(right, "%s: edges of words", isa);
+
+		right = lists_trigrams(0, BYTES);
+		for (ptrdiff_t length = 0; length < 200; length++)
+			right &= lists_trigrams(length % 5, length % 5 + length);
+		unit_check(right, "%s: trigrams", isa);
 
 		right = hashes_spans(LSH_MAX_SPANS, 40) && hashes_spans(LSH_MAX_SPANS, 2000);
 		for (size_t count = 0; count < 70; count++)
