@@ -6,7 +6,7 @@ import platform
 import re
 import subprocess
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import mean
@@ -97,11 +97,17 @@ class Server:
 
     @contextmanager
     def session(self) -> Iterator["Server"]:
-        """The same server, through a new connection."""
+        """A new connection, with both ends on one core: waking another takes a varying time."""
         other = copy.copy(self)
         other._connect()
+        cores = os.sched_getaffinity(0)
         with other.connection:
-            yield other
+            try:
+                for process in (0, other.connection.info.backend_pid):
+                    os.sched_setaffinity(process, {min(cores)})
+                yield other
+            finally:
+                os.sched_setaffinity(0, cores)
 
     def run(self, statement: str, *parameters: object) -> list[tuple[Any, ...]]:
         """Runs a statement whose parameters are $1, $2 and so on."""
@@ -149,7 +155,7 @@ class Server:
         )
 
     @contextmanager
-    def using(self, settings: dict[str, object]) -> Iterator[None]:
+    def using(self, settings: Mapping[str, object]) -> Iterator[None]:
         for name, value in settings.items():
             self.run("SELECT set_config($1, $2, false)", name, str(value))
         try:
