@@ -39,13 +39,13 @@ apt_update_once() {
 	apt_is_updated=1
 }
 
-# need_packages NAME...: installs those Debian packages that are missing.
+# need_packages NAME[=VERSION]...: installs those Debian packages that are missing.
 need_packages() {
 	local name missing=() install=(install -y --no-install-recommends --no-remove)
 
 	command -v dpkg-query >/dev/null || return 0
 	for name; do
-		[[ $(dpkg-query -W -f '${db:Status-Abbrev}' "$name" 2>/dev/null) == *[ih]i\ * ]] ||
+		[[ $(dpkg-query -W -f '${db:Status-Abbrev}' "${name%%=*}" 2>/dev/null) == *[ih]i\ * ]] ||
 			missing+=("$name")
 	done
 	[ ${#missing[@]} -gt 0 ] || return 0
@@ -68,6 +68,19 @@ install_server_without_cluster() (
 	echo 'create_main_cluster = false' | as_root tee "$setting" >/dev/null
 	need_packages "postgresql-$1"
 )
+
+# need_headers MAJOR: the headers of the installed server's own release, if apt still has them.
+# Those of a later release would bring its server with them.
+need_headers() {
+	local name=postgresql-server-dev-$1 release
+
+	release=$(dpkg-query -W -f '${Version}' "postgresql-$1" 2>/dev/null) || release=
+	apt_update_once
+	if [ -n "$release" ] && [[ $(apt-cache madison "$name") == *" $release "* ]]; then
+		name+="=$release"
+	fi
+	need_packages "$name"
+}
 
 has_server_and_headers() {
 	[ -f "$("$1" --pgxs 2>/dev/null)" ] && [ -x "$("$1" --bindir)/postgres" ] &&
@@ -97,8 +110,8 @@ need_postgres() {
 			[ "${major:-0}" -ge 15 ] || die "apt has no PostgreSQL 15 or later; set PG_CONFIG"
 			install_server_without_cluster "$major"
 		fi
-		need_packages "postgresql-server-dev-$major"
 		PG_CONFIG=/usr/lib/postgresql/$major/bin/pg_config
+		has_server_and_headers "$PG_CONFIG" || need_headers "$major"
 	fi
 	has_server_and_headers "$PG_CONFIG" || die "$PG_CONFIG has no server, or no server headers"
 	export PG_CONFIG
