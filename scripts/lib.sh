@@ -8,7 +8,7 @@ cache=${LSH_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/minhash_lsh}
 # shellcheck disable=SC2034
 python=/usr/bin/python3
 # shellcheck disable=SC2034
-sanitizer_flags="-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+sanitizer_flags="-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 
 # A calling make must not hand its variables or job slots to the builds that scripts start.
 unset MAKEFLAGS MFLAGS MAKELEVEL
@@ -120,7 +120,8 @@ need_postgres() {
 # Sandboxes and the tests of the packages compile the same sources again and again.
 use_ccache() {
 	if [ -d /usr/lib/ccache ] && mkdir -p "$cache/ccache" 2>/dev/null; then
-		export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$cache/ccache CCACHE_MAXSIZE=1G CCACHE_NOHASHDIR=1
+		export PATH=/usr/lib/ccache:$PATH CCACHE_DIR=$cache/ccache CCACHE_MAXSIZE=1G
+		export CCACHE_NOHASHDIR=1 CCACHE_DEPEND=1
 	fi
 }
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# test.sh [--on SERVER,...] [SUITE...]
+# test.sh [--brief] [--on SERVER,...] [SUITE...]
 #
 # Installs what is missing, builds, and runs the tests on throwaway servers.
 #
@@ -8,7 +8,8 @@
 #           unit, fuzz, scripts: run once
 #           all (the default) is the above; lint and soak run only when named
 #
-# With LSH_SANITIZED_TAP set, the sanitized server runs only the TAP tests with that in their name.
+# With --brief, only the first SERVER runs the regress tests of recall and against brute force, and
+# the sanitized one runs only regress, isolation and the TAP test of damaged pages.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -17,6 +18,11 @@ shopt -s nullglob
 # Tests run make themselves, which must not inherit the arguments of `make test`.
 unset ARGS DIR MAKEFLAGS MFLAGS MAKEOVERRIDES
 
+brief=
+if [[ ${1:-} == --brief ]]; then
+	brief=1
+	shift
+fi
 servers=(default)
 if [[ ${1:-} == --on && $# -ge 2 ]]; then
 	IFS=, read -ra servers <<<"$2"
@@ -43,16 +49,18 @@ wanted() {
 
 # Jobs have no terminal for sudo, so every package is installed before them.
 install_packages() {
-	need_postgres
-	need_packages ccache
-	! wanted tap soak || need_packages perl libipc-run-perl
-	! wanted examples scripts || need_packages python3 python3-psycopg
-	! wanted scripts || need_packages dpkg-dev git zip unzip
-	! wanted fuzz || need_packages clang libclang-rt-dev
-	! wanted lint || need_packages clang-format clang-tidy shellcheck python3-venv
+	local names=(ccache)
+
+	! wanted tap soak || names+=(perl libipc-run-perl)
+	! wanted examples scripts || names+=(python3 python3-psycopg)
+	! wanted scripts || names+=(dpkg-dev git zip unzip)
+	! wanted fuzz || names+=(clang libclang-rt-dev)
+	! wanted lint || names+=(clang-format clang-tidy shellcheck python3-venv)
 	if wanted unit && [ "$(uname -m)" = x86_64 ]; then
-		need_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+		names+=(qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
 	fi
+	need_postgres
+	need_packages "${names[@]}"
 }
 
 # Starts the build of one sandbox, and adds its name to $stages.
@@ -81,20 +89,28 @@ build() {
 }
 
 test_server() {
-	local stage=$1 sandbox=(scripts/sandbox.sh "$scratch/$1") file
+	local stage=$1 sandbox=(scripts/sandbox.sh "$scratch/$1") file regress=() only_damage=''
 
-	! wanted regress || job "$stage regress" "${sandbox[@]}" once regress
+	if [[ $brief && $stage != "${stages[0]}" ]]; then
+		for file in sql/*.sql; do
+			[[ $file =~ --|_recall|_brute_force ]] || regress+=("$file")
+		done
+	fi
+	[[ $stage != *-asan ]] || only_damage=$brief
+
+	! wanted regress || job "$stage regress" "${sandbox[@]}" once regress "${regress[@]}"
 	for file in test/t/*.pl; do
 		if wanted soak && [[ $file == *soak* ]]; then
 			job_timeout=$((job_timeout + 10 * ${LSH_SOAK_SECONDS:-600}))
 			LSH_SOAK_SECONDS=${LSH_SOAK_SECONDS:-600} job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
-		elif wanted tap && [[ $stage != *-asan || $file == *"${LSH_SANITIZED_TAP:-}"* ]]; then
+		elif wanted tap && [[ ! $only_damage || $file == *damage* ]]; then
 			LSH_UPGRADE_FROM=$upgrade_from job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
 		fi
 	done
 	if wanted isolation && compgen -G 'test/specs/*.spec' >/dev/null; then
 		job "$stage isolation" "${sandbox[@]}" once isolation
 	fi
+	[[ ! $only_damage ]] || return 0
 	! wanted docs || job "$stage docs" "${sandbox[@]}" once run scripts/run-docs.sh
 	if wanted examples; then
 		for file in test/examples/*_test.py; do

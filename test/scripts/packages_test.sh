@@ -14,10 +14,10 @@ runs_readme() {
 	has "$2" '```sql' && "$sandbox" "$1" once run "$top/scripts/run-docs.sh" "$2"
 }
 
-# installs_from SOURCE SANDBOX
+# installs_from SOURCE SANDBOX: unoptimised, which halves the compiler's time.
 installs_from() {
-	"$sandbox" "$2" copy && make -s -C "$1" -j"$(nproc)" && make -s -C "$1" install DESTDIR="$2/root" &&
-		chmod -R a+rX "$2/root"
+	"$sandbox" "$2" copy && make -s -C "$1" -j"$(nproc)" COPT='-O0 -g0' &&
+		make -s -C "$1" install DESTDIR="$2/root" && chmod -R a+rX "$2/root"
 }
 
 valid_meta() {

@@ -187,7 +187,7 @@ check_cache(const LshModel *plain)
 	bool same = true;
 
 	cached.panels = lsh_panels_create();
-	for (int hashes = 32; hashes <= 512; hashes += 32)
+	for (int hashes = 32; hashes <= (unit_emulated() ? 96 : 512); hashes += 32)
 		for (int matches = 0; matches <= hashes; matches += 7)
 			same = same && upper_tail(plain, matches, hashes, 0.7) ==
 							   upper_tail(&cached, matches, hashes, 0.7);
@@ -213,7 +213,7 @@ main(void)
 	check_uniform(&cosine, "cosine", 0);
 	cosine.prior.scale = LSH_SCALE_ANY_ANGLE;
 	check_uniform(&cosine, "any cosine", -1);
-	for (int i = 0; i < 6; i++)
+	for (int i = 0; i < 6; i += unit_emulated() ? 5 : 1)
 	{
 		check_uniform(&(LshModel){jaccard.prior, bbit_chance, &widths[i]}, "b-bit", 0);
 		check_prior(widths[i], 0.1, 0.5);
