@@ -16,7 +16,7 @@ set -euo pipefail
 shopt -s nullglob
 
 # Tests run make themselves, which must not inherit the arguments of `make test`.
-unset ARGS DIR MAKEFLAGS MFLAGS MAKEOVERRIDES
+unset ARGS DIR MAKEOVERRIDES
 
 brief=
 if [[ ${1:-} == --brief ]]; then

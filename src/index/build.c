@@ -19,7 +19,7 @@
 /* Of a process's memory. The rest is for the table scan, the writer, and a worker's start. */
 #define BATCH_SHARE 0.85
 
-/* More inputs than this make a merge's heap and cursors outgrow the processor's cache. */
+/* More inputs than this make a merge's entries and cursors outgrow the processor's cache. */
 #define MAX_MERGE_INPUTS 64
 
 char *

@@ -6,14 +6,13 @@
 
 #include "compat.h"
 #include "index/recent.h"
+#include "sketch/isa.h"
 
 /* As many as 1 GB has pages. */
 #define SLOTS (1 << 17)
 
 #define DOUBTS_A_WRONG_GUESS 16
 #define MAX_DOUBTS 256
-
-#define CACHE_LINE 64
 
 /* A slot is a guess, which the server checks. It may be out of date, or of another page. */
 static Buffer slots[SLOTS];
@@ -76,7 +75,7 @@ prefetch_lines(Buffer buffer, int offset, int bytes)
 	page = BufferGetBlock(buffer);
 	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
 	__builtin_prefetch(page);
-	for (int line = offset - offset % CACHE_LINE; line < offset + bytes; line += CACHE_LINE)
+	for (int line = offset - offset % LSH_CACHE_LINE; line < offset + bytes; line += LSH_CACHE_LINE)
 		__builtin_prefetch(page + line);
 }
 

@@ -1,8 +1,6 @@
 /* Band keys that tell which shards may hold a row's matches. */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "access/htup_details.h"
 
 #include "join/tables.h"

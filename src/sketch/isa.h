@@ -22,6 +22,9 @@ typedef enum LshIsa
 #define LSH_HAVE_NEON 1
 #endif
 
+/* The bytes that one prefetch brings. PG_CACHE_LINE_SIZE is for padding, and twice as much. */
+#define LSH_CACHE_LINE 64
+
 /* Read by every kernel on each call. Only a supported value may be stored. */
 extern LshIsa lsh_isa;
 

@@ -11,7 +11,6 @@
 
 /* The hardware's prefetcher starts anew at every 4 kB, which is twice a page of rows. */
 #define PREFETCH_BYTES 1024
-#define CACHE_LINE 64
 
 /* How many fields of each 64-bit lane are not zero. */
 LSH_INLINE TARGET Vector
@@ -67,7 +66,7 @@ scan_steps(int bits, int row_bytes, const uint8_t *query_row, const uint8_t *row
 	for (; rows < last; rows += STEP_BYTES, row += step)
 	{
 #pragma GCC unroll 4
-		for (int line = 0; line < STEP_BYTES; line += CACHE_LINE)
+		for (int line = 0; line < STEP_BYTES; line += LSH_CACHE_LINE)
 			__builtin_prefetch((const void *) ((uintptr_t) rows + PREFETCH_BYTES + line));
 		mask = scan_step(bits, row_bytes, query, rows, limits);
 		for (; __builtin_expect(mask != 0, 0); mask &= mask - 1)

@@ -11,6 +11,8 @@
 #include <immintrin.h>
 #include <string.h>
 
+#include "sketch/masks_avx512.h"
+
 #define TARGET LSH_TARGET_AVX512
 #define LANES 8
 
@@ -22,13 +24,6 @@
 
 /* Tokens that need more moves each than this are not uniform. */
 #define MOVES_A_TOKEN 2
-
-/* The lanes that are left of `count` from `done` on. */
-static inline TARGET __mmask8
-lanes_left(size_t done, size_t count)
-{
-	return done >= count ? 0 : count - done >= LANES ? 0xff : _bzhi_u32(0xff, count - done);
-}
 
 /* A token's place is the number of smaller ones, so its repeats leave the places after it empty. */
 LSH_INLINE TARGET size_t
@@ -44,7 +39,7 @@ sort_by_comparing(const uint64_t *tokens, size_t count, int vectors, uint64_t *s
 #pragma GCC unroll 4
 	for (int v = 0; v < vectors; v++)
 	{
-		own[v] = _mm512_maskz_loadu_epi64(lanes_left(v * LANES, count), tokens + v * LANES);
+		own[v] = _mm512_maskz_loadu_epi64(lsh_lanes_left(v * LANES, count), tokens + v * LANES);
 		smaller[v] = _mm256_setzero_si256();
 	}
 	for (size_t i = 0; i < count; i++)
@@ -111,7 +106,7 @@ fill_buckets(const uint64_t *tokens, size_t count, int common_bits, uint64_t *so
 	memset(next, 0, bucket_count * sizeof(uint16_t));
 	for (size_t done = 0; done < count; done += LANES)
 	{
-		__m512i some = _mm512_maskz_loadu_epi64(lanes_left(done, count), tokens + done);
+		__m512i some = _mm512_maskz_loadu_epi64(lsh_lanes_left(done, count), tokens + done);
 
 		some = _mm512_sllv_epi64(some, _mm512_set1_epi64(common_bits));
 		some = _mm512_srlv_epi64(some, _mm512_set1_epi64(shift));
@@ -145,7 +140,7 @@ swap_neighbours(uint64_t *tokens, size_t count)
 #pragma GCC unroll 2
 	for (; done + LANES <= count; done += LANES)
 		order_pairs(tokens + done, 0xff);
-	order_pairs(tokens + done, lanes_left(done, count & ~(size_t) 1));
+	order_pairs(tokens + done, lsh_lanes_left(done, count & ~(size_t) 1));
 }
 
 /* Adds a token to `kept` distinct ones in order, unless it is one. Returns their new number. */
@@ -180,7 +175,7 @@ finish(uint64_t *sorted, size_t count)
 
 	while (done < count)
 	{
-		__mmask8 lanes = lanes_left(done, count);
+		__mmask8 lanes = lsh_lanes_left(done, count);
 		__m512i own = _mm512_maskz_loadu_epi64(lanes, sorted + done);
 		__m512i previous = _mm512_alignr_epi64(own, earlier, LANES - 1);
 		unsigned descents = _mm512_mask_cmplt_epu64_mask(lanes, own, previous);

@@ -5,6 +5,7 @@
 
 #include <immintrin.h>
 
+#include "sketch/masks_avx512.h"
 #include "sketch/mix.h"
 #include "sketch/token.h"
 
@@ -21,13 +22,6 @@
 #define FEW_WORDS 32
 
 typedef uint64_t Lanes __attribute__((vector_size(64)));
-
-/* The lanes that are left of `count` from `done` on. */
-static inline TARGET __mmask8
-lanes_left(size_t done, size_t count)
-{
-	return count - done >= LANES ? 0xff : _bzhi_u32(0xff, count - done);
-}
 
 static inline TARGET Lanes
 multiply_halves(Lanes a, Lanes b)
@@ -68,7 +62,7 @@ avalanche(uint64_t *tokens, size_t count)
 {
 	for (size_t done = 0; done < count; done += LANES)
 	{
-		__mmask8 lanes = lanes_left(done, count);
+		__mmask8 lanes = lsh_lanes_left(done, count);
 		Lanes sums = (Lanes) _mm512_maskz_loadu_epi64(lanes, tokens + done);
 
 		sums = (sums ^ sums >> 37) * UINT64_C(0x165667919e3779f9);
@@ -297,7 +291,7 @@ hash_windows(const uint8_t *text, size_t size, size_t count, uint64_t *tokens)
 		__m512i bytes = _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *) (text + done)));
 		Lanes windows = (Lanes) _mm512_maskz_shuffle_epi8(kept, bytes, (__m512i) places);
 
-		_mm512_mask_storeu_epi64(tokens + done, lanes_left(done, count),
+		_mm512_mask_storeu_epi64(tokens + done, lsh_lanes_left(done, count),
 								 (__m512i) absorb(windows, (Lanes){0}));
 	}
 	avalanche(tokens, count);
@@ -308,7 +302,7 @@ hash_packed(uint64_t *items, size_t count)
 {
 	for (size_t done = 0; done < count; done += LANES)
 	{
-		__mmask8 lanes = lanes_left(done, count);
+		__mmask8 lanes = lsh_lanes_left(done, count);
 		Lanes strings = (Lanes) _mm512_maskz_loadu_epi64(lanes, items + done);
 
 		_mm512_mask_storeu_epi64(items + done, lanes, (__m512i) absorb(strings, (Lanes){0}));
@@ -353,7 +347,7 @@ join_words(uint64_t *items, size_t size, size_t count)
 	for (; done + GROUP * LANES <= count; done += GROUP * LANES)
 		join_vectors(items + done, size, weights, GROUP, 0xff);
 	for (; done < count; done += LANES)
-		join_vectors(items + done, size, weights, 1, lanes_left(done, count));
+		join_vectors(items + done, size, weights, 1, lsh_lanes_left(done, count));
 }
 
 const LshTextKernels lsh_text_avx512 = {lower_ascii,  find_edges,  list_trigrams, hash_spans,

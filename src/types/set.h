@@ -24,7 +24,7 @@ lsh_set_count(const LshSet *set)
 /* A set with room for `count` tokens, which the caller fills. Refuses more than LSH_MAX_TOKENS. */
 extern LshSet *lsh_set_create(Size count);
 
-/* The same with no copy: it frees them. */
+/* The set of tokens that come in any order and may repeat. It frees them. */
 extern LshSet *lsh_set_consume(LshTokens tokens);
 
 /* shingles(text) with its defaults. */

@@ -16,7 +16,6 @@
 #include "types/set.h"
 
 #define PREFETCH_BYTES 1536
-#define CACHE_LINE 64
 
 /* An element type that has tokens, and its layout in an array. */
 typedef struct ElementType
@@ -121,7 +120,7 @@ utf8_array_tokens(ArrayType *array, int count, uint64 *tokens)
 	uint32 edges[2 * LSH_MAX_SPANS];
 
 	/* Each element is found through the one before, so a cache miss would stall the loop. */
-	for (uint32 ahead = 0; ahead < Min(size, PREFETCH_BYTES); ahead += CACHE_LINE)
+	for (uint32 ahead = 0; ahead < Min(size, PREFETCH_BYTES); ahead += LSH_CACHE_LINE)
 		__builtin_prefetch(start + ahead);
 	for (int done = 0; done < count; done += LSH_MAX_SPANS)
 	{
