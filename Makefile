@@ -6,7 +6,7 @@ MODULE_big = minhash_lsh
 top := $(dir $(firstword $(MAKEFILE_LIST)))
 files = $(sort $(patsubst $(top)%,%,$(wildcard $(addprefix $(top),$(1)))))
 
-SOURCES = $(call files,src/*.c src/*/*.c)
+SOURCES = $(call files,src/*.c src/*/*.c src/*/*/*.c src/*/*/*/*.c)
 OBJS = $(SOURCES:.c=.o)
 SCRIPT = sql/$(EXTENSION)--$(EXTVERSION).sql
 DATA_built = $(SCRIPT)
@@ -28,7 +28,7 @@ PG_CPPFLAGS = -I$(top)src
 PG_CFLAGS = -ffp-contract=off -MMD -MP
 SHLIB_LINK = -lutf8proc -lm
 
-# The kernels are chosen at run time, so the JIT has nothing to inline.
+# The SIMD routines are chosen at run time, so the JIT has nothing to inline.
 override with_llvm = no
 
 # These install what they need, so they must work before there is a pg_config or a compiler.
@@ -56,7 +56,7 @@ vpath %.control $(top)
 $(OBJS): $(top)Makefile | $(sort $(dir $(OBJS)))
 
 # Their plain loops run once a dimension, and -O2 alone leaves them scalar.
-src/types/vector.o src/types/vector_build.o src/sketch/projection.o: override CFLAGS += $(CFLAGS_VECTORIZE)
+src/types/vector.o src/types/vector_build.o src/sketch/hash/projection.o: override CFLAGS += $(CFLAGS_VECTORIZE)
 
 # The folder is a prerequisite so that removing a part rebuilds the script.
 $(SCRIPT): $(addprefix $(top),$(call files,sql/extension/*.sql) sql/extension scripts/join-sql.sh) | sql/

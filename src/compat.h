@@ -102,7 +102,7 @@
 #define lsh_relation_locator(relation) ((relation)->rd_node)
 #endif
 
-/* Whether index/append.c may write generic WAL itself. The crash and standby tests tell. */
+/* Whether index/storage/append.c may write generic WAL itself. The crash and standby tests tell. */
 #define LSH_GENERIC_RECORDS_ARE_KNOWN (PG_VERSION_NUM < 190000)
 
 /* Adds zeroed blocks to the main fork. */

@@ -5,9 +5,9 @@
 #include "utils/guc.h"
 
 #include "index/options.h"
-#include "join/progress.h"
-#include "join/node.h"
+#include "join/node/node.h"
 #include "settings.h"
+#include "util/progress.h"
 
 PG_MODULE_MAGIC;
 

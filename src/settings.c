@@ -5,7 +5,7 @@
 #include "utils/plancache.h"
 
 #include "settings.h"
-#include "sketch/isa.h"
+#include "sketch/simd/isa.h"
 
 #define SIMD_AUTO LSH_ISA_COUNT
 

@@ -15,8 +15,8 @@
 #include <stdint.h>
 
 #include "bayes/posterior.h"
+#include "sketch/hash/mix.h"
 #include "sketch/host.h"
-#include "sketch/mix.h"
 
 /* Beyond these logits p(u) no longer changes in double precision. */
 #define LOGIT_LOW (-50.0)

@@ -7,8 +7,8 @@
 #include "utils/selfuncs.h"
 
 #include "index/callbacks.h"
+#include "planner/clause.h"
 #include "settings.h"
-#include "types/clause.h"
 
 /* Of an index with the default options: the share of its pages that are heads, and its tables. */
 #define HEAD_SHARE 0.11

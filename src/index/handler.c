@@ -5,7 +5,7 @@
 
 #include "index/callbacks.h"
 #include "index/options.h"
-#include "index/condition.h"
+#include "index/search/condition.h"
 
 PG_FUNCTION_INFO_V1(lsh_handler);
 Datum

@@ -5,8 +5,8 @@
 #include "utils/builtins.h"
 
 #include "index/options.h"
-#include "sketch/minhash.h"
-#include "types/sieve.h"
+#include "prune/pruner.h"
+#include "sketch/hash/minhash.h"
 
 typedef struct ParsedOptions
 {

@@ -4,7 +4,7 @@
 
 #include "utils/rel.h"
 
-#include "index/format.h"
+#include "index/storage/format.h"
 
 extern void lsh_options_init(void);
 

@@ -9,9 +9,9 @@
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
-#include "index/condition.h"
-#include "types/clause.h"
-#include "types/shipping.h"
+#include "index/search/condition.h"
+#include "planner/clause.h"
+#include "planner/pushdown.h"
 
 static Node *
 estimate_selectivity(SupportRequestSelectivity *request)
@@ -24,7 +24,7 @@ estimate_selectivity(SupportRequestSelectivity *request)
 	return (Node *) request;
 }
 
-/* Turns lsh_similar(key, probe, ...) into key @~ lsh_query(false, probe, ...), and its mirror. */
+/* Turns lsh_similar(key, filter, ...) into key @~ lsh_query(false, filter, ...), and its mirror. */
 static Node *
 derive_index_condition(SupportRequestIndexCondition *request)
 {
@@ -70,7 +70,7 @@ lsh_similar_support(PG_FUNCTION_ARGS)
 	Node *request = (Node *) PG_GETARG_POINTER(0);
 
 	if (IsA(request, SupportRequestSimplify))
-		PG_RETURN_POINTER(lsh_shippable_call((SupportRequestSimplify *) request));
+		PG_RETURN_POINTER(lsh_pushdown_call((SupportRequestSimplify *) request));
 	if (IsA(request, SupportRequestSelectivity))
 		PG_RETURN_POINTER(estimate_selectivity((SupportRequestSelectivity *) request));
 	if (IsA(request, SupportRequestIndexCondition))

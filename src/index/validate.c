@@ -13,7 +13,7 @@
 #include "utils/syscache.h"
 
 #include "index/callbacks.h"
-#include "index/condition.h"
+#include "index/search/condition.h"
 #include "types/value.h"
 
 static const char *const operator_functions[LSH_STRATEGIES + 1] = {

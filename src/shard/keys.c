@@ -3,10 +3,10 @@
 
 #include "access/htup_details.h"
 
-#include "join/tables.h"
+#include "family/bands.h"
+#include "join/engine/tables.h"
 #include "settings.h"
-#include "types/bands.h"
-#include "types/record.h"
+#include "util/record.h"
 
 /* Each band sends a key a row over the network. */
 #define MAX_BANDS 40
@@ -70,7 +70,7 @@ lsh_shard_bands(PG_FUNCTION_ARGS)
 	native = native_floor(&task.scheme, threshold);
 	for (int k = MIN_KEY_HASHES; k <= LSH_MAX_K && native > 0 && recall < 1; k++)
 	{
-		/* As in the sieve, rounding may set the hashes of parallel vectors slightly apart. */
+		/* As in the pruner, rounding may set the hashes of parallel vectors slightly apart. */
 		int l = lsh_tables_for(&task, k, MAX_BANDS, Min(native, 1 - 1e-6));
 
 		if (l == 0)

@@ -5,8 +5,8 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 
-#include "join/linkage.h"
-#include "types/query.h"
+#include "join/sql/linkage.h"
+#include "util/source_query.h"
 
 PG_FUNCTION_INFO_V1(lsh_shard_link);
 

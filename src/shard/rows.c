@@ -6,7 +6,7 @@
 #include "utils/builtins.h"
 #include "utils/ruleutils.h"
 
-#include "join/source.h"
+#include "join/sql/source.h"
 
 PG_FUNCTION_INFO_V1(lsh_shard_columns);
 PG_FUNCTION_INFO_V1(lsh_shard_rows);

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "sketch/dispatch.h"
+#include "sketch/simd/dispatch.h"
 
 #define MAX_WORDS (LSH_MAX_BITMAP_BYTES / sizeof(uint64_t))
 

@@ -1,7 +1,7 @@
 /* Dot products: dispatch and portable code. */
 #include "sketch/dot.h"
 
-#include "sketch/isa.h"
+#include "sketch/simd/isa.h"
 
 double
 lsh_dot(const float *a, const float *b, size_t count)

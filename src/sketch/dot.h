@@ -14,7 +14,7 @@ extern double lsh_dot(const float *a, const float *b, size_t count);
 extern double lsh_sparse_dot(const uint64_t *a_keys, const float *a, size_t a_count,
 							 const uint64_t *b_keys, const float *b, size_t b_count);
 
-/* The kernels of lsh_dot(): lane j gets the sum of products j, j + LSH_DOT_LANES, and so on. */
+/* The routines of lsh_dot(): lane j gets the sum of products j, j + LSH_DOT_LANES, and so on. */
 #define LSH_DOT_LANES 16
 
 extern void lsh_dot_lanes_avx512(const float *a, const float *b, size_t steps, double *lanes);

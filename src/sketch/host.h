@@ -1,6 +1,6 @@
 /*
  * What the plain C code in sketch/ and bayes/ needs from the program around it.
- * The extension defines these in src/host.c; unit tests and fuzzers link their own.
+ * The extension defines these in src/util/host.c; unit tests and fuzzers link their own.
  *
  * Any of them may leave by longjmp, so callers hold nothing but lsh_alloc() memory across a call.
  */

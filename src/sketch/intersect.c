@@ -1,5 +1,5 @@
 /* Intersection of ascending arrays of tokens. */
-#include "sketch/intersect_kernels.h"
+#include "sketch/simd/intersect_routines.h"
 
 /* From this ratio of sizes on, searching the larger set beats reading it. */
 #define GALLOP_RATIO 64

@@ -1,12 +1,12 @@
 /* Packing, unpacking and comparing strings of hashes. */
-#include "sketch/packed_kernels.h"
+#include "sketch/simd/packed_routines.h"
 
-static const LshPackedKernels *const kernels[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_packed);
+static const LshPackedRoutines *const routines[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_packed);
 
 void
 lsh_pack(const uint32_t *hashes, int count, int bits, uint8_t *out)
 {
-	kernels[lsh_isa]->pack(hashes, count, bits, out);
+	routines[lsh_isa]->pack(hashes, count, bits, out);
 }
 
 LSH_INLINE void
@@ -34,12 +34,12 @@ lsh_unpack(const uint8_t *packed, int count, int bits, uint32_t *out)
 uint32_t
 lsh_mismatches(const uint8_t *a, const uint8_t *b, size_t bytes, int bits)
 {
-	return kernels[lsh_isa]->mismatches(a, b, bytes, bits);
+	return routines[lsh_isa]->mismatches(a, b, bytes, bits);
 }
 
 int
 lsh_scan_rows(const uint8_t *query, const uint8_t *rows, int row_bytes, int count, int bits,
 			  int limit, uint16_t *hits)
 {
-	return kernels[lsh_isa]->scan_rows(query, rows, row_bytes, count, bits, limit, hits);
+	return routines[lsh_isa]->scan_rows(query, rows, row_bytes, count, bits, limit, hits);
 }

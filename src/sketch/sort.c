@@ -11,7 +11,7 @@
 
 #include <string.h>
 
-#include "sketch/sort_kernels.h"
+#include "sketch/simd/sort_routines.h"
 #include "sketch/stride.h"
 
 /* Up to FEW tokens are sorted by insertion, and up to LSH_SORT_MANY by their places. */

@@ -3,7 +3,6 @@
 
 #include "sketch/intersect.h"
 #include "sketch/sort.h"
-#include "types/minhash.h"
 #include "types/overlap.h"
 #include "types/set.h"
 
@@ -43,17 +42,17 @@ lsh_set_consume(LshTokens tokens)
 	return set;
 }
 
-static uint32
-set_size(const LshValue *value)
+uint32
+lsh_set_size(const LshValue *value)
 {
 	return lsh_set_count((const LshSet *) value);
 }
 
-static double
-set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, double floor)
+double
+lsh_set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, double floor)
 {
-	uint32 a_count = set_size(a);
-	uint32 b_count = set_size(b);
+	uint32 a_count = lsh_set_size(a);
+	uint32 b_count = lsh_set_size(b);
 	Size needed = 0;
 	Size overlap;
 
@@ -67,17 +66,3 @@ set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, double 
 							(const uint64_t *) ((const LshSet *) b)->tokens, b_count, needed);
 	return lsh_measure_at(measure, (double) overlap, a_count, b_count);
 }
-
-const LshKind lsh_kind_set = {
-	.name = "sets",
-	.version = LSH_SET_VERSION,
-	.default_measure = LSH_MEASURE_JACCARD,
-	.families =
-		{
-			[LSH_MEASURE_JACCARD] = &lsh_family_minhash,
-			[LSH_MEASURE_COSINE] = &lsh_family_minhash,
-			[LSH_MEASURE_CONTAINMENT] = &lsh_family_minhash,
-		},
-	.size = set_size,
-	.similarity = set_similarity,
-};

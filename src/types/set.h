@@ -4,7 +4,7 @@
 
 #include "utils/array.h"
 
-#include "sketch/tokenize.h"
+#include "sketch/text/tokenize.h"
 #include "types/value.h"
 
 #define LSH_SET_VERSION 1
@@ -26,6 +26,11 @@ extern LshSet *lsh_set_create(Size count);
 
 /* The set of tokens that come in any order and may repeat. It frees them. */
 extern LshSet *lsh_set_consume(LshTokens tokens);
+
+/* LshKind.size and .similarity of sets. */
+extern uint32 lsh_set_size(const LshValue *value);
+extern double lsh_set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure,
+								 double floor);
 
 /* shingles(text) with its defaults. */
 extern LshSet *lsh_set_from_text(const text *string);

@@ -10,10 +10,10 @@
 #include "utils/lsyscache.h"
 #include "utils/uuid.h"
 
-#include "sketch/text_kernels.h"
-#include "sketch/token.h"
-#include "types/encoding.h"
+#include "sketch/simd/text_routines.h"
+#include "sketch/text/token.h"
 #include "types/set.h"
+#include "util/encoding.h"
 
 #define PREFETCH_BYTES 1536
 
@@ -139,8 +139,8 @@ utf8_array_tokens(ArrayType *array, int count, uint64 *tokens)
 		for (; batch > 0 && size - edges[2 * batch - 2] < LSH_SHORT_STRING; batch--)
 			tokens[done + batch - 1] = lsh_string_token(
 				start + edges[2 * batch - 2], (int) (edges[2 * batch - 1] - edges[2 * batch - 2]));
-		lsh_text_kernels()->hash_spans((const uint8 *) start, edges, batch,
-									   (uint64_t *) tokens + done);
+		lsh_text_routines()->hash_spans((const uint8 *) start, edges, batch,
+										(uint64_t *) tokens + done);
 	}
 }
 

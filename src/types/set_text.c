@@ -4,8 +4,8 @@
 #include "access/detoast.h"
 #include "utils/builtins.h"
 
-#include "types/encoding.h"
 #include "types/set.h"
+#include "util/encoding.h"
 
 #define MAX_TEXT_MB 100
 #define MAX_TEXT_BYTES ((Size) MAX_TEXT_MB * 1024 * 1024)

@@ -4,7 +4,7 @@
 #include "lib/stringinfo.h"
 #include "utils/float.h"
 
-#include "sketch/minhash.h"
+#include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
 #include "types/signature.h"
 

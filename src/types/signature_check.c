@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "bayes/projection_law.h"
-#include "sketch/minhash.h"
+#include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
 #include "types/signature_check.h"
 #include "types/vector.h"

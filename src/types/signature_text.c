@@ -5,7 +5,7 @@
 #include "lib/stringinfo.h"
 #include "utils/builtins.h"
 
-#include "sketch/minhash.h"
+#include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
 #include "types/signature_check.h"
 #include "types/vector.h"

@@ -9,23 +9,8 @@
 
 #include "types/value.h"
 
-static const LshKind *const kinds[LSH_KIND_END] = {
-	[LSH_KIND_SET] = &lsh_kind_set,         [LSH_KIND_VECTOR] = &lsh_kind_vector,
-	[LSH_KIND_MINHASH] = &lsh_kind_minhash, [LSH_KIND_WEIGHTED] = &lsh_kind_weighted,
-	[LSH_KIND_SIMHASH] = &lsh_kind_simhash, [LSH_KIND_KERNEL] = &lsh_kind_kernel,
-};
-
 static const char *const measure_names[LSH_MEASURE_COUNT] = {"default", "jaccard", "cosine",
 															 "containment"};
-
-const LshKind *
-lsh_kind(int id)
-{
-	if (id < 0 || id >= LSH_KIND_END || kinds[id] == NULL)
-		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED), errmsg("unknown kind %d of lsh value", id),
-						errhint("A newer minhash_lsh may have written it.")));
-	return kinds[id];
-}
 
 /* As lsh_type_kind(), going by the type's name, or -1. */
 static int

@@ -86,13 +86,7 @@ typedef struct LshKind
 	double (*match_chance)(const LshShape *shape, double similarity);
 } LshKind;
 
-extern const LshKind lsh_kind_set;
-extern const LshKind lsh_kind_vector;
-extern const LshKind lsh_kind_minhash;
-extern const LshKind lsh_kind_weighted;
-extern const LshKind lsh_kind_simhash;
-extern const LshKind lsh_kind_kernel;
-
+/* The kind with this LshKindId. family/kinds.c lists them. */
 extern const LshKind *lsh_kind(int id);
 
 /* Whether a type, or a domain's base type, is one of the three beside this function of ours. */

@@ -42,6 +42,13 @@ typedef struct LshVectorView
 
 extern LshVectorView lsh_vector_view(const LshValue *vector);
 
+/* LshKind.size, .shape, .refuse and .similarity of vectors. */
+extern uint32 lsh_vector_size(const LshValue *value);
+extern void lsh_vector_shape(const LshValue *value, LshShape *shape);
+extern void lsh_vector_refuse(const LshShape *left, const LshShape *right);
+extern double lsh_vector_similarity(const LshValue *a, const LshValue *b, LshMeasure measure,
+									double floor);
+
 /* Refuses more entries than a vector of that form may have, stating the limit. */
 extern void lsh_check_vector_length(int64 count, bool sparse);
 

@@ -8,7 +8,7 @@
 #include "utils/builtins.h"
 
 #include "compat.h"
-#include "sketch/mix.h"
+#include "sketch/hash/mix.h"
 
 const char *
 pq_getmsgbytes(StringInfo msg, int datalen)

@@ -31,16 +31,17 @@ compile=(clang -c -O0 -w -gline-tables-only -ffp-contract=off -fno-strict-aliasi
 # than backend.c and formats.c have, its target fails with a jump to address 0.
 link=(clang "${sanitize[@]}" -fsanitize=fuzzer -no-pie "-Wl,--unresolved-symbols=ignore-all")
 
-mkdir "$scratch"/{sketch,bayes,types,fuzz,unit}
-# SIMD kernels are slow to compile, and the targets reach only the tokenizers'.
-for source in src/{sketch,bayes,types}/*.c test/fuzz/*.c test/unit/host.c; do
+shopt -s globstar
+find src test -type d -printf "$scratch/%P\0" | xargs -0 mkdir -p
+# SIMD routines are slow to compile, and the targets reach only the tokenizers'.
+for source in src/{sketch,bayes,types,family}/**/*.c src/util/encoding.c test/fuzz/*.c test/unit/host.c; do
 	[[ $source == *_@(avx2|avx512|neon).c && $source != */@(text|sort)_* ]] ||
 		printf '%s\0' "$source" -o "$scratch/${source#*/}.o"
 done | xargs -0 -n 3 -P "$jobs" "${compile[@]}"
-ar rcs "$scratch/lsh.a" "$scratch"/{sketch,bayes,types}/*.o
+ar rcs "$scratch/lsh.a" "$scratch"/{sketch,bayes,util}/**/*.o
 
 "${link[@]}" -o "$scratch/tokenizer" "$scratch"/{fuzz/tokenizer_fuzz.c.o,unit/host.c.o,lsh.a} -lutf8proc
-"${link[@]}" -o "$scratch/input" "$scratch"/fuzz/{input_fuzz,backend,formats}.c.o "$scratch"/types/*.o "$scratch/lsh.a" \
+"${link[@]}" -o "$scratch/input" "$scratch"/fuzz/{input_fuzz,backend,formats}.c.o "$scratch"/{types,family}/**/*.o "$scratch/lsh.a" \
 	-L"$("$PG_CONFIG" --pkglibdir)" -L"$("$PG_CONFIG" --libdir)" -lpgcommon -lpgport -lutf8proc
 
 fuzz() {

@@ -6,13 +6,13 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "sketch/hash/mix.h"
 #include "sketch/host.h"
-#include "sketch/isa.h"
-#include "sketch/mix.h"
+#include "sketch/simd/isa.h"
 #include "sketch/sort.h"
-#include "sketch/token.h"
-#include "sketch/tokenize.h"
-#include "sketch/unicode.h"
+#include "sketch/text/token.h"
+#include "sketch/text/tokenize.h"
+#include "sketch/text/unicode.h"
 
 #define MAX_SIZE 12
 

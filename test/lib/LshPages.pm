@@ -1,4 +1,4 @@
-# The pages of an lsh index, as src/index/format.h lays them out.
+# The pages of an lsh index, as src/index/storage/format.h lays them out.
 package LshPages;
 
 use strict;

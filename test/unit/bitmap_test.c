@@ -2,9 +2,9 @@
 #include <stdlib.h>
 
 #include "sketch/bitmap.h"
-#include "sketch/fingerprint.h"
+#include "sketch/hash/fingerprint.h"
 #include "sketch/sort.h"
-#include "sketch/token.h"
+#include "sketch/text/token.h"
 #include "unit.h"
 
 #define MOST 600

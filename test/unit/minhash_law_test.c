@@ -1,7 +1,7 @@
 /* Minwise hashes against the laws of the b-bit paper, on pairs of known Jaccard similarity. */
 #include <math.h>
 
-#include "sketch/minhash.h"
+#include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
 #include "unit.h"
 

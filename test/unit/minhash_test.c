@@ -1,10 +1,10 @@
 /* The exact output of minwise hashing. It is a stored format: no change may move a golden value. */
 #include <string.h>
 
+#include "sketch/hash/minhash.h"
+#include "sketch/hash/mix.h"
 #include "sketch/host.h"
-#include "sketch/minhash.h"
-#include "sketch/minhash_kernels.h"
-#include "sketch/mix.h"
+#include "sketch/simd/minhash_routines.h"
 #include "unit.h"
 
 #define METHODS 3

@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "bayes/projection_law.h"
+#include "sketch/hash/mix.h"
+#include "sketch/hash/projection.h"
 #include "sketch/host.h"
-#include "sketch/mix.h"
 #include "sketch/packed.h"
-#include "sketch/projection.h"
 #include "unit.h"
 
 #define MOST_DIMENSIONS 1500

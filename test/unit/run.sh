@@ -35,7 +35,7 @@ trap 'exit 1' INT TERM
 # An archive, so that a test links only what it calls. Another processor has no libutf8proc here.
 libraries="-lm -ldl"
 [ "$target" = aarch64 ] || libraries="-lutf8proc $libraries"
-for source in src/sketch/*.c src/bayes/*.c test/unit/unit.c test/unit/host.c; do
+find src/sketch src/bayes test/unit/unit.c test/unit/host.c -name '*.c' | while read -r source; do
 	echo "$source -o $build/$(echo "$source" | tr / _).o"
 done >"$build/jobs"
 # shellcheck disable=SC2086 # $cc and $flags are lists of words

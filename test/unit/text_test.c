@@ -1,16 +1,16 @@
-/* The text kernels against xxHash and the definitions of docs/formats/set.md. */
+/* The text routines against xxHash and the definitions of docs/formats/set.md. */
 #include <ctype.h>
 #include <stdlib.h>
 
-#include "sketch/mix.h"
-#include "sketch/text_kernels.h"
-#include "sketch/token.h"
+#include "sketch/hash/mix.h"
+#include "sketch/simd/text_routines.h"
+#include "sketch/text/token.h"
 #include "unit.h"
 
 #define BYTES 4096
 #define PADDING (2 * LSH_TEXT_BLOCK)
 
-/* Follows what a kernel writes, and must stay. */
+/* Follows what a routine writes, and must stay. */
 #define GUARD UINT64_C(0x5555555555555555)
 
 static uint8_t text[BYTES + PADDING];
@@ -44,7 +44,8 @@ lowers(size_t length, size_t stop)
 	fill_text(0x80);
 	text[stop] |= 0x80;
 	lower[length] = 'G';
-	right = lsh_text_kernels()->lower_ascii(text, length, lower) == (stop < length ? stop : length);
+	right =
+		lsh_text_routines()->lower_ascii(text, length, lower) == (stop < length ? stop : length);
 	for (size_t i = 0; i < length && i < stop; i++)
 		right &= lower[i] == tolower(text[i]);
 	return right && lower[length] == 'G';
@@ -59,7 +60,7 @@ finds_edges(size_t first, size_t end)
 	bool right = true;
 
 	fill_text(0x100);
-	count = lsh_text_kernels()->find_edges(text, first, end, edges);
+	count = lsh_text_routines()->find_edges(text, first, end, edges);
 	for (size_t at = first; at < end; at++)
 	{
 		bool now = islower(text[at]) || isdigit(text[at]) || text[at] >= 0x80;
@@ -87,7 +88,7 @@ lists_trigrams(ptrdiff_t first, ptrdiff_t end)
 
 	fill_text(0x80);
 	tokens[end - first] = GUARD;
-	count = lsh_text_kernels()->list_trigrams(text, first, end, tokens);
+	count = lsh_text_routines()->list_trigrams(text, first, end, tokens);
 	for (ptrdiff_t at = first; at < end; at++)
 	{
 		uint64_t second = trigram_byte(at - 1);
@@ -112,7 +113,7 @@ hashes_spans(size_t count, size_t longest)
 		edges[2 * i + 1] = edges[2 * i] + unit_random() % (longest + 1);
 	}
 	tokens[count] = GUARD;
-	lsh_text_kernels()->hash_spans(text, edges, count, tokens);
+	lsh_text_routines()->hash_spans(text, edges, count, tokens);
 	for (size_t i = 0; i < count; i++)
 		right &= tokens[i] == token_of(text + edges[2 * i], edges[2 * i + 1] - edges[2 * i]);
 	return right && tokens[count] == GUARD;
@@ -125,7 +126,7 @@ hashes_windows(size_t count, size_t size)
 
 	fill_text(0x100);
 	tokens[count] = GUARD;
-	lsh_text_kernels()->hash_windows(text, size, count, tokens);
+	lsh_text_routines()->hash_windows(text, size, count, tokens);
 	for (size_t i = 0; i < count; i++)
 		right &= tokens[i] == token_of(text + i, size);
 	return right && tokens[count] == GUARD;
@@ -144,7 +145,7 @@ hashes_packed(size_t count)
 			tokens[i] |= (uint64_t) text[i + byte] << 8 * byte;
 	}
 	tokens[count] = GUARD;
-	lsh_text_kernels()->hash_packed(tokens, count);
+	lsh_text_routines()->hash_packed(tokens, count);
 	for (size_t i = 0; i < count; i++)
 		right &= tokens[i] == token_of(text + i, sizeof(uint64_t));
 	return right && tokens[count] == GUARD;
@@ -158,7 +159,7 @@ joins(size_t count, size_t size)
 
 	for (size_t i = 0; i < count + size; i++)
 		tokens[i] = words[i] = unit_random();
-	lsh_text_kernels()->join_words(tokens, size, count);
+	lsh_text_routines()->join_words(tokens, size, count);
 	for (size_t i = 0; i < count; i++)
 	{
 		uint64_t sum = 0;

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "sketch/mix.h"
+#include "sketch/hash/mix.h"
 #include "unit.h"
 
 static int checks = 0;

@@ -8,7 +8,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "sketch/isa.h"
+#include "sketch/simd/isa.h"
 
 /* One test point, named by a printf format. Returns `passed`. */
 extern bool unit_check(bool passed, const char *format, ...) __attribute__((format(printf, 2, 3)));

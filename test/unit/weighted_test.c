@@ -2,8 +2,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "sketch/mix.h"
-#include "sketch/weighted.h"
+#include "sketch/hash/mix.h"
+#include "sketch/hash/weighted.h"
 #include "unit.h"
 
 #define MOST_ENTRIES 5000

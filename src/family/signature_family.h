@@ -1,0 +1,32 @@
+/*
+ * Table keys and codes cut from a packed signature: the parts of an LshFamily that every kind of
+ * signature shares.
+ *
+ * The laws of such a family hold for a pair whose whole signatures agree in a known share of their
+ * hashes, at positions that are equally likely.
+ */
+#ifndef LSH_FAMILY_SIGNATURE_FAMILY_H
+#define LSH_FAMILY_SIGNATURE_FAMILY_H
+
+#include "family/family.h"
+
+/*
+ * LshFamily.settle. By default the code is the lowest 4 bits, or fewer, of the first hashes, in at
+ * most 256 bytes. A family sets `dependent`, and any default of its own, before the call.
+ */
+extern void lsh_signature_settle(LshScheme *scheme);
+
+/* LshFamily.encode: the first k * l hashes, and the lowest `bits` of the first `hashes`. */
+extern void lsh_signature_encode(const LshScheme *scheme, const LshValue *value, uint32 *key_hashes,
+								 uint8 *code);
+
+/*
+ * For LshFamily.key_chance. A table draws its hashes from the signature without replacement, so
+ * they all agree less often than share^k. This is the chance a hash that allows for it.
+ */
+extern double lsh_signature_key_share(const LshScheme *scheme, double share);
+
+/* For LshFamily.distance_cap: how many hashes of the code can differ if this share agrees. */
+extern int lsh_signature_distance_cap(const LshScheme *scheme, double share);
+
+#endif

@@ -1,0 +1,236 @@
+/*
+ * Nearest neighbours, in rounds.
+ *
+ * A round searches for the rows with the highest ceilings, raising its threshold to the lowest of
+ * those it keeps. They are checked exactly, highest ceiling first, and a checked row is returned
+ * once no unchecked row, kept or not, can beat it. The next round keeps more rows, and skips those
+ * of earlier rounds. The last one prunes nothing, so a missed row comes late but is never dropped.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "index/search/nearest.h"
+#include "index/search/search.h"
+#include "sketch/host.h"
+
+/* Fewer rows are kept where ceilings are nearly exact, which raises the threshold sooner. */
+#define FIRST_CAPACITY 512
+#define SHORT_SET_CAPACITY 64
+#define GROWTH 8
+
+/* The first round asks only for near-duplicates, which the tables find without a scan. */
+#define FIRST_THRESHOLD 0.8
+
+typedef struct Ranked
+{
+	double rank;
+	uint64 tid;
+} Ranked;
+
+/* The lowest rank is on top. */
+typedef struct Heap
+{
+	Ranked *items;
+	Size count;
+	Size room;
+} Heap;
+
+struct LshNearest
+{
+	LshFetcher *fetcher;
+	LshCondition query;
+	LshRowFilter *filter;
+	int rounds;
+	Size capacity;
+	double floor;     /* no row that is neither seen nor kept is more similar */
+	bool complete;    /* there is no such row */
+	Heap kept;        /* during a search by ceiling; then by its negative, as the rows to check */
+	Heap checked;     /* by negative similarity */
+	LshIntArray seen; /* the rows that any round kept, in ascending order */
+};
+
+static inline bool
+before(const Ranked *a, const Ranked *b)
+{
+	return a->rank < b->rank || (a->rank == b->rank && a->tid < b->tid);
+}
+
+static void
+sift_down(Heap *heap, Size place)
+{
+	Ranked *items = heap->items;
+	Ranked moving = items[place];
+
+	for (Size child = 2 * place + 1; child < heap->count; child = 2 * place + 1)
+	{
+		child += child + 1 < heap->count && before(&items[child + 1], &items[child]);
+		if (!before(&items[child], &moving))
+			break;
+		items[place] = items[child];
+		place = child;
+	}
+	items[place] = moving;
+}
+
+static void
+push(Heap *heap, Ranked item)
+{
+	Size place = heap->count++;
+
+	if (place == heap->room)
+	{
+		heap->room *= 2;
+		heap->items = lsh_realloc(heap->items, heap->room * sizeof(Ranked));
+	}
+	for (; place > 0 && before(&item, &heap->items[(place - 1) / 2]); place = (place - 1) / 2)
+		heap->items[place] = heap->items[(place - 1) / 2];
+	heap->items[place] = item;
+}
+
+static Ranked
+pop(Heap *heap)
+{
+	Ranked top = heap->items[0];
+
+	heap->items[0] = heap->items[--heap->count];
+	sift_down(heap, 0);
+	return top;
+}
+
+static Heap
+create_heap(void)
+{
+	return (Heap){.items = lsh_alloc(FIRST_CAPACITY * sizeof(Ranked)), .room = FIRST_CAPACITY};
+}
+
+LshNearest *
+lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshRowFilter *filter)
+{
+	LshNearest *nearest = palloc(sizeof(LshNearest));
+	bool is_short = lsh_is_short_set(query->value);
+
+	*nearest = (LshNearest){.fetcher = fetcher,
+							.query = *query,
+							.filter = filter,
+							.capacity = is_short ? SHORT_SET_CAPACITY : FIRST_CAPACITY,
+							.floor = 1,
+							.kept = create_heap(),
+							.checked = create_heap()};
+	return nearest;
+}
+
+static void
+forget_kept(void *nearest)
+{
+	((LshNearest *) nearest)->kept.count = 0;
+}
+
+static void
+keep_if_near(void *state, uint64 tid, int class, int score)
+{
+	LshNearest *nearest = state;
+	Heap *kept = &nearest->kept;
+	Ranked row = {.rank = lsh_row_filter_ceiling(nearest->filter, class, score), .tid = tid};
+
+	if (row.rank < nearest->filter->threshold || lsh_int_array_contains(&nearest->seen, tid))
+		return;
+	if (kept->count < nearest->capacity)
+		push(kept, row);
+	else
+	{
+		kept->items[0] = row;
+		sift_down(kept, 0);
+	}
+
+	/* From now on a row must beat the lowest kept one; a tie can wait for the next round. */
+	if (kept->count == nearest->capacity)
+		nearest->filter->threshold = nextafter(kept->items[0].rank, 2);
+}
+
+static void
+run_round(LshNearest *nearest)
+{
+	Heap *kept = &nearest->kept;
+	LshCondition query = nearest->query;
+	LshSearch search = {.source = nearest->fetcher,
+						.query = &query,
+						.mode = (LshProbeMode) lsh_probe_mode,
+						.filter = nearest->filter,
+						.begin = forget_kept,
+						.found = keep_if_near,
+						.state = nearest};
+	bool first = nearest->rounds++ == 0;
+	bool buckets_first = first && search.mode == LSH_PROBE_TABLES;
+	bool full;
+
+	/* As in the papers, all that the tables hold comes first. The other rows follow by scan. */
+	if (buckets_first)
+		nearest->capacity = SIZE_MAX;
+	else if (search.mode == LSH_PROBE_TABLES)
+		search.mode = LSH_PROBE_SCAN;
+	query.threshold = first && !buckets_first ? FIRST_THRESHOLD : LSH_NULL_SIMILARITY;
+	lsh_search(&search);
+
+	full = kept->count == nearest->capacity;
+	nearest->floor = full ? kept->items[0].rank : query.threshold;
+	nearest->complete = !full && !first;
+	if (buckets_first)
+		nearest->capacity = FIRST_CAPACITY;
+	else if (full)
+		nearest->capacity *= GROWTH;
+
+	for (Size i = 0; i < kept->count; i++)
+	{
+		lsh_int_array_add(&nearest->seen, kept->items[i].tid);
+		kept->items[i].rank = -kept->items[i].rank;
+	}
+	lsh_int_array_sort(&nearest->seen);
+	for (Size place = kept->count / 2; place > 0; place--)
+		sift_down(kept, place - 1);
+}
+
+static void
+check_row(LshNearest *nearest, uint64 tid)
+{
+	double similarity = LSH_NULL_SIMILARITY;
+	const LshValue *value;
+
+	if (!lsh_fetch(nearest->fetcher, tid, &value))
+		return;
+	if (value != NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(lsh_fetcher_memory(nearest->fetcher));
+
+		similarity = lsh_condition_similarity(&nearest->query, value);
+		MemoryContextSwitchTo(caller);
+	}
+	push(&nearest->checked, (Ranked){.rank = -similarity, .tid = tid});
+}
+
+bool
+lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity)
+{
+	Heap *kept = &nearest->kept;
+	Heap *checked = &nearest->checked;
+
+	for (;;)
+	{
+		double to_beat = kept->count > 0 ? -kept->items[0].rank : nearest->floor;
+
+		if (checked->count > 0 && -checked->items[0].rank >= to_beat)
+		{
+			Ranked best = pop(checked);
+
+			*tid = best.tid;
+			*similarity = -best.rank;
+			return true;
+		}
+		if (kept->count > 0)
+			check_row(nearest, pop(kept).tid);
+		else if (nearest->complete)
+			return false;
+		else
+			run_round(nearest);
+	}
+}

@@ -1,0 +1,17 @@
+/* Every row of an index, the most similar first, with work that grows with the rows taken. */
+#ifndef LSH_INDEX_SEARCH_NEAREST_H
+#define LSH_INDEX_SEARCH_NEAREST_H
+
+#include "index/search/fetch.h"
+#include "index/search/row_filter.h"
+
+typedef struct LshNearest LshNearest;
+
+/* Lives in the current memory context. */
+extern LshNearest *lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query,
+									 LshRowFilter *filter);
+
+/* Returns false after the last row. A null row has LSH_NULL_SIMILARITY. */
+extern bool lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity);
+
+#endif

@@ -1,0 +1,216 @@
+/* One query against the rows of an index: which of them can match, judging by class and code. */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "index/search/row_filter.h"
+#include "sketch/packed.h"
+#include "types/overlap.h"
+
+void
+lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const LshCondition *query)
+{
+	const LshScheme *scheme = &layout->scheme;
+	const LshValue *value = query->value;
+	LshShape shape;
+
+	filter->layout = *layout;
+	filter->query = *query;
+	filter->threshold = query->threshold;
+	filter->size = value != NULL ? lsh_value_size(value) : 0;
+	filter->hashed = false;
+	memset(filter->has_rule, 0, sizeof(filter->has_rule));
+	if (value == NULL || !lsh_layout_has_shape(layout))
+		return;
+
+	shape = lsh_value_shape(value);
+	if (filter->size == 0)
+		shape.dimensions = scheme->shape.dimensions;
+	lsh_check_shapes(&scheme->shape, &shape);
+
+	/* BayesLSH may keep a pair on its first hashes alone, which says nothing certain of the rest.
+	 */
+	if (filter->size == 0 ||
+		lsh_kind(shape.kind)->families[query->measure] != lsh_scheme_family(scheme) ||
+		(query->verifier != NULL && (query->recall == 1 || scheme->dependent)))
+		return;
+
+	filter->hashed = true;
+	filter->pruner = lsh_pruner_open(scheme, query->recall, CurrentMemoryContext);
+	lsh_encode_value(layout, value, filter->keys, filter->code);
+	if (layout->first_long_class > LSH_CLASS_SIZED)
+		lsh_encode_bitmaps(layout, value, filter->bitmaps);
+}
+
+static double
+native_threshold(const LshRowFilter *filter, uint32 row_size)
+{
+	const LshCondition *query = &filter->query;
+
+	return lsh_native_threshold(&filter->layout.scheme, query->measure, filter->threshold,
+								query->reversed ? filter->size : row_size,
+								query->reversed ? row_size : filter->size);
+}
+
+/* The size nearest to `far` that can match. Those that can are a range that holds `near`. */
+static uint32
+farthest_size(const LshRowFilter *filter, uint32 near, uint32 far, double *native)
+{
+	double at_far = near == far ? *native : native_threshold(filter, far);
+
+	if (at_far <= 1)
+	{
+		*native = Min(*native, at_far);
+		return far;
+	}
+	while (Max(near, far) - Min(near, far) > 1)
+	{
+		uint32 middle = ((uint64) near + far) / 2;
+		double at_middle = native_threshold(filter, middle);
+
+		if (at_middle > 1)
+			far = middle;
+		else
+		{
+			near = middle;
+			*native = Min(*native, at_middle);
+		}
+	}
+	return near;
+}
+
+static void
+make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
+{
+	uint32 least;
+	uint32 greatest;
+	uint32 near;
+
+	lsh_class_sizes(class, &least, &greatest);
+	near = Max(least, Min(greatest, filter->size));
+	rule->native = native_threshold(filter, near);
+	rule->admits = rule->native <= 1;
+	if (!rule->admits)
+		return;
+	rule->compares = true;
+	rule->sizes[0] = near;
+	rule->sizes[1] = farthest_size(filter, near, least, &rule->native);
+	rule->sizes[2] = farthest_size(filter, near, greatest, &rule->native);
+
+	if (rule->tier == LSH_TIER_SHORT)
+	{
+		double overlap =
+			lsh_overlap_at(LSH_MEASURE_JACCARD, Max(rule->native, 0), filter->size, near);
+		double apart;
+
+		/* A bit in which the bitmaps differ is a token that only one of the sets has. */
+		rule->overlap = (int) ceil(overlap * (1 - LSH_ROUNDING_MARGIN));
+		apart = (double) filter->size + near - 2 * rule->overlap;
+		rule->head_limit = (int) Min(apart, LSH_SHORT_HEAD_BYTES * BITS_PER_BYTE);
+		rule->admits = apart >= 0;
+
+		/* An overlap is a whole number, so few pairs of small sizes can be right at a threshold. */
+		if (rule->admits)
+			rule->native = lsh_measure_at(LSH_MEASURE_JACCARD, rule->overlap, filter->size, near);
+	}
+	else
+	{
+		rule->limits = lsh_pruner_limits(filter->pruner, rule->native);
+		rule->head_limit = rule->limits[0];
+	}
+}
+
+/* The ceiling of a row whose code is not compared. */
+static double
+blind_ceiling(const LshRowFilter *filter, int class)
+{
+	if (class == LSH_CLASS_NULL)
+		return LSH_NULL_SIMILARITY;
+	if (class == LSH_CLASS_UNCODED)
+		return 1;
+	return class == LSH_CLASS_EMPTY || filter->size == 0 ? 0 : 1;
+}
+
+const LshRule *
+lsh_row_filter_make_rule(LshRowFilter *filter, int class)
+{
+	LshRule rule = {.threshold = filter->threshold, .tier = lsh_class_tier(&filter->layout, class)};
+
+	if (rule.tier != LSH_TIER_BARE && filter->hashed)
+		make_comparing_rule(filter, class, &rule);
+	else
+		rule.admits = blind_ceiling(filter, class) >= filter->threshold;
+	filter->rules[class] = rule;
+	filter->has_rule[class] = true;
+	return &filter->rules[class];
+}
+
+int
+lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule, const uint8 *head)
+{
+	int field_bits;
+	const uint8 *own = lsh_row_filter_head(filter, rule->tier, &field_bits);
+	int distance =
+		(int) lsh_mismatches(own, head, filter->layout.head_bytes[rule->tier], field_bits);
+
+	return distance <= rule->head_limit ? distance : -1;
+}
+
+/* The most tokens that the query can share with a short set. */
+static int
+overlap_ceiling(const LshRowFilter *filter, const uint8 *tail, uint32 row_size)
+{
+	const uint8 *own = filter->bitmaps + LSH_SHORT_HEAD_BYTES;
+	uint8 both[LSH_SHORT_TAIL_BYTES];
+	int64 by_query;
+	int64 by_row;
+
+	for (int i = 0; i < LSH_SHORT_TAIL_BYTES; i++)
+		both[i] = own[i] & tail[i];
+	by_query = (int64) filter->size - lsh_mismatches(own, both, sizeof(both), 1);
+	by_row = (int64) row_size - lsh_mismatches(tail, both, sizeof(both), 1);
+	return (int) Min(by_query, by_row);
+}
+
+int
+lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule, const uint8 *tail,
+						 int head_distance)
+{
+	if (rule->tier == LSH_TIER_SHORT)
+	{
+		int overlap = overlap_ceiling(filter, tail, rule->sizes[0]);
+
+		return overlap >= rule->overlap ? overlap : -1;
+	}
+	return lsh_pruner_compare(
+		filter->code + LSH_STEP_BYTES, tail, filter->layout.scheme.field_bits, rule->limits + 1,
+		filter->layout.tail_bytes[LSH_TIER_LONG] / LSH_STEP_BYTES, head_distance);
+}
+
+double
+lsh_row_filter_ceiling(const LshRowFilter *filter, int class, int score)
+{
+	const LshRule *rule = &filter->rules[class];
+	const LshFamily *family;
+	double native;
+	double ceiling = 0;
+
+	/* Rows are ranked only by symmetric measures, so the order of the sizes does not matter. */
+	if (!rule->compares)
+		return blind_ceiling(filter, class);
+	if (rule->tier == LSH_TIER_SHORT)
+		return lsh_measure_at(filter->query.measure, score, rule->sizes[0], filter->size);
+
+	family = lsh_scheme_family(&filter->layout.scheme);
+	native = lsh_pruner_ceiling(filter->pruner, score);
+	if (family->from_native == NULL)
+		return native;
+	for (int i = 0; i < (int) lengthof(rule->sizes); i++)
+	{
+		double at_size =
+			family->from_native(filter->query.measure, native, rule->sizes[i], filter->size);
+
+		ceiling = Max(ceiling, at_size);
+	}
+	return Min(ceiling, 1);
+}

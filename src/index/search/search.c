@@ -1,0 +1,396 @@
+/* Finding the rows of an index that survive pruning, through its tables or by scanning its heads.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/float.h"
+
+#include "index/search/lookup.h"
+#include "index/search/search.h"
+#include "sketch/packed.h"
+
+/* Rows whose pages are fetched together. */
+#define BATCH 32
+
+/* Of a tail, or of the next page of a scan. */
+#define PREFETCHED_BYTES 128
+
+/* What a segment's header commonly has. */
+#define HEADER_BYTES 512
+
+typedef struct Searcher
+{
+	const LshSearch *search;
+	LshRowFilter *filter;
+	LshIndexReader *reader;
+	BlockNumber heap_blocks; /* from the catalog, until a row lies beyond that */
+	int64 candidates;
+	int64 survivors;
+	double planned_native; /* what `plan` is for */
+	double planned_budget;
+	LshTablePlan plan;
+} Searcher;
+
+/* `cursor` is on the page that holds `tid`. */
+static void
+report(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, int class,
+	   int score)
+{
+	const LshSearch *search = searcher->search;
+
+	lsh_check_tid(cursor, tid, search->source->heap, &searcher->heap_blocks);
+	searcher->survivors++;
+	search->found(search->state, lsh_tid_number(tid), class, score);
+}
+
+static bool
+shares_a_bucket(const LshRowFilter *filter, const LshRow *row)
+{
+	for (int table = 0; table < filter->layout.scheme.l; table++)
+		if (row->keys[table] == filter->keys[table])
+			return true;
+	return false;
+}
+
+static bool
+tables_only(const Searcher *searcher)
+{
+	return searcher->search->mode == LSH_PROBE_TABLES && searcher->filter->hashed;
+}
+
+static void
+search_buffer(Searcher *searcher, const LshExtent *buffer)
+{
+	LshRowFilter *filter = searcher->filter;
+	LshPendingScan scan = {.cursor = lsh_locking_cursor(searcher->reader, 0, buffer)};
+	const LshRow *row;
+
+	while ((row = lsh_pending_next(&scan)) != NULL)
+	{
+		const LshRule *rule = lsh_row_filter_rule(filter, row->class);
+		int score = 0;
+
+		if (!rule->admits ||
+			(tables_only(searcher) && !(rule->compares && shares_a_bucket(filter, row))))
+			continue;
+		searcher->candidates++;
+		if (rule->compares)
+		{
+			const uint8 *code = lsh_row_code(&filter->layout, row);
+
+			score = lsh_row_filter_test_head(filter, rule, code);
+			if (score >= 0)
+				score = lsh_row_filter_test_tail(
+					filter, rule, code + filter->layout.head_bytes[rule->tier], score);
+		}
+		if (score >= 0)
+			report(searcher, scan.cursor, &row->tid, row->class, score);
+	}
+}
+
+static void
+prefetch_tail(const Searcher *searcher, const LshSegment *segment, LshTier tier, uint32 ordinal)
+{
+	const LshColumn *tails = &segment->geometry.tails[tier];
+
+	lsh_column_prefetch(&searcher->reader->locking[1], tails, ordinal,
+						Min(tails->record_bytes, PREFETCHED_BYTES));
+}
+
+/* The rest of the test, for a row whose head has passed or is not compared. */
+static void
+finish_row(Searcher *searcher, const LshSegment *segment, const LshRule *rule, int class,
+		   uint32 ordinal, int score)
+{
+	LshCursor *tails = &searcher->reader->locking[1];
+	const uint8 *record = lsh_column_record(tails, &segment->geometry.tails[rule->tier], ordinal);
+
+	if (lsh_tail_is_dead(record))
+		return;
+	if (rule->compares)
+		score = lsh_row_filter_test_tail(searcher->filter, rule, record + sizeof(ItemPointerData),
+										 score);
+	if (score >= 0)
+		report(searcher, tails, (const ItemPointerData *) record, class, score);
+}
+
+/* Scans from `first` to the end of the run or of a page of heads. Returns the number of rows. */
+static uint32
+scan_heads(Searcher *searcher, const LshSegment *segment, const LshRun *run, const LshRule *rule,
+		   uint32 first)
+{
+	const LshColumn *column = &segment->geometry.heads[rule->tier];
+	uint32 count = Min(run[1].first - first,
+					   column->per_page - (first - column->first_ordinal) % column->per_page);
+	const uint8 *heads = lsh_column_record(&searcher->reader->locking[0], column, first);
+	uint16 hits[LSH_PAGE_BYTES / LSH_SHORT_HEAD_BYTES + LSH_SCAN_SLACK];
+	int field_bits;
+	const uint8 *own = lsh_row_filter_head(searcher->filter, rule->tier, &field_bits);
+	int hit_count;
+
+	if (first + count < run[1].first)
+		lsh_column_prefetch(&searcher->reader->locking[0], column, first + count, PREFETCHED_BYTES);
+	hit_count = lsh_scan_rows(own, heads, (int) column->record_bytes, (int) count, field_bits,
+							  rule->head_limit, hits);
+	for (int i = 0; i < Min(hit_count, BATCH); i++)
+		prefetch_tail(searcher, segment, rule->tier, first + hits[i]);
+	for (int i = 0; i < hit_count; i++)
+		finish_row(searcher, segment, rule, (int) run->class, first + hits[i],
+				   lsh_row_filter_test_head(searcher->filter, rule,
+											heads + (Size) hits[i] * column->record_bytes));
+	return count;
+}
+
+static void
+scan_run(Searcher *searcher, const LshSegment *segment, const LshRun *run)
+{
+	for (uint32 ordinal = run->first; ordinal < run[1].first;)
+	{
+		const LshRule *rule = lsh_row_filter_rule(searcher->filter, (int) run->class);
+		uint32 count = 1;
+
+		if (!rule->admits)
+			return;
+		if (rule->compares)
+			count = scan_heads(searcher, segment, run, rule, ordinal);
+		else
+			finish_row(searcher, segment, rule, (int) run->class, ordinal, 0);
+		ordinal += count;
+		searcher->candidates += count;
+		lsh_index_reader_allow_cancel(searcher->reader);
+	}
+}
+
+/* Outwards from the query's size, so that a nearest-neighbour search soon has good rows. */
+static void
+scan_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *first,
+				const LshRun *end)
+{
+	const LshRun *middle = first;
+
+	for (; middle < end; middle++)
+	{
+		uint32 least;
+		uint32 greatest;
+
+		lsh_class_sizes((int) middle->class, &least, &greatest);
+		if (greatest >= searcher->filter->size)
+			break;
+	}
+	for (const LshRun *run = middle; run < end; run++)
+		scan_run(searcher, segment, run);
+	for (const LshRun *run = middle; run > first; run--)
+		scan_run(searcher, segment, run - 1);
+}
+
+/* A row that the tables gave. */
+typedef struct Candidate
+{
+	uint32 ordinal;
+	uint16 class;
+	int16 distance; /* of its head, once that has passed */
+} Candidate;
+
+/* Keeps the candidates whose heads pass, and returns their number. */
+static int
+test_heads(Searcher *searcher, const LshSegment *segment, Candidate *candidates, int count)
+{
+	LshCursor *heads = &searcher->reader->locking[0];
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		Candidate row = candidates[i];
+		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row.class);
+
+		row.distance = lsh_row_filter_test_head(
+			searcher->filter, rule,
+			lsh_column_record(heads, &segment->geometry.heads[rule->tier], row.ordinal));
+		if (row.distance >= 0)
+		{
+			prefetch_tail(searcher, segment, rule->tier, row.ordinal);
+			candidates[kept++] = row;
+		}
+	}
+	return kept;
+}
+
+/* Tests the rows that the tables gave, which lie in runs from `run` on. */
+static void
+test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
+			  const LshIntArray *ordinals)
+{
+	for (Size next = 0; next < ordinals->count;)
+	{
+		Candidate batch[BATCH];
+		int count = 0;
+
+		for (; count < BATCH && next < ordinals->count; next++)
+		{
+			uint32 ordinal = ordinals->items[next];
+			const LshRule *rule;
+
+			while (ordinal >= run[1].first)
+				run++;
+			rule = lsh_row_filter_rule(searcher->filter, (int) run->class);
+			if (!rule->admits)
+				continue;
+			lsh_column_prefetch(&searcher->reader->locking[0], &segment->geometry.heads[rule->tier],
+								ordinal, 1);
+			batch[count++] = (Candidate){.ordinal = ordinal, .class = run->class};
+		}
+		searcher->candidates += count;
+		count = test_heads(searcher, segment, batch, count);
+		for (const Candidate *row = batch; row < batch + count; row++)
+		{
+			/* A nearest-neighbour search may have raised the threshold since. */
+			const LshRule *rule = lsh_row_filter_rule(searcher->filter, row->class);
+
+			if (rule->admits)
+				finish_row(searcher, segment, rule, row->class, row->ordinal, row->distance);
+		}
+		lsh_index_reader_allow_cancel(searcher->reader);
+	}
+}
+
+/* For runs up to `last`. Segments mostly have the same plan, so the latest is kept. */
+static LshTablePlan
+plan_tables(Searcher *searcher, double native, const LshRun *last)
+{
+	const LshRowFilter *filter = searcher->filter;
+	double budget = lsh_class_tier(&filter->layout, (int) last->class) == LSH_TIER_SHORT
+						? lsh_whole_budget(filter->query.recall)
+						: lsh_table_budget(filter->query.recall);
+
+	if (native != searcher->planned_native || budget != searcher->planned_budget)
+	{
+		searcher->plan = lsh_plan_tables(&filter->layout, native, budget);
+		searcher->planned_native = native;
+		searcher->planned_budget = budget;
+	}
+	return searcher->plan;
+}
+
+/* `native` is the least similarity of a match in the runs, and `scan_cost` that of scanning them.
+ */
+static void
+search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *first,
+				  const LshRun *end, double native, double scan_cost)
+{
+	const LshRowFilter *filter = searcher->filter;
+	LshTablePlan plan = {0};
+	LshIntArray ordinals = {0};
+
+	if (tables_only(searcher))
+	{
+		plan = (LshTablePlan){.tables = filter->layout.scheme.l, .prefix = LSH_KEY_BITS};
+		scan_cost = get_float8_infinity();
+	}
+	else if (filter->hashed && searcher->search->mode == LSH_PROBE_AUTO)
+		plan = plan_tables(searcher, native, end - 1);
+
+	if (lsh_look_up(segment, plan, filter->keys, first->first, end->first, scan_cost, &ordinals))
+		test_ordinals(searcher, segment, first, &ordinals);
+	else
+		scan_sized_runs(searcher, segment, first, end);
+	lsh_int_array_free(&ordinals);
+}
+
+static void
+search_segment(Searcher *searcher, const LshExtent *extent)
+{
+	LshRowFilter *filter = searcher->filter;
+	LshSegment segment;
+	const LshRun *first = NULL; /* of the sized runs that can match */
+	const LshRun *end = NULL;
+	const LshRun *run;
+	double native = 1;
+	double scan_cost = 0;
+
+	lsh_segment_open(&segment, searcher->reader, extent);
+	lsh_locking_cursor(searcher->reader, 0, extent);
+	lsh_locking_cursor(searcher->reader, 1, extent);
+	for (run = segment.header.runs; run->class < LSH_CLASSES; run++)
+	{
+		const LshRule *rule = lsh_row_filter_rule(filter, (int) run->class);
+
+		if (!rule->admits || rule->tier == LSH_TIER_BARE)
+			continue;
+		first = first != NULL ? first : run;
+		end = run + 1;
+		native = Min(native, rule->native);
+		scan_cost +=
+			LSH_SCAN_BYTE_COST * filter->layout.head_bytes[rule->tier] * (end->first - run->first);
+	}
+
+	if (first != NULL)
+		search_sized_runs(searcher, &segment, first, end, native, scan_cost);
+	if (tables_only(searcher))
+		return;
+	for (run = segment.header.runs; run->class < LSH_CLASS_SIZED; run++)
+		scan_run(searcher, &segment, run);
+}
+
+static void
+search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
+{
+	const LshSearch *search = argument;
+	Searcher searcher = {.search = search,
+						 .filter = search->filter,
+						 .reader = reader,
+						 .heap_blocks = Max(search->source->heap->rd_rel->relpages, 0)};
+
+	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
+		if (lsh_is_segment(extent))
+			lsh_hinted_prefetch(reader->index, extent->start + extent->pages - 1,
+								LSH_PAGE_DATA_OFFSET, HEADER_BYTES);
+	lsh_row_filter_prepare(search->filter, &reader->layout, search->query);
+	search->begin(search->state);
+	for (uint32 i = 0; i < meta->count; i++)
+	{
+		if (lsh_is_pending_list(&meta->extents[i]))
+			search_buffer(&searcher, &meta->extents[i]);
+		else if (lsh_is_segment(&meta->extents[i]))
+			search_segment(&searcher, &meta->extents[i]);
+		lsh_index_reader_unlock(reader);
+		CHECK_FOR_INTERRUPTS();
+	}
+	search->source->counters->candidates += searcher.candidates;
+	search->source->counters->pruned += searcher.candidates - searcher.survivors;
+}
+
+void
+lsh_search(const LshSearch *search)
+{
+	lsh_read_index(search->source->scan->indexRelation, search_extents,
+				   unconstify(LshSearch *, search));
+}
+
+static void
+forget_tids(void *tids)
+{
+	((LshIntArray *) tids)->count = 0;
+}
+
+static void
+keep_tid(void *tids, uint64 tid, int class, int score)
+{
+	lsh_int_array_add(tids, tid);
+}
+
+LshIntArray
+lsh_search_all(const LshFetcher *source, const LshCondition *query, LshRowFilter *filter)
+{
+	LshIntArray found = {0};
+	LshSearch search = {.source = source,
+						.query = query,
+						.mode = (LshProbeMode) lsh_probe_mode,
+						.filter = filter,
+						.begin = forget_tids,
+						.found = keep_tid,
+						.state = &found};
+
+	lsh_search(&search);
+	lsh_int_array_sort(&found);
+	return found;
+}

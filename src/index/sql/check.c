@@ -1,0 +1,344 @@
+/*
+ * lsh_index_check(): first the structure, then that each row of the table is indexed once, and as
+ * it would be now. Both sides are sorted as heap pointers with a fingerprint, and then compared.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/index.h"
+#include "catalog/pg_inherits.h"
+#include "catalog/pg_operator.h"
+#include "catalog/pg_type.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+#include "utils/guc.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/tuplesort.h"
+
+#include "index/search/search.h"
+#include "index/sql/inspect.h"
+#include "index/storage/segment.h"
+#include "sketch/hash/mix.h"
+
+#define FINGERPRINT_BITS 16
+
+/* The fingerprint of an uncoded row, which stands for any value. */
+#define ANY_ROW 0
+
+typedef struct Check
+{
+	LshInspection target;
+	LshRowLayout layout;
+	MemoryContext scratch;
+	BlockNumber heap_blocks;
+	Tuplesortstate *indexed;
+	Tuplesortstate *visible;
+} Check;
+
+static Tuplesortstate *
+begin_sort(void)
+{
+	return tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
+								 maintenance_work_mem / 2, NULL, TUPLESORT_NONE);
+}
+
+static uint16
+key_print(int table, uint32 key)
+{
+	return (uint16) lsh_mix64((uint64) table << 32 | key);
+}
+
+/* `keys` is the sum of the row's key_print()s. */
+static void
+put_row(Tuplesortstate *sort, const LshRowLayout *layout, const ItemPointerData *tid, int class,
+		uint16 keys, const uint8 *head, const uint8 *tail)
+{
+	LshTier tier = lsh_class_tier(layout, class);
+	uint64 hash = lsh_mix64((uint64) class << 16 | keys);
+
+	if (tier != LSH_TIER_BARE)
+	{
+		hash = hash_bytes_extended(head, layout->head_bytes[tier], hash);
+		hash = hash_bytes_extended(tail, layout->tail_bytes[tier], hash);
+	}
+	hash = class == LSH_CLASS_UNCODED ? ANY_ROW : 1 + hash % PG_UINT16_MAX;
+	tuplesort_putdatum(sort, UInt64GetDatum(lsh_tid_number(tid) << FINGERPRINT_BITS | hash), false);
+}
+
+static void
+put_whole_row(Tuplesortstate *sort, const LshRowLayout *layout, const LshRow *row)
+{
+	LshTier tier = lsh_class_tier(layout, row->class);
+	const uint8 *code = lsh_row_code(layout, row);
+	uint16 keys = 0;
+
+	for (int table = 0; tier != LSH_TIER_BARE && table < layout->scheme.l; table++)
+		keys += key_print(table, row->keys[table]);
+	put_row(sort, layout, &row->tid, row->class, keys, code, code + layout->head_bytes[tier]);
+}
+
+/* What lsh_meta_lock() leaves out as too slow. */
+static void
+check_directory(Relation index, const LshMeta *meta)
+{
+	BlockNumber length = RelationGetNumberOfBlocks(index);
+	const LshExtent *end = meta->extents + meta->count;
+
+	if (lsh_count_extents(meta, LSH_EXTENT_OPEN) > 1)
+		lsh_corrupt(index, LSH_META_BLOCK, "More than one buffer is open.");
+	for (const LshExtent *extent = meta->extents; extent < end; extent++)
+	{
+		uint32 written = lsh_is_segment(extent) ? extent->pages : extent->used_pages;
+
+		if (written > 0 && (uint64) extent->start + written > length)
+			lsh_corrupt(index, Max(length, extent->start), "The file ends before this block.");
+		for (const LshExtent *other = meta->extents; other < extent; other++)
+			if (other->id == extent->id)
+				lsh_corrupt(index, LSH_META_BLOCK, "Two extents have one id.");
+	}
+}
+
+/* Every table holds every keyed row once, in order. Sums each row's key_print()s in `keys`. */
+static void
+check_tables(const LshSegment *segment, LshCursor *directory, LshCursor *entries, uint16 *keys)
+{
+	const LshGeometry *geometry = &segment->geometry;
+	Size bitmap_bytes = geometry->rows / BITS_PER_BYTE + 1;
+	uint8 *listed = palloc(bitmap_bytes);
+
+	for (int table = 0; table < segment->reader->layout.scheme.l; table++)
+	{
+		LshTableScan scan = lsh_table_scan(directory, geometry, table, 0, LSH_MAX_KEY);
+		uint64 least = 0;
+		uint64 read[LSH_PAGE_WORDS];
+		int count;
+
+		if (scan.position != 0 || scan.end != geometry->keyed_rows)
+			lsh_cursor_corrupt(directory, "A table does not have one entry for each row.");
+		memset(listed, 0, bitmap_bytes);
+		while ((count = lsh_table_read(&scan, directory, entries, read, lengthof(read))) > 0)
+			for (int i = 0; i < count; i++)
+			{
+				uint32 ordinal = (uint32) read[i];
+
+				if (read[i] < least)
+					lsh_cursor_corrupt(entries, "A table is out of order.");
+				if (listed[ordinal / BITS_PER_BYTE] >> (ordinal % BITS_PER_BYTE) & 1)
+					lsh_cursor_corrupt(entries, "A table holds a row twice.");
+				listed[ordinal / BITS_PER_BYTE] |= 1 << (ordinal % BITS_PER_BYTE);
+				keys[ordinal] += key_print(table, lsh_entry_key(read[i]));
+				least = read[i] + 1;
+			}
+	}
+}
+
+static void
+check_segment(Check *check, LshIndexReader *reader, const LshExtent *extent)
+{
+	LshCursor first = lsh_copying_cursor(reader, extent);
+	LshCursor second = lsh_copying_cursor(reader, extent);
+	LshSegment segment;
+	uint16 *keys;
+	uint32 dead = 0;
+
+	lsh_cursor_move(&first, extent->pages - 1);
+	lsh_segment_open(&segment, reader, extent);
+	keys = palloc0(segment.geometry.rows * sizeof(uint16));
+	check_tables(&segment, &first, &second, keys);
+	for (const LshRun *run = segment.header.runs; run->class < LSH_CLASSES; run++)
+	{
+		LshTier tier = lsh_class_tier(&reader->layout, (int) run->class);
+
+		for (uint32 ordinal = run->first; ordinal < run[1].first; ordinal++)
+		{
+			const uint8 *tail = lsh_column_record(&first, &segment.geometry.tails[tier], ordinal);
+			const uint8 *head =
+				tier == LSH_TIER_BARE
+					? NULL
+					: lsh_column_record(&second, &segment.geometry.heads[tier], ordinal);
+
+			if (lsh_tail_is_dead(tail))
+				dead++;
+			else
+			{
+				lsh_check_tid(&first, (const ItemPointerData *) tail, check->target.heap,
+							  &check->heap_blocks);
+				put_row(check->indexed, &reader->layout, (const ItemPointerData *) tail,
+						(int) run->class, keys[ordinal], head, tail + sizeof(ItemPointerData));
+			}
+		}
+	}
+	if (dead < extent->dead)
+		lsh_corrupt(reader->index, LSH_META_BLOCK, "The directory counts live rows as dead.");
+}
+
+static void
+check_buffer(Check *check, LshIndexReader *reader, const LshExtent *extent)
+{
+	LshCursor cursor = lsh_copying_cursor(reader, extent);
+	LshPendingScan scan = {.cursor = &cursor};
+	const LshRow *row;
+
+	while ((row = lsh_pending_next(&scan)) != NULL)
+	{
+		lsh_check_tid(&cursor, &row->tid, check->target.heap, &check->heap_blocks);
+		put_whole_row(check->indexed, &reader->layout, row);
+	}
+}
+
+static void
+check_structure(LshIndexReader *reader, const LshMeta *meta, void *argument)
+{
+	Check *check = argument;
+
+	MemoryContextSwitchTo(MemoryContextGetParent(check->scratch));
+	if (check->indexed != NULL)
+		tuplesort_end(check->indexed);
+	check->indexed = begin_sort();
+	check->layout = reader->layout;
+	check_directory(reader->index, meta);
+	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(check->scratch);
+
+		if (lsh_is_pending_list(extent))
+			check_buffer(check, reader, extent);
+		else if (lsh_is_segment(extent))
+			check_segment(check, reader, extent);
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(check->scratch);
+	}
+}
+
+static void
+put_table_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
+{
+	Check *check = state;
+	LshRowSpace space;
+
+	lsh_form_row(index, &check->layout, values[0], nulls[0], false, tid, &space.row,
+				 check->scratch);
+	put_whole_row(check->visible, &check->layout, &space.row);
+}
+
+static bool
+next_sorted(Tuplesortstate *sort, int64 *row)
+{
+	Datum datum = 0;
+	bool is_null;
+	bool found = lsh_tuplesort_copy_datum(sort, &datum, &is_null);
+
+	CHECK_FOR_INTERRUPTS();
+	*row = DatumGetInt64(datum);
+	return found;
+}
+
+static void
+report_row(const Check *check, int64 row, const char *problem)
+{
+	ItemPointerData tid = lsh_number_tid((uint64) row >> FINGERPRINT_BITS);
+
+	ereport(ERROR,
+			(errcode(ERRCODE_INDEX_CORRUPTED),
+			 errmsg("index \"%s\" %s the row at block %u, offset %u of table \"%s\"",
+					RelationGetRelationName(check->target.index), problem,
+					ItemPointerGetBlockNumber(&tid), ItemPointerGetOffsetNumber(&tid),
+					RelationGetRelationName(check->target.heap)),
+			 errhint("REINDEX it. If it is on an expression, make sure that is immutable.")));
+}
+
+static void
+compare_rows(const Check *check)
+{
+	int64 indexed;
+	int64 visible;
+	bool more;
+
+	tuplesort_performsort(check->indexed);
+	tuplesort_performsort(check->visible);
+	more = next_sorted(check->indexed, &indexed);
+	while (next_sorted(check->visible, &visible))
+	{
+		while (more && indexed >> FINGERPRINT_BITS < visible >> FINGERPRINT_BITS)
+			more = next_sorted(check->indexed, &indexed);
+		if (!more || indexed >> FINGERPRINT_BITS != visible >> FINGERPRINT_BITS)
+			report_row(check, visible, "lacks");
+		if (indexed != visible && (uint16) indexed != ANY_ROW)
+			report_row(check, visible, "has other hashes for");
+		more = next_sorted(check->indexed, &indexed);
+		if (more && indexed >> FINGERPRINT_BITS == visible >> FINGERPRINT_BITS)
+			report_row(check, visible, "repeats");
+	}
+}
+
+/* The snapshot comes first, so every row that it sees was indexed before the index is read. */
+static void
+check_index(LshInspection target)
+{
+	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
+	Check check = {.target = target};
+	IndexInfo *info = BuildIndexInfo(target.index);
+
+	if (IsolationUsesXactSnapshot() && target.index->rd_index->indcheckxmin &&
+		!TransactionIdPrecedes(HeapTupleHeaderGetXmin(target.index->rd_indextuple->t_data),
+							   snapshot->xmin))
+		ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+						errmsg("index \"%s\" is newer than the transaction's snapshot",
+							   RelationGetRelationName(target.index)),
+						errhint("Check it in a new transaction.")));
+	check.scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "lsh check", ALLOCSET_DEFAULT_SIZES);
+	lsh_read_index(target.index, check_structure, &check);
+
+	check.visible = begin_sort();
+	info->ii_Concurrent = true; /* which makes the scan take an ordinary snapshot */
+	table_index_build_scan(target.heap, target.index, info, true, false, put_table_row, &check,
+						   table_beginscan_strat(target.heap, snapshot, 0, NULL, true, true));
+	compare_rows(&check);
+
+	tuplesort_end(check.indexed);
+	tuplesort_end(check.visible);
+	MemoryContextDelete(check.scratch);
+	UnregisterSnapshot(snapshot);
+}
+
+/* The index's expression and predicate are the table owner's code, so they run as that role. */
+static void
+check_as_owner(LshInspection target)
+{
+	int settings = NewGUCNestLevel();
+	Oid user;
+	int security;
+
+	GetUserIdAndSecContext(&user, &security);
+	SetUserIdAndSecContext(target.heap->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
+	lsh_restrict_search_path();
+	check_index(target);
+	AtEOXact_GUC(false, settings);
+	SetUserIdAndSecContext(user, security);
+}
+
+static void
+check_tree(Oid index)
+{
+	LshInspection target = lsh_inspect_begin(index);
+	ListCell *cell;
+
+	check_stack_depth();
+	if (target.index->rd_rel->relkind != RELKIND_PARTITIONED_INDEX)
+		check_as_owner(target);
+	else
+		foreach (cell, find_inheritance_children(index, NoLock))
+			check_tree(lfirst_oid(cell));
+	lsh_inspect_end(&target);
+}
+
+PG_FUNCTION_INFO_V1(lsh_index_check);
+Datum
+lsh_index_check(PG_FUNCTION_ARGS)
+{
+	check_tree(PG_GETARG_OID(0));
+	PG_RETURN_VOID();
+}

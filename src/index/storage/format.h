@@ -1,0 +1,137 @@
+/* The index as it lies on disk. README.md beside this file explains it. */
+#ifndef LSH_INDEX_STORAGE_FORMAT_H
+#define LSH_INDEX_STORAGE_FORMAT_H
+
+#include "port/pg_crc32c.h"
+#include "storage/bufpage.h"
+#include "storage/itemptr.h"
+
+#include "family/family.h"
+
+#define LSH_INDEX_MAGIC 0x4C534849
+#define LSH_INDEX_VERSION 1
+
+/* Follows the standard header of every page. */
+typedef struct LshStamp
+{
+	uint64 extent; /* LshExtent.id, or 0 on the metapage */
+	BlockNumber block;
+	pg_crc32c crc; /* of the page's data, which ends at pd_lower */
+} LshStamp;
+
+/* Data starts on a cache line. */
+#define LSH_PAGE_DATA_OFFSET 64
+#define LSH_PAGE_BYTES (BLCKSZ - LSH_PAGE_DATA_OFFSET)
+#define LSH_PAGE_WORDS (LSH_PAGE_BYTES / sizeof(uint32))
+
+typedef enum LshExtentState
+{
+	LSH_EXTENT_OPEN = 1,       /* the append buffer */
+	LSH_EXTENT_CLOSED,         /* an append buffer that waits to become a segment */
+	LSH_EXTENT_SEGMENT,        /* merged only under the flush lock */
+	LSH_EXTENT_CLAIMED,        /* a segment, changed or merged only under the vacuum lock */
+	LSH_EXTENT_WRITING,        /* reserved under the flush lock; holds no rows yet */
+	LSH_EXTENT_WRITING_CLAIMED /* reserved under the vacuum lock */
+} LshExtentState;
+
+/* A range of blocks. Any block that is in none is free. */
+typedef struct LshExtent
+{
+	uint64 id; /* never used twice */
+	BlockNumber start;
+	uint32 pages;
+	uint32 state;      /* LshExtentState */
+	uint32 used_pages; /* of a buffer */
+	uint32 rows;       /* of a segment, with its dead ones */
+	uint32 dead;       /* at most the true number, which a crash in vacuum can leave higher */
+} LshExtent;
+
+/* The options as they were at the build. Zero stands for the default. */
+typedef struct LshOptions
+{
+	int64 seed;
+	int32 k;
+	int32 l;
+	int32 hashes;
+	int32 bits;
+} LshOptions;
+
+#define LSH_META_BLOCK 0
+#define LSH_META_FIXED_BYTES 128
+#define LSH_MAX_EXTENTS ((int) ((LSH_PAGE_BYTES - LSH_META_FIXED_BYTES) / sizeof(LshExtent)))
+
+/* The metapage's data, which ends with the last extent. */
+typedef struct LshMeta
+{
+	uint32 magic;
+	uint32 version;
+	LshOptions options;
+	LshScheme scheme; /* all zero until a value has given the index its shape */
+	char unicode_version[16];
+	uint64 next_id;
+	uint32 count;
+	uint32 reserved;
+	LshExtent extents[LSH_MAX_EXTENTS]; /* in block order */
+} LshMeta;
+
+StaticAssertDecl(offsetof(LshMeta, extents) == LSH_META_FIXED_BYTES, "the metapage's layout moved");
+
+/* A segment orders its rows by class. Those from LSH_CLASS_SIZED on are ranges of sizes. */
+#define LSH_CLASS_NULL 0
+#define LSH_CLASS_UNCODED 1 /* of another shape than the index, and deleted before its build */
+#define LSH_CLASS_EMPTY 2
+#define LSH_CLASS_SIZED 3
+#define LSH_CLASSES 483
+
+/* Ranges of classes whose rows have one layout. */
+typedef enum LshTier
+{
+	LSH_TIER_BARE,  /* no code and no keys */
+	LSH_TIER_SHORT, /* short sets: the code is two bitmaps of their tokens */
+	LSH_TIER_LONG,  /* the family's code */
+	LSH_TIERS
+} LshTier;
+
+#define LSH_SHORT_TOKENS 48
+#define LSH_SHORT_HEAD_BYTES 16
+#define LSH_SHORT_TAIL_BYTES 32
+
+#define LSH_KEY_BITS 28
+
+/* A row in an append buffer: its keys, one a table, and then its code. */
+typedef struct LshRow
+{
+	ItemPointerData tid;
+	uint16 class;
+	uint32 keys[FLEXIBLE_ARRAY_MEMBER];
+} LshRow;
+
+#define LSH_PENDING_PAGES 16
+
+/* The rows of one class in a segment. */
+typedef struct LshRun
+{
+	uint32 class;
+	uint32 first; /* ordinal; the run ends where the next begins */
+} LshRun;
+
+typedef struct LshBucket
+{
+	uint32 table;
+	uint32 key;
+	uint32 rows;
+} LshBucket;
+
+/* The data of a segment's last page, which ends with a run of class LSH_CLASSES. */
+typedef struct LshSegmentHeader
+{
+	LshBucket largest;
+	uint32 run_count;
+	LshRun runs[LSH_CLASSES + 1];
+} LshSegmentHeader;
+
+/* A table has one directory word for every 2^LSH_BUCKET_SHIFT entries that its ordinals allow. */
+#define LSH_BUCKET_SHIFT 4
+#define LSH_MAX_SEGMENT_ROWS (UINT32_C(1) << 24)
+
+#endif

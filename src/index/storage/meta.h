@@ -1,0 +1,65 @@
+/* The metapage and its directory of extents. */
+#ifndef LSH_INDEX_STORAGE_META_H
+#define LSH_INDEX_STORAGE_META_H
+
+#include "access/generic_xlog.h"
+
+#include "index/storage/page.h"
+
+static inline bool
+lsh_is_pending_list(const LshExtent *extent)
+{
+	return extent->state == LSH_EXTENT_OPEN || extent->state == LSH_EXTENT_CLOSED;
+}
+
+static inline bool
+lsh_is_segment(const LshExtent *extent)
+{
+	return extent->state == LSH_EXTENT_SEGMENT || extent->state == LSH_EXTENT_CLAIMED;
+}
+
+/* Writes the metapage of an empty index to an empty fork. */
+extern void lsh_meta_create(Relation index, ForkNumber fork);
+
+/* Locks the metapage and checks it. The result points into `buffer`. */
+extern const LshMeta *lsh_meta_lock(Relation index, int mode, Buffer *buffer);
+
+/* Copies the metapage. */
+extern void lsh_meta_read(Relation index, LshMeta *meta);
+
+/* Warns, once a connection, if the index's expression was built on another version of Unicode. */
+extern void lsh_meta_check_unicode(Relation index, const LshMeta *meta);
+
+/* The index's scheme, which is made for `shape` if it has none yet. */
+extern LshScheme lsh_meta_settle(Relation index, const LshShape *shape);
+
+/* A change to the metapage, and to any page registered beside it, in one WAL record. */
+typedef struct LshMetaUpdate
+{
+	Buffer buffer;
+	GenericXLogState *log;
+	Page page;
+	LshMeta *meta;
+} LshMetaUpdate;
+
+extern LshMetaUpdate lsh_meta_begin(Relation index);
+extern void lsh_meta_commit(LshMetaUpdate *update);
+extern void lsh_meta_abort(LshMetaUpdate *update);
+
+/* NULL if there is none. */
+extern LshExtent *lsh_extent_by_id(const LshMeta *meta, uint64 id);
+extern LshExtent *lsh_extent_by_state(const LshMeta *meta, LshExtentState state);
+
+extern int lsh_count_extents(const LshMeta *meta, LshExtentState state);
+extern void lsh_remove_extent(LshMeta *meta, LshExtent *extent);
+
+/* Blocks of the index that hold neither the metapage nor a buffer or segment. */
+extern BlockNumber lsh_free_pages(const LshMeta *meta, BlockNumber length);
+
+/*
+ * Adds an extent to the directory, growing the index if need be. If `state` is LSH_EXTENT_OPEN and
+ * another backend has opened a buffer meanwhile, that is returned instead.
+ */
+extern LshExtent lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state);
+
+#endif

@@ -1,0 +1,234 @@
+/* Rows gathered in memory, to become a segment. */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "index/write/batch.h"
+#include "sketch/host.h"
+
+#define FIRST_ALLOCATION ((Size) 64 * 1024)
+
+/* Memory a row takes while the batch is written: the arrays of Ordered. */
+#define WRITING_BYTES (sizeof(LshRow *) + 2 * sizeof(uint64))
+
+/* Rows are in class order, not memory order, so each is asked for this many rows early. */
+#define PREFETCH_DISTANCE 16
+
+#define DIGIT_BITS 10
+#define DIGIT_VALUES (1 << DIGIT_BITS)
+#define DIGITS ((LSH_KEY_BITS + DIGIT_BITS - 1) / DIGIT_BITS)
+
+typedef struct Ordered
+{
+	uint32 class_rows[LSH_CLASSES];
+	uint32 tier_end[LSH_TIERS];
+	const LshRow **rows; /* by ordinal */
+	uint64 *spare;
+	uint64 *entries;
+} Ordered;
+
+/* The row after `row`, or with NULL the first. NULL after the last. */
+static inline const LshRow *
+next_row(const LshBatch *batch, const LshRow *row)
+{
+	const char *next =
+		row == NULL ? batch->rows : (const char *) row + lsh_row_bytes(batch->layout, row);
+
+	return next < batch->rows + batch->used ? (const LshRow *) next : NULL;
+}
+
+LshBatch
+lsh_batch(const LshRowLayout *layout, Size limit)
+{
+	return (LshBatch){.layout = layout,
+					  .limit = limit,
+					  .rows = lsh_alloc(FIRST_ALLOCATION),
+					  .allocated = FIRST_ALLOCATION};
+}
+
+void
+lsh_batch_add(LshBatch *batch, const LshRow *row)
+{
+	Size bytes = lsh_row_bytes(batch->layout, row);
+
+	if (batch->used + bytes > batch->allocated)
+	{
+		batch->allocated = Max(Min(2 * batch->allocated, batch->limit), batch->used + bytes);
+		batch->rows = lsh_realloc(batch->rows, batch->allocated);
+	}
+	memcpy(batch->rows + batch->used, row, bytes);
+	batch->used += bytes;
+	batch->count++;
+}
+
+void
+lsh_batch_add_pending(LshBatch *batch, LshIndexReader *reader, const LshExtent *buffer)
+{
+	LshCursor cursor = lsh_copying_cursor(reader, buffer);
+	LshPendingScan scan = {.cursor = &cursor};
+	const LshRow *row;
+
+	while ((row = lsh_pending_next(&scan)) != NULL)
+		lsh_batch_add(batch, row);
+	pfree(cursor.copy);
+}
+
+bool
+lsh_batch_is_full(const LshBatch *batch)
+{
+	return batch->count == LSH_MAX_SEGMENT_ROWS ||
+		   batch->used + sizeof(LshRowSpace) + batch->count * WRITING_BYTES > batch->limit;
+}
+
+static void
+order_rows(const LshBatch *batch, Ordered *ordered)
+{
+	uint32 next[LSH_CLASSES];
+	uint32 ordinal = 0;
+
+	*ordered = (Ordered){.rows = lsh_alloc(batch->count * sizeof(LshRow *)),
+						 .spare = lsh_alloc(batch->count * sizeof(uint64)),
+						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
+	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
+		ordered->class_rows[row->class]++;
+	for (int class = 0; class < LSH_CLASSES; class ++)
+	{
+		next[class] = ordinal;
+		ordinal += ordered->class_rows[class];
+		for (int tier = lsh_class_tier(batch->layout, class); tier < LSH_TIERS; tier++)
+			ordered->tier_end[tier] = ordinal;
+	}
+	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
+		ordered->rows[next[row->class]++] = row;
+}
+
+static void
+free_ordered(Ordered *ordered)
+{
+	lsh_free((void *) ordered->rows);
+	lsh_free(ordered->spare);
+	lsh_free(ordered->entries);
+}
+
+static inline uint32
+key_digit(uint64 entry, int digit)
+{
+	return lsh_entry_key(entry) >> (digit * DIGIT_BITS) & (DIGIT_VALUES - 1);
+}
+
+/*
+ * Fills ordered->entries, and returns their number. Keys repeat and cluster, which a radix sort
+ * does not mind, and as it is stable the ordinals of a key stay in order.
+ */
+static Size
+sort_table(Ordered *ordered, int table)
+{
+	uint32 end = ordered->tier_end[LSH_TIERS - 1];
+	uint32 places[DIGITS][DIGIT_VALUES] = {{0}};
+	Size count = 0;
+
+	for (uint32 ordinal = ordered->tier_end[LSH_TIER_BARE]; ordinal < end; ordinal++)
+	{
+		uint64 entry = lsh_table_entry(ordered->rows[ordinal]->keys[table], ordinal);
+
+		if (ordinal + PREFETCH_DISTANCE < end)
+			__builtin_prefetch(&ordered->rows[ordinal + PREFETCH_DISTANCE]->keys[table]);
+		ordered->entries[count++] = entry;
+		for (int digit = 0; digit < DIGITS; digit++)
+			places[digit][key_digit(entry, digit)]++;
+	}
+	for (int digit = 0; digit < DIGITS; digit++)
+	{
+		uint64 *from = ordered->entries;
+		uint64 *to = ordered->spare;
+		uint32 place = 0;
+
+		CHECK_FOR_INTERRUPTS();
+		for (int value = 0; value < DIGIT_VALUES; value++)
+		{
+			place += places[digit][value];
+			places[digit][value] = place - places[digit][value];
+		}
+		for (Size i = 0; i < count; i++)
+			to[places[digit][key_digit(from[i], digit)]++] = from[i];
+		ordered->entries = to;
+		ordered->spare = from;
+	}
+	return count;
+}
+
+static void
+write_tier(LshWriter *writer, const LshRowLayout *layout, const Ordered *ordered, LshTier tier)
+{
+	uint32 first = tier == LSH_TIER_BARE ? 0 : ordered->tier_end[tier - 1];
+	int head_bytes = layout->head_bytes[tier];
+	int tail_bytes = layout->tail_bytes[tier];
+
+	for (uint32 ordinal = first; ordinal < ordered->tier_end[tier]; ordinal++)
+	{
+		const LshRow *row = ordered->rows[ordinal];
+		uint8 *record = lsh_writer_record(writer, (int) sizeof(ItemPointerData) + tail_bytes);
+
+		memcpy(record, &row->tid, sizeof(ItemPointerData));
+		if (tail_bytes > 0)
+			memcpy(record + sizeof(ItemPointerData), lsh_row_code(layout, row) + head_bytes,
+				   tail_bytes);
+	}
+	lsh_writer_end_column(writer);
+	for (uint32 ordinal = first; head_bytes > 0 && ordinal < ordered->tier_end[tier]; ordinal++)
+		memcpy(lsh_writer_record(writer, head_bytes), lsh_row_code(layout, ordered->rows[ordinal]),
+			   head_bytes);
+	lsh_writer_end_column(writer);
+}
+
+LshExtent
+lsh_batch_write(LshBatch *batch, LshTarget *target)
+{
+	Ordered ordered;
+	LshWriter *writer;
+
+	order_rows(batch, &ordered);
+	writer = lsh_writer_begin(target, batch->layout, ordered.class_rows);
+	for (int tier = 0; tier < LSH_TIERS; tier++)
+		write_tier(writer, batch->layout, &ordered, (LshTier) tier);
+	for (int table = 0; table < batch->layout->scheme.l; table++)
+	{
+		Size count = sort_table(&ordered, table);
+
+		lsh_writer_entries(writer, ordered.entries, count);
+		lsh_writer_end_table(writer);
+	}
+	free_ordered(&ordered);
+	batch->used = 0;
+	batch->count = 0;
+	return lsh_writer_finish(writer);
+}
+
+LshBucket
+lsh_batch_largest_bucket(const LshBatch *batch)
+{
+	LshBucket largest = {0};
+	Ordered ordered;
+
+	order_rows(batch, &ordered);
+	for (int table = 0; table < batch->layout->scheme.l; table++)
+	{
+		Size count = sort_table(&ordered, table);
+		LshBucket bucket = {.table = table};
+
+		for (Size i = 0; i < count; i++)
+			lsh_count_bucket(&bucket, lsh_entry_key(ordered.entries[i]), &largest);
+	}
+	free_ordered(&ordered);
+	return largest;
+}
+
+uint32
+lsh_batch_bucket_rows(const LshBatch *batch, int table, uint32 key)
+{
+	uint32 rows = 0;
+
+	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
+		rows += row->class >= LSH_CLASS_SIZED && row->keys[table] == key;
+	return rows;
+}

@@ -1,0 +1,158 @@
+/* aminsert: appending a row to the open buffer. */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/predicate.h"
+#include "utils/memutils.h"
+
+#include "index/callbacks.h"
+#include "index/storage/append.h"
+#include "index/storage/row_layout.h"
+#include "index/write/maintain.h"
+
+/* With this many buffers waiting for a flush, inserters wait too. */
+#define MAX_CLOSED_LISTS 32
+
+/* Lasts for a statement. */
+typedef struct Inserter
+{
+	LshRowLayout layout;
+	MemoryContext scratch;
+} Inserter;
+
+/* What a failed append saw. */
+typedef struct Obstacle
+{
+	LshExtent full; /* the open buffer, whose last page has no room; no pages if there is none */
+	bool backlog;
+} Obstacle;
+
+static bool
+append_to_page(Relation index, const LshExtent *open, const LshRow *row, int bytes)
+{
+	BlockNumber block = open->start + open->used_pages - 1;
+	Buffer buffer = lsh_page_lock(index, open->id, block, BUFFER_LOCK_EXCLUSIVE, NULL);
+	bool fits;
+
+	if (!BufferIsValid(buffer))
+		lsh_page_misplaced(index, block);
+	fits = lsh_page_used(BufferGetPage(buffer)) + bytes <= LSH_PAGE_BYTES;
+	if (fits)
+		lsh_append_logged(index, buffer, row, bytes);
+	UnlockReleaseBuffer(buffer);
+	return fits;
+}
+
+/* The share lock on the metapage keeps the buffer open until the row is in. */
+static bool
+try_append(Relation index, const LshRow *row, int bytes, Obstacle *obstacle)
+{
+	Buffer buffer;
+	const LshMeta *meta = lsh_meta_lock(index, BUFFER_LOCK_SHARE, &buffer);
+	const LshExtent *open = lsh_extent_by_state(meta, LSH_EXTENT_OPEN);
+	bool appended = open != NULL && open->used_pages > 0 && append_to_page(index, open, row, bytes);
+
+	if (!appended)
+		*obstacle =
+			(Obstacle){.full = open != NULL ? *open : (LshExtent){0},
+					   .backlog = lsh_count_extents(meta, LSH_EXTENT_CLOSED) >= MAX_CLOSED_LISTS};
+	UnlockReleaseBuffer(buffer);
+	return appended;
+}
+
+/*
+ * Gives the buffer its next page or, if it has none left, closes it and returns true. Does nothing
+ * if another backend came first.
+ */
+static bool
+advance_buffer(Relation index, const LshExtent *full)
+{
+	BlockNumber block = full->start + full->used_pages;
+	bool closing = full->used_pages == full->pages;
+	LshMetaUpdate update;
+	LshExtent *open;
+	Buffer buffer;
+
+	/* Growing the file is not logged, so after a recovery it may end before the extent does. */
+	if (!closing && block >= RelationGetNumberOfBlocks(index))
+		lsh_extend(index, full->start + full->pages);
+
+	update = lsh_meta_begin(index);
+	open = lsh_extent_by_state(update.meta, LSH_EXTENT_OPEN);
+	if (open == NULL || open->id != full->id || open->used_pages != full->used_pages)
+	{
+		lsh_meta_abort(&update);
+		return false;
+	}
+	if (closing)
+	{
+		open->state = LSH_EXTENT_CLOSED;
+		lsh_meta_commit(&update);
+		return true;
+	}
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_ZERO_AND_LOCK, NULL);
+	lsh_page_init(GenericXLogRegisterBuffer(update.log, buffer, GENERIC_XLOG_FULL_IMAGE), open->id,
+				  block);
+	open->used_pages++;
+	lsh_meta_commit(&update);
+	UnlockReleaseBuffer(buffer);
+	return false;
+}
+
+/* May flush and merge, in `scratch`, which it resets. */
+static void
+make_room(Relation index, const Obstacle *obstacle, MemoryContext scratch)
+{
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+
+	CHECK_FOR_INTERRUPTS();
+	if (obstacle->full.pages > 0)
+	{
+		if (advance_buffer(index, &obstacle->full))
+			lsh_maintain(index, false);
+	}
+	else if (obstacle->backlog)
+		lsh_maintain(index, true);
+	else
+		lsh_reserve_extent(index, LSH_PENDING_PAGES, LSH_EXTENT_OPEN);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(scratch);
+}
+
+static Inserter *
+create_inserter(Relation index, MemoryContext context)
+{
+	Inserter *inserter = MemoryContextAlloc(context, sizeof(Inserter));
+	LshMeta meta;
+
+	lsh_meta_read(index, &meta);
+	lsh_meta_check_unicode(index, &meta);
+	inserter->layout = lsh_row_layout(&meta.scheme);
+	inserter->scratch = AllocSetContextCreate(context, "lsh insert", ALLOCSET_DEFAULT_SIZES);
+	return inserter;
+}
+
+bool
+lsh_insert(Relation index, Datum *values, bool *nulls, ItemPointer tid, Relation heap,
+		   IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
+{
+	Inserter *inserter;
+	LshRowSpace space;
+	Obstacle obstacle;
+
+	if (info->ii_AmCache == NULL)
+		info->ii_AmCache = create_inserter(index, info->ii_Context);
+	inserter = info->ii_AmCache;
+
+	lsh_form_row(index, &inserter->layout, values[0], nulls[0], true, tid, &space.row,
+				 inserter->scratch);
+	while (!try_append(index, &space.row, lsh_row_bytes(&inserter->layout, &space.row), &obstacle))
+		make_room(index, &obstacle, inserter->scratch);
+
+	/*
+	 * The server looked for serializable readers before this call. One that has searched since
+	 * then found no row, and would go unnoticed.
+	 */
+	CheckForSerializableConflictIn(index, NULL, InvalidBlockNumber);
+	return false;
+}

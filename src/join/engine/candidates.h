@@ -1,0 +1,48 @@
+/* Pairs of items that await their test: each once, in the order that reads their values best. */
+#ifndef LSH_JOIN_ENGINE_CANDIDATES_H
+#define LSH_JOIN_ENGINE_CANDIDATES_H
+
+#include "join/engine/items.h"
+
+#define LSH_CANDIDATE_SAMPLE 256
+
+/* Item numbers. An item is paired with itself for the sake of its copies. */
+typedef struct LshCandidate
+{
+	uint32 low;
+	uint32 high;
+} LshCandidate;
+
+typedef struct LshCandidates
+{
+	LshSorter *sorter;
+	int64 count; /* added to this batch, with some repeats */
+	int64 taken;
+	uint64 last;
+
+	/* They come by block of `low`, then by `high`. The values of a block fit in `block_bytes`. */
+	int block_bits;
+	Size block_bytes;
+
+	/* A direct-mapped cache that stops most repeats before the sort. */
+	uint64 *recent;
+	uint64 recent_mask;
+
+	/* In each slot, the pair of least hash that falls there: a uniform sample, repeats or not. */
+	uint64 sample_hashes[LSH_CANDIDATE_SAMPLE]; /* PG_UINT64_MAX in an empty slot */
+	LshCandidate sample[LSH_CANDIDATE_SAMPLE];
+} LshCandidates;
+
+/* The memory for one block of items, and how many items that is. */
+extern Size lsh_block_bytes(const LshItems *items);
+extern double lsh_block_items(const LshItems *items);
+
+extern LshCandidates *lsh_candidates_create(const LshItems *items);
+extern void lsh_candidates_add(LshCandidates *candidates, uint32 x, uint32 y);
+
+/* The first call ends the batch. When it returns false, another batch can be added. */
+extern bool lsh_candidates_next(LshCandidates *candidates, LshCandidate *candidate);
+
+extern void lsh_candidates_free(LshCandidates *candidates);
+
+#endif

@@ -1,0 +1,124 @@
+/*
+ * The similarity join behind lsh_pairs, lsh_clusters and the join plan node. See README.md.
+ *
+ *     join = lsh_join_create(&options);
+ *     lsh_join_add(join, ...);             for each row, sides in any order
+ *     lsh_join_start(join);
+ *     while (lsh_join_next(join, &pair))
+ *         ...
+ *     lsh_join_end(join);
+ *
+ * No call depends on the caller's memory context, or leaves anything in it.
+ */
+#ifndef LSH_JOIN_ENGINE_ENGINE_H
+#define LSH_JOIN_ENGINE_ENGINE_H
+
+#include "types/value.h"
+#include "util/counters.h"
+
+typedef enum LshGenerator
+{
+	LSH_GENERATOR_AUTO,
+	LSH_GENERATOR_LSH,
+	LSH_GENERATOR_ALLPAIRS,
+	LSH_GENERATOR_PPJOIN
+} LshGenerator;
+
+typedef enum LshJoinVerify
+{
+	LSH_VERIFY_AUTO,
+	LSH_VERIFY_LITE,    /* prune on hashes, then test exactly */
+	LSH_VERIFY_EXACT,   /* prune on exact bounds only */
+	LSH_VERIFY_BAYES,   /* Algorithm 1 with a fitted prior: estimates only */
+	LSH_VERIFY_OPERATOR /* signatures for which %~ holds at `threshold` */
+} LshJoinVerify;
+
+typedef enum LshSide
+{
+	LSH_LEFT,
+	LSH_RIGHT
+} LshSide;
+
+/* Zero is the default of all but `threshold` and `recall`. */
+typedef struct LshJoinOptions
+{
+	double threshold;
+	double recall;
+	LshMeasure measure;
+	LshGenerator generator;
+	LshJoinVerify verify;
+
+	/*
+	 * Pairs have a left and a right row; containment is of the left in the right. Otherwise all
+	 * rows are left rows, and each pair of two comes once, in either order. Under containment it
+	 * comes in each order that reaches the threshold.
+	 */
+	bool two_sided;
+
+	/*
+	 * One side only. Of rows with equal value and group, the one added first stands for all: each
+	 * of the others comes in one pair, as `b`, with that row as `a`. Copies then cost linear time.
+	 */
+	bool fold;
+
+	int kind;    /* LshKindId, if known: options are then checked even when no row comes */
+	Size memory; /* bytes; by default work_mem * hash_mem_multiplier */
+
+	/* Where the work is counted. By default, as for the rows of a query: see util/counter_access.h.
+	 */
+	LshStats *totals;
+} LshJoinOptions;
+
+/* Payloads are aligned to 8 bytes, read-only, and last until the next call on the join. */
+typedef struct LshPair
+{
+	const char *a; /* the left row, if there are two sides */
+	const char *b;
+	uint32 a_bytes;
+	uint32 b_bytes;
+	double similarity;
+	bool copy; /* one side only: the two rows have equal values */
+} LshPair;
+
+/* What a join has done so far. */
+typedef struct LshJoinReport
+{
+	LshStats counters;  /* pairs of rows; also added to the options' totals */
+	int64 rows;         /* added, less the empty ones that can match nothing */
+	int64 values;       /* distinct by value, group and side */
+	int64 tests;        /* made of pairs of those, each of which settles all their rows */
+	const char *method; /* "tables", "scan", "allpairs" or "ppjoin"; NULL until there is a plan */
+	const char *filter; /* "hashes", "bitmap", "hashes and bitmap" or "none" */
+	int k;              /* 0 unless the method is "tables" */
+	int l;
+	int64 spilled_bytes; /* written to temporary files */
+} LshJoinReport;
+
+typedef struct LshJoin LshJoin;
+
+/* The join lives in a child of the current memory context. */
+extern LshJoin *lsh_join_create(const LshJoinOptions *options);
+
+/*
+ * Copies a row in. Leave out rows whose value is NULL. Only rows of equal `group` pair, so a caller
+ * that passes a hash there must check the pairs. Refuses a value of another shape than the rest.
+ */
+extern void lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group,
+						 const void *payload, uint32 payload_bytes);
+
+/* Ends the input. It finds all the candidates, except that a scan finds them a batch at a time. */
+extern void lsh_join_start(LshJoin *join);
+
+/* The next pair, in no useful order. False at the end. */
+extern bool lsh_join_next(LshJoin *join, LshPair *pair);
+
+/* Two sides only: drops the pairs that the last left row has yet to make with copies of the right.
+ */
+extern void lsh_join_skip(LshJoin *join);
+
+extern LshJoinReport lsh_join_report(const LshJoin *join);
+
+/* Frees its memory and files. After an error, the transaction's end does that. */
+extern void lsh_join_end(LshJoin *join);
+
+#endif

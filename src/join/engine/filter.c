@@ -1,0 +1,158 @@
+/* The two kinds of code, token bitmaps and hashes, and their mixture. */
+#include "postgres.h"
+
+#include "join/engine/filter.h"
+#include "sketch/bitmap.h"
+#include "sketch/packed.h"
+#include "types/set.h"
+
+#define HEAD_BITS (LSH_STEP_BYTES * BITS_PER_BYTE)
+
+StaticAssertDecl(LSH_STEP_BYTES << (LSH_FILTER_LEVELS - 1) <= LSH_MAX_BITMAP_BYTES,
+				 "the longest code is too long for a bitmap");
+
+/* Hashes of a set are cheap, and a head of many narrow ones tells more than one of few wide ones.
+ */
+#define SET_HASH_BITS 2
+
+static void
+open_hashes(LshFilter *filter, int level)
+{
+	LshScheme *scheme = &filter->scheme;
+
+	*scheme = filter->task->scheme;
+	scheme->k = scheme->l = 1;
+	if (scheme->shape.kind == LSH_KIND_SET)
+		scheme->bits = SET_HASH_BITS;
+	lsh_scheme_settle(scheme);
+	scheme->hashes = (HEAD_BITS << level) / scheme->bits;
+	lsh_scheme_settle(scheme);
+	filter->bytes = lsh_scheme_code_bytes(scheme);
+	filter->field_bits = scheme->field_bits;
+	filter->pruner = lsh_pruner_open(scheme, filter->task->options.recall, CurrentMemoryContext);
+}
+
+LshFilter
+lsh_filter_open(const LshTask *task, LshFilterKind kind, int level)
+{
+	LshFilter filter = {.task = task, .kind = kind, .field_bits = 1};
+
+	if (kind == LSH_FILTER_HASHES)
+		open_hashes(&filter, level);
+	else if (kind == LSH_FILTER_BITMAP)
+		filter.bytes = LSH_STEP_BYTES + (level > 0 ? LSH_STEP_BYTES << level : 0);
+	else if (kind == LSH_FILTER_MIXED)
+	{
+		open_hashes(&filter, 0);
+		filter.bytes += LSH_STEP_BYTES << level;
+	}
+	filter.tail_bytes = Max(filter.bytes - LSH_STEP_BYTES, 0);
+	return filter;
+}
+
+static inline bool
+has_bitmap_tail(const LshFilter *filter)
+{
+	return filter->kind != LSH_FILTER_HASHES && filter->tail_bytes > 0;
+}
+
+static void
+encode_bitmap(const LshSet *set, int bytes, uint8 *bitmap)
+{
+	lsh_parity_bitmap((const uint64_t *) set->tokens, lsh_set_count(set), bytes, bitmap);
+}
+
+/* In a bitmap that is folded onto itself, each token still flips one bit. */
+static void
+fold_bitmap(const uint8 *restrict wide, int bytes, uint8 *restrict head)
+{
+	for (int i = 0; i < LSH_STEP_BYTES; i += sizeof(uint64))
+	{
+		uint64 folded = 0;
+		uint64 word;
+
+		for (int step = 0; step < bytes; step += LSH_STEP_BYTES, folded ^= word)
+			memcpy(&word, wide + step + i, sizeof(word));
+		memcpy(head + i, &folded, sizeof(folded));
+	}
+}
+
+void
+lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
+{
+	const LshSet *set = (const LshSet *) value;
+	uint32 unused_key;
+
+	if (filter->pruner != NULL)
+		lsh_scheme_encode(&filter->scheme, value, &unused_key, code);
+	if (has_bitmap_tail(filter))
+		encode_bitmap(set, filter->tail_bytes, code + LSH_STEP_BYTES);
+	if (filter->kind == LSH_FILTER_BITMAP && filter->tail_bytes > 0)
+		fold_bitmap(code + LSH_STEP_BYTES, filter->tail_bytes, code);
+	else if (filter->kind == LSH_FILTER_BITMAP)
+		encode_bitmap(set, LSH_STEP_BYTES, code);
+}
+
+static inline const uint16 *
+hash_limits(LshFilter *filter, LshSizes sizes)
+{
+	const LshTask *task = filter->task;
+	double native = lsh_task_is_native(task) ? task->threshold : lsh_task_native(task, sizes);
+
+	if (filter->limits == NULL || native != filter->native)
+	{
+		filter->limits = lsh_pruner_limits(filter->pruner, native);
+		filter->native = native;
+	}
+	return filter->limits;
+}
+
+static inline int
+head_limit(LshFilter *filter, LshSizes sizes)
+{
+	int64 difference;
+
+	if (filter->pruner != NULL)
+		return Min(hash_limits(filter, sizes)[0], HEAD_BITS);
+	difference = lsh_task_difference(filter->task, sizes);
+	return (int) Min(Max(difference, 0), HEAD_BITS);
+}
+
+/*
+ * The native threshold is monotone in one size, and the difference is convex in it, so either limit
+ * is loosest at an end. Rounding takes less than 2 off the difference there.
+ */
+int
+lsh_filter_head_limit(LshFilter *filter, LshSizes first, LshSizes last)
+{
+	int limit = head_limit(filter, first);
+	int other;
+
+	if (first.a == last.a && first.b == last.b)
+		return limit;
+	other = head_limit(filter, last);
+	return Max(limit, other) + (filter->kind == LSH_FILTER_BITMAP ? 2 : 0);
+}
+
+bool
+lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code, const uint8 *other_head,
+				 const uint8 *other_tail)
+{
+	const uint8 *tail = code + LSH_STEP_BYTES;
+	const uint16 *limits;
+	int distance;
+
+	if (filter->kind == LSH_FILTER_NONE)
+		return true;
+	if (has_bitmap_tail(filter))
+		return lsh_mismatches(tail, other_tail, filter->tail_bytes, 1) <=
+			   lsh_task_difference(filter->task, sizes);
+	if (filter->kind == LSH_FILTER_BITMAP)
+		return lsh_mismatches(code, other_head, LSH_STEP_BYTES, 1) <=
+			   lsh_task_difference(filter->task, sizes);
+
+	limits = hash_limits(filter, sizes);
+	distance = lsh_pruner_compare(code, other_head, filter->field_bits, limits, 1, 0);
+	return distance >= 0 && lsh_pruner_compare(tail, other_tail, filter->field_bits, limits + 1,
+											   filter->tail_bytes / LSH_STEP_BYTES, distance) >= 0;
+}

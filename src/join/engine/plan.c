@@ -1,0 +1,302 @@
+/*
+ * Every generator that may be used is costed with every filter. Costs are rough nanoseconds; they
+ * decide only the speed, since each plan keeps the recall.
+ */
+#include "postgres.h"
+
+#include <float.h>
+
+#include "utils/memutils.h"
+
+#include "join/engine/plan.h"
+#include "join/engine/sample.h"
+#include "join/engine/tables.h"
+#include "settings.h"
+#include "sketch/hash/minhash.h"
+
+#define SCAN_NS 1.0       /* a head */
+#define HIT_NS 15.0       /* a closer look at two entries */
+#define CODE_BYTE_NS 0.1  /* of a tail, in that look */
+#define ENTRY_NS 90.0     /* sorted and taken into a window */
+#define ENTRY_BYTE_NS 0.7 /* of its code */
+#define KEY_NS 25.0       /* of an item in a table, whether it becomes an entry or not */
+#define CANDIDATE_NS 50.0 /* sorted */
+#define TEST_NS 80.0      /* an exact test, or Algorithm 1 */
+#define TEST_BYTE_NS 0.06 /* of its values */
+#define READ_NS 1000.0    /* a value from a temporary file */
+#define READ_BYTE_NS 0.2
+#define RANK_TOKEN_NS 10.0 /* counted, and put in order */
+
+/* A join whose every pair can be tested in this time is not worth a sample. */
+#define TRIVIAL_NS 200000.0
+
+typedef struct Planner
+{
+	const LshItems *items;
+	const LshTask *task;
+	bool usable[LSH_FILTER_KINDS];
+	LshFilter filters[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
+	LshSample *sample;
+	LshJoinPlan best;
+} Planner;
+
+/* The work of one generator. */
+typedef struct Generation
+{
+	LshJoinPlan plan;
+	double setup_ns;
+	double entries;
+	LshTally meetings; /* of two entries in a bucket */
+	LshTally pairs;    /* that meet at least once */
+} Generation;
+
+static double
+mean_size(const LshItems *items)
+{
+	return items->total_size / items->count;
+}
+
+/* Hashing every item. */
+static double
+hashing_ns(const Planner *planner, int hashes)
+{
+	const LshScheme *scheme = &planner->task->scheme;
+	double size = mean_size(planner->items);
+	double each = 2.0 * hashes;
+
+	if (scheme->shape.kind == LSH_KIND_SET)
+		each += 2 * size + 0.05 * hashes * Min(size, hashes / 2.0);
+	else if (scheme->shape.kind == LSH_KIND_VECTOR && scheme->measure == LSH_MEASURE_JACCARD)
+		each += 2 * size * hashes;
+	else if (scheme->shape.kind == LSH_KIND_VECTOR)
+		each += (scheme->shape.dimensions > 0 ? 5 : 0.2 * size) * hashes;
+	return each * planner->items->count;
+}
+
+/* A value is read at most once for each block of the items that it is tested against. */
+static double
+testing_ns(const Planner *planner, LshFlow flow)
+{
+	const LshItems *items = planner->items;
+	double bytes = lsh_sample_value_bytes(planner->sample);
+	double blocks = items->count * (bytes + sizeof(LshItem)) / (double) lsh_block_bytes(items);
+	double reads = lsh_store_spilled(items->records) ? Min(flow.pairs, blocks * items->count) : 0;
+
+	return flow.pairs * TEST_NS + flow.bytes * TEST_BYTE_NS +
+		   reads * (READ_NS + bytes * READ_BYTE_NS);
+}
+
+static double
+plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
+{
+	const LshFilter *filter = &planner->filters[kind][level];
+	const LshTally *meetings = &generation->meetings;
+	double cost = generation->setup_ns;
+
+	if (filter->pruner != NULL)
+		cost += hashing_ns(planner, filter->scheme.hashes);
+	if (kind == LSH_FILTER_BITMAP || kind == LSH_FILTER_MIXED)
+		cost += 2 * planner->items->total_size;
+	cost += generation->entries * (ENTRY_NS + filter->bytes * ENTRY_BYTE_NS);
+	cost += meetings->kept[LSH_FILTER_NONE][0].pairs * SCAN_NS;
+	cost += meetings->head_hits[kind] * (HIT_NS + filter->tail_bytes * CODE_BYTE_NS);
+	cost += meetings->kept[kind][level].pairs * CANDIDATE_NS;
+	return cost + testing_ns(planner, generation->pairs.kept[kind][level]);
+}
+
+static void
+consider(Planner *planner, const Generation *generation)
+{
+	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
+		for (int level = 0; level < (kind == LSH_FILTER_NONE ? 1 : LSH_FILTER_LEVELS); level++)
+		{
+			double cost =
+				planner->usable[kind] ? plan_ns(planner, generation, kind, level) : DBL_MAX;
+
+			if (cost < planner->best.cost)
+			{
+				planner->best = generation->plan;
+				planner->best.filter = kind;
+				planner->best.level = level;
+				planner->best.candidates = generation->meetings.kept[LSH_FILTER_NONE][0].pairs;
+				planner->best.cost = cost;
+			}
+		}
+}
+
+static void
+consider_scan(Planner *planner, const LshTally *by_matches, int hashes)
+{
+	Generation scan = {.plan.method = LSH_METHOD_SCAN, .entries = planner->items->count};
+
+	for (int matches = 0; matches <= hashes; matches++)
+		lsh_tally_add(&scan.pairs, &by_matches[matches], 1);
+	scan.meetings = scan.pairs;
+	consider(planner, &scan);
+}
+
+/*
+ * The least native threshold of any two sizes in the join. It depends on their ratio, and is
+ * monotone in that as far as a match is possible.
+ */
+static double
+least_native(const LshItems *items)
+{
+	const LshTask *task = items->task;
+	double small = items->least_size;
+	double least = lsh_task_native(task, (LshSizes){items->least_size, items->least_size});
+
+	for (int turn = 0; turn < 2; turn++)
+	{
+		double possible = small;
+		double impossible = items->greatest_size + 1.0;
+
+		while (impossible - possible > 1e-9 * impossible)
+		{
+			double large = (possible + impossible) / 2;
+			double native =
+				lsh_native_threshold(&task->scheme, task->options.measure, task->threshold,
+									 turn ? large : small, turn ? small : large);
+
+			*(native > 1 ? &impossible : &possible) = large;
+			least = Min(least, native);
+		}
+	}
+	return least;
+}
+
+/* A table draws k hashes, so C(matches, k) / C(hashes, k) estimates a pair's chance without bias.
+ */
+static void
+consider_tables(Planner *planner, const LshTally *by_matches, int hashes)
+{
+	double count = planner->items->count;
+	double native = least_native(planner->items);
+	double chances[LSH_SAMPLE_HASHES + 1];
+
+	for (int matches = 0; matches <= hashes; matches++)
+		chances[matches] = 1;
+	for (int k = 1; native > 0 && k <= Min(LSH_MAX_K, hashes); k++)
+	{
+		int l = lsh_tables_for(planner->task, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k), native);
+		Generation tables = {.plan = {.method = LSH_METHOD_TABLES, .k = k, .l = l},
+							 .setup_ns = hashing_ns(planner, k * l) + count * l * KEY_NS};
+
+		if (l == 0)
+			break;
+		for (int matches = k; matches <= hashes; matches++)
+		{
+			chances[matches] *= (double) (matches - k + 1) / (hashes - k + 1);
+			lsh_tally_add(&tables.meetings, &by_matches[matches], l * chances[matches]);
+			lsh_tally_add(&tables.pairs, &by_matches[matches], 1 - pow(1 - chances[matches], l));
+		}
+
+		/* Most items that are alone in their bucket never become entries. */
+		tables.entries =
+			Min(count * l, count * l / 4 + tables.meetings.kept[LSH_FILTER_NONE][0].pairs);
+		consider(planner, &tables);
+	}
+}
+
+/* Returns the order of tokens, or NULL if even making it costs more than the best plan. */
+static LshTokenOrder *
+consider_prefixes(Planner *planner, MemoryContext lasting)
+{
+	const LshTask *task = planner->task;
+	bool positional = task->options.generator != LSH_GENERATOR_ALLPAIRS &&
+					  task->scheme.shape.kind == LSH_KIND_SET;
+	Generation prefixes = {.plan.method = positional ? LSH_METHOD_PPJOIN : LSH_METHOD_ALLPAIRS,
+						   .setup_ns = planner->items->total_size * RANK_TOKEN_NS};
+	double likely_entries = planner->items->total_size * (1 - task->threshold);
+	MemoryContext caller;
+
+	if (prefixes.setup_ns + likely_entries * ENTRY_NS > planner->best.cost)
+		return NULL;
+	caller = MemoryContextSwitchTo(lasting);
+	prefixes.plan.order = lsh_token_order_create(planner->items);
+	MemoryContextSwitchTo(caller);
+	if (lsh_sample_prefixes(planner->sample, prefixes.plan.order, lsh_prefix_rule(task, positional),
+							&prefixes.meetings, &prefixes.pairs, &prefixes.entries) ||
+		planner->best.cost == DBL_MAX)
+		consider(planner, &prefixes);
+	return prefixes.plan.order;
+}
+
+/* At recall 1, hashes can prune only signatures, whose test they are part of. */
+static void
+choose_filters(Planner *planner)
+{
+	const LshTask *task = planner->task;
+	LshJoinVerify verify = task->options.verify;
+	bool hashes =
+		task->options.recall < 1 ? verify != LSH_VERIFY_EXACT : task->family->distance_cap != NULL;
+	bool only_hashes = hashes && (verify == LSH_VERIFY_LITE || verify == LSH_VERIFY_BAYES);
+
+	planner->usable[LSH_FILTER_HASHES] = hashes;
+	planner->usable[LSH_FILTER_NONE] = !only_hashes;
+	planner->usable[LSH_FILTER_BITMAP] = !only_hashes && task->scheme.shape.kind == LSH_KIND_SET;
+	planner->usable[LSH_FILTER_MIXED] = hashes && planner->usable[LSH_FILTER_BITMAP];
+	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
+		for (int level = 0; planner->usable[kind] && level < LSH_FILTER_LEVELS; level++)
+			planner->filters[kind][level] = lsh_filter_open(task, kind, level);
+}
+
+static void
+consider_hashing(Planner *planner)
+{
+	const LshTask *task = planner->task;
+	LshScheme keys = lsh_key_scheme(task, 1, LSH_SAMPLE_HASHES);
+	bool tables = task->options.recall < 1 && !keys.dependent && lsh_probe_mode != LSH_PROBE_SCAN;
+	const LshTally *by_matches;
+
+	planner->sample = lsh_sample_create(planner->items, planner->usable, tables ? &keys : NULL);
+	by_matches = lsh_sample_pairs(planner->sample);
+	if (tables)
+		consider_tables(planner, by_matches, keys.l);
+	if (lsh_probe_mode != LSH_PROBE_TABLES || planner->best.cost == DBL_MAX)
+		consider_scan(planner, by_matches, tables ? keys.l : 0);
+}
+
+static bool
+is_trivial(const LshItems *items)
+{
+	const LshJoinOptions *options = &items->task->options;
+	double pairs = options->two_sided ? (double) items->side_count[0] * items->side_count[1]
+									  : (double) items->count * (items->count - 1.0) / 2;
+
+	if (pairs == 0 || items->task->threshold <= 0)
+		return true;
+	return options->generator == LSH_GENERATOR_AUTO && options->verify == LSH_VERIFY_AUTO &&
+		   pairs * (TEST_NS + mean_size(items)) < TRIVIAL_NS;
+}
+
+LshJoinPlan
+lsh_plan_join(const LshItems *items)
+{
+	const LshTask *task = items->task;
+	LshGenerator generator = task->options.generator;
+	int kind = task->scheme.shape.kind;
+	Planner planner = {.items = items, .task = task, .best.cost = DBL_MAX};
+	MemoryContext caller = CurrentMemoryContext;
+	MemoryContext scratch;
+	LshTokenOrder *order = NULL;
+
+	if (is_trivial(items))
+		return (LshJoinPlan){.method = LSH_METHOD_SCAN, .filter = LSH_FILTER_NONE};
+
+	scratch = AllocSetContextCreate(caller, "lsh join plan", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextSwitchTo(scratch);
+	choose_filters(&planner);
+	if (generator == LSH_GENERATOR_AUTO || generator == LSH_GENERATOR_LSH)
+		consider_hashing(&planner);
+	else
+		planner.sample = lsh_sample_create(items, planner.usable, NULL);
+	if (generator != LSH_GENERATOR_LSH && (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR))
+		order = consider_prefixes(&planner, caller);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(scratch);
+
+	if (order != NULL && planner.best.order == NULL)
+		lsh_token_order_free(order);
+	return planner.best;
+}

@@ -1,0 +1,30 @@
+/* Choosing a join's generator and filter by predicted cost. */
+#ifndef LSH_JOIN_ENGINE_PLAN_H
+#define LSH_JOIN_ENGINE_PLAN_H
+
+#include "join/engine/prefix.h"
+
+typedef enum LshJoinMethod
+{
+	LSH_METHOD_SCAN,
+	LSH_METHOD_TABLES,
+	LSH_METHOD_ALLPAIRS,
+	LSH_METHOD_PPJOIN
+} LshJoinMethod;
+
+typedef struct LshJoinPlan
+{
+	LshJoinMethod method;
+	int k; /* for tables */
+	int l;
+	LshTokenOrder *order; /* for AllPairs and PPJoin+ */
+	LshFilterKind filter;
+	int level;
+	double candidates; /* predicted */
+	double cost;       /* predicted, in nanoseconds */
+} LshJoinPlan;
+
+/* It depends only on the options, the memory and the rows, and not on their order. */
+extern LshJoinPlan lsh_plan_join(const LshItems *items);
+
+#endif

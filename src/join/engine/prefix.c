@@ -1,0 +1,314 @@
+/* Token frequencies, the prefixes that follow from them, and the suffix filter. */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+#include "utils/memutils.h"
+
+#include "join/engine/prefix.h"
+#include "sketch/hash/mix.h"
+#include "types/set.h"
+#include "types/vector.h"
+
+/* Counts are kept as classes, four to a doubling. Class 0 is a token of one value only. */
+#define CLASSES 64
+
+#define COUNTERS_MAX ((Size) 1 << 22)
+
+/* Above the error of single precision, in which rests are kept and dot products are summed. */
+#define REST_MARGIN (1 + 1e-4)
+
+#define SUFFIX_DEPTH 3
+
+struct LshTokenOrder
+{
+	const LshItems *items;
+	uint8 *classes;
+	int shift; /* from a token's hash to its counter */
+
+	/* Work space for one value. */
+	uint32 room;
+	uint8 *token_classes;
+	uint32 *ranked;
+	LshPrefixToken *prefix;
+};
+
+/* A set is a vector with no weights. */
+static LshVectorView
+token_view(const LshValue *value)
+{
+	const LshSet *set = (const LshSet *) value;
+
+	if (value->kind == LSH_KIND_VECTOR)
+		return lsh_vector_view(value);
+	return (LshVectorView){.count = lsh_set_count(set), .keys = set->tokens};
+}
+
+static inline uint64
+token_at(const LshVectorView *view, uint32 i)
+{
+	return view->keys != NULL ? view->keys[i] : i;
+}
+
+static inline bool
+is_present(const LshVectorView *view, uint32 i)
+{
+	return view->weights == NULL || view->weights[i] != 0;
+}
+
+static inline Size
+counter_of(const LshTokenOrder *order, uint64 token)
+{
+	return token * LSH_GOLDEN >> order->shift;
+}
+
+static uint8
+count_class(uint32 count)
+{
+	int doublings;
+
+	if (count < 8)
+		return Max(count, 1) - 1;
+	doublings = pg_leftmost_one_pos32(count) - 2;
+	return 4 * doublings + (count >> doublings) - 1;
+}
+
+LshTokenOrder *
+lsh_token_order_create(const LshItems *items)
+{
+	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder));
+	Size fitting = Min(lsh_block_bytes(items) / sizeof(uint16), COUNTERS_MAX);
+	Size counters = pg_prevpower2_64(Min(fitting, 4 * (Size) items->total_size + 2));
+	uint16 *counts = palloc0(counters * sizeof(uint16));
+	LshItemReader reader = lsh_item_reader_open(items);
+
+	order->items = items;
+	order->shift = 64 - pg_leftmost_one_pos64(counters);
+	for (uint32 number = 0; number < items->count; number++)
+	{
+		LshVectorView view = token_view(lsh_read_value(&reader, lsh_read_item(&reader, number)));
+
+		lsh_progress_tick(&items->task->progress, "values counted", number, items->count);
+		for (uint32 i = 0; i < view.count; i++)
+		{
+			uint16 *count = &counts[counter_of(order, token_at(&view, i))];
+
+			*count += *count < PG_UINT16_MAX && is_present(&view, i);
+		}
+	}
+	lsh_item_reader_close(&reader);
+
+	/* In place: no class is written over a count that is yet to be read. */
+	for (Size i = 0; i < counters; i++)
+		((uint8 *) counts)[i] = count_class(counts[i]);
+	order->classes = repalloc(counts, counters);
+	return order;
+}
+
+static void
+free_work_space(LshTokenOrder *order)
+{
+	if (order->room == 0)
+		return;
+	pfree(order->token_classes);
+	pfree(order->ranked);
+	pfree(order->prefix);
+}
+
+void
+lsh_token_order_free(LshTokenOrder *order)
+{
+	free_work_space(order);
+	pfree(order->classes);
+	pfree(order);
+}
+
+/* A stable counting sort by class, so that ties keep the tokens' own order. */
+static void
+rank_tokens(LshTokenOrder *order, const LshVectorView *view)
+{
+	uint32 starts[CLASSES] = {0};
+	uint32 start = 0;
+
+	if (view->count > order->room)
+	{
+		MemoryContext context = GetMemoryChunkContext(order);
+
+		free_work_space(order);
+		order->room = view->count;
+		order->token_classes = MemoryContextAllocHuge(context, order->room);
+		order->ranked = MemoryContextAllocHuge(context, order->room * sizeof(uint32));
+		order->prefix = MemoryContextAllocHuge(context, order->room * sizeof(LshPrefixToken));
+	}
+	for (uint32 i = 0; i < view->count; i++)
+	{
+		order->token_classes[i] = order->classes[counter_of(order, token_at(view, i))];
+		starts[order->token_classes[i]]++;
+	}
+	for (int class = 0; class < CLASSES; class ++)
+	{
+		uint32 length = starts[class];
+
+		starts[class] = start;
+		start += length;
+	}
+	for (uint32 i = 0; i < view->count; i++)
+		order->ranked[starts[order->token_classes[i]]++] = i;
+}
+
+/* The least overlap of a set with a match that is no larger. */
+static double
+overlap_with_smaller(const LshItems *items, const LshItem *item)
+{
+	const LshTask *task = items->task;
+	double share = task->threshold * (1 - LSH_ROUNDING_MARGIN);
+
+	if (task->options.measure == LSH_MEASURE_COSINE)
+		return share * task->threshold * item->size;
+	if (task->options.measure == LSH_MEASURE_CONTAINMENT &&
+		!(task->options.two_sided && item->side == LSH_LEFT))
+		return share * items->least_size;
+	return share * item->size;
+}
+
+/* What a token adds to a rest: to the count, the squared norm or the sum of weights. */
+static inline double
+token_mass(const LshVectorView *view, uint32 i, bool squared)
+{
+	double weight = view->weights != NULL ? fabsf(view->weights[i]) : 1;
+
+	return squared ? weight * weight : weight;
+}
+
+/*
+ * Two vectors have a cosine of at most the product of their normalised rests at the first shared
+ * token, by Cauchy and Schwarz, and a weighted Jaccard of at most the lesser rest.
+ */
+const LshPrefixToken *
+lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uint32 *count)
+{
+	const LshTask *task = order->items->task;
+	LshVectorView view = token_view(value);
+	bool is_set = view.weights == NULL;
+	bool squared = !is_set && task->options.measure == LSH_MEASURE_COSINE;
+	double to_probe = is_set ? overlap_with_smaller(order->items, item) : task->threshold;
+	double to_hold =
+		is_set ? lsh_task_overlap(task, (LshSizes){item->size, item->size}) : task->threshold;
+	double total = is_set ? 1 : 0; /* the mass of a rest of 1 */
+	double least_mass;
+	double mass = 0;
+
+	rank_tokens(order, &view);
+	for (uint32 i = 0; !is_set && i < view.count; i++)
+		total += token_mass(&view, i, squared);
+	least_mass = (squared ? to_probe * to_probe : to_probe) * total / (REST_MARGIN * REST_MARGIN);
+
+	/* From the end, so that a small rest is not the difference of two large sums. */
+	*count = 0;
+	for (uint32 rank = view.count; rank-- > 0;)
+	{
+		uint32 i = order->ranked[rank];
+		double rest;
+
+		if (order->token_classes[i] == 0)
+			break;
+		mass += token_mass(&view, i, squared);
+		if (mass < least_mass || !is_present(&view, i))
+			continue;
+		rest = (squared ? sqrt(mass / total) : mass / total) * REST_MARGIN;
+		order->prefix[(*count)++] = (LshPrefixToken){
+			lsh_mix64(token_at(&view, i) + item->group * LSH_GOLDEN), (float) rest, rest < to_hold};
+	}
+	return order->prefix;
+}
+
+LshRestRule
+lsh_prefix_rule(const LshTask *task, bool positional)
+{
+	if (task->scheme.shape.kind == LSH_KIND_SET)
+		return positional ? LSH_REST_OVERLAP : LSH_REST_IGNORED;
+	return task->options.measure == LSH_MEASURE_COSINE ? LSH_REST_PRODUCT : LSH_REST_IGNORED;
+}
+
+void
+lsh_generate_prefixes(const LshItems *items, LshTokenOrder *order, const LshFilter *filter,
+					  LshBuckets *buckets)
+{
+	LshItemReader reader = lsh_item_reader_open(items);
+	LshEntry *entry = palloc(lsh_entry_bytes(filter));
+
+	for (uint32 number = 0; number < items->count; number++)
+	{
+		const LshItem *item = lsh_read_item(&reader, number);
+		const LshValue *value = lsh_read_value(&reader, item);
+		uint32 count;
+		const LshPrefixToken *prefix = lsh_prefix(order, item, value, &count);
+
+		lsh_progress_tick(&items->task->progress, "values indexed", number, items->count);
+		if (count > 0)
+			lsh_buckets_describe(buckets, number, item, value, entry);
+		for (uint32 i = 0; i < count; i++)
+		{
+			entry->rest = prefix[i].rest;
+			lsh_buckets_add(buckets, prefix[i].hash, entry, prefix[i].probe_only);
+		}
+	}
+	lsh_item_reader_close(&reader);
+	lsh_buckets_drain(buckets, PG_INT64_MAX);
+}
+
+/* How many of the ascending tokens are less than `token`. */
+static int64
+count_below(const uint64 *tokens, int64 count, uint64 token)
+{
+	int64 low = 0;
+
+	while (low < count)
+	{
+		int64 middle = (low + count) / 2;
+
+		if (tokens[middle] < token)
+			low = middle + 1;
+		else
+			count = middle;
+	}
+	return low;
+}
+
+/* A lower bound on the tokens in only one of x and y: split both at y's median, and recur. */
+static int64
+least_difference(const uint64 *x, int64 x_count, const uint64 *y, int64 y_count, int64 limit,
+				 int depth)
+{
+	int64 y_left = y_count / 2;
+	int64 y_right = y_count - y_left - 1;
+	int64 x_left;
+	int64 x_right;
+	int64 left;
+	int64 right;
+	bool absent;
+
+	if (depth == 0 || x_count == 0 || y_count == 0)
+		return llabs(x_count - y_count);
+	x_left = count_below(x, x_count, y[y_left]);
+	absent = x_left == x_count || x[x_left] != y[y_left];
+	x_right = x_count - x_left - !absent;
+	left = llabs(x_left - y_left);
+	right = llabs(x_right - y_right);
+	limit -= absent;
+	if (left + right <= limit)
+		left = least_difference(x, x_left, y, y_left, limit - right, depth - 1);
+	if (left + right <= limit)
+		right = least_difference(x + x_count - x_right, x_right, y + y_left + 1, y_right,
+								 limit - left, depth - 1);
+	return left + right + absent;
+}
+
+/* The bound holds in any one order of tokens, so it works on the sets as they are stored. */
+bool
+lsh_suffix_filter(const LshValue *a, const LshValue *b, int64 limit)
+{
+	LshVectorView x = token_view(a);
+	LshVectorView y = token_view(b);
+
+	return least_difference(x.keys, x.count, y.keys, y.count, limit, SUFFIX_DEPTH) <= limit;
+}

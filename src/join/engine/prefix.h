@@ -1,0 +1,37 @@
+/*
+ * The exact generators, AllPairs and PPJoin+. With tokens in one order, rarest first, the first
+ * token that two matching values share lies in a prefix of each. Every token is a bucket.
+ */
+#ifndef LSH_JOIN_ENGINE_PREFIX_H
+#define LSH_JOIN_ENGINE_PREFIX_H
+
+#include "join/engine/buckets.h"
+
+/* The order of tokens. It needs only to be the same for all values, so the counts are rough. */
+typedef struct LshTokenOrder LshTokenOrder;
+
+typedef struct LshPrefixToken
+{
+	uint64 hash; /* of the token and the group */
+	float rest;  /* see LshRestRule; rounded up */
+	bool probe_only;
+} LshPrefixToken;
+
+/* Reads every value, which must be a set or a vector. */
+extern LshTokenOrder *lsh_token_order_create(const LshItems *items);
+extern void lsh_token_order_free(LshTokenOrder *order);
+
+/* A value's prefix, less the tokens that no other value has. Valid until the next call. */
+extern const LshPrefixToken *lsh_prefix(LshTokenOrder *order, const LshItem *item,
+										const LshValue *value, uint32 *count);
+
+/* The rule of PPJoin+ if `positional`, and otherwise of AllPairs. */
+extern LshRestRule lsh_prefix_rule(const LshTask *task, bool positional);
+
+extern void lsh_generate_prefixes(const LshItems *items, LshTokenOrder *order,
+								  const LshFilter *filter, LshBuckets *buckets);
+
+/* The suffix filter of PPJoin+: false only if two sets differ in more than `limit` tokens. */
+extern bool lsh_suffix_filter(const LshValue *a, const LshValue *b, int64 limit);
+
+#endif

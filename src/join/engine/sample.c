@@ -1,0 +1,270 @@
+/* The sample holds codes and key hashes, never values, so long values take no more memory. */
+#include "postgres.h"
+
+#include "join/engine/sample.h"
+#include "sketch/packed.h"
+
+/* The sample's pairs are about twice the join's items, so planning stays a small linear cost. */
+#define SAMPLE_PER_ROOT 2
+#define SAMPLE_MIN 48
+#define BYTES_PER_SAMPLED 2600
+
+/* Prefixes that meet this many times a pair are worse than comparing every pair. */
+#define MEETINGS_PER_PAIR_MAX 2
+
+typedef struct Sampled
+{
+	const LshItem *item;
+	double weight; /* the items that it stands for */
+	double bytes;
+	uint8 *codes[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
+	uint16 hashes[LSH_SAMPLE_HASHES];
+} Sampled;
+
+typedef struct PrefixEntry
+{
+	uint64 hash;
+	float rest;
+	uint16 sampled;
+	bool probe_only;
+} PrefixEntry;
+
+struct LshSample
+{
+	const LshItems *items;
+	bool usable[LSH_FILTER_KINDS];
+	LshFilter filters[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
+	int hashes;
+	int count;
+	Sampled *sampled;
+};
+
+static void
+encode_sampled(LshSample *sample, const LshScheme *keys, const LshValue *value, Sampled *sampled)
+{
+	uint32 hashes[LSH_SAMPLE_HASHES];
+
+	sampled->bytes = VARSIZE(value);
+	for (int kind = LSH_FILTER_NONE + 1; kind < LSH_FILTER_KINDS; kind++)
+		for (int level = 0; sample->usable[kind] && level < LSH_FILTER_LEVELS; level++)
+		{
+			sampled->codes[kind][level] = palloc(sample->filters[kind][level].bytes);
+			lsh_filter_encode(&sample->filters[kind][level], value, sampled->codes[kind][level]);
+		}
+	if (keys == NULL)
+		return;
+	lsh_scheme_encode(keys, value, hashes, NULL);
+	for (int i = 0; i < sample->hashes; i++)
+		sampled->hashes[i] = hashes[i] & (PG_UINT32_MAX >> (32 - keys->key_bits));
+}
+
+/* Each side is sampled by itself, or a small one might have no part in the sample. */
+static void
+pick_items(LshSample *sample)
+{
+	const LshItems *items = sample->items;
+	double fitting = (double) items->task->share * LSH_SHARES / 2 / BYTES_PER_SAMPLED;
+	double wanted = Min(SAMPLE_PER_ROOT * sqrt(items->count), Min(fitting, LSH_SAMPLE_MAX));
+	uint32 total = 2 * (uint32) (Max(wanted, SAMPLE_MIN) / 2);
+
+	sample->sampled = palloc0(total * sizeof(Sampled));
+	for (int side = 0; side < 2; side++)
+	{
+		uint32 count =
+			Min(items->side_count[side], total - Min(items->side_count[!side], total / 2));
+
+		for (uint32 i = 0; i < count; i++)
+		{
+			Sampled *sampled = &sample->sampled[sample->count++];
+
+			sampled->item = &items->samples[side][i];
+			sampled->weight = (double) items->side_count[side] / count;
+		}
+	}
+}
+
+LshSample *
+lsh_sample_create(const LshItems *items, const bool *usable, const LshScheme *keys)
+{
+	LshSample *sample = palloc0(sizeof(LshSample));
+	LshItemReader reader = lsh_item_reader_open(items);
+
+	sample->items = items;
+	sample->hashes = keys != NULL ? keys->l : 0;
+	pick_items(sample);
+	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
+	{
+		sample->usable[kind] = usable[kind];
+		for (int level = 0; usable[kind] && level < LSH_FILTER_LEVELS; level++)
+			sample->filters[kind][level] = lsh_filter_open(items->task, kind, level);
+	}
+	for (int i = 0; i < sample->count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		encode_sampled(sample, keys, lsh_read_value(&reader, sample->sampled[i].item),
+					   &sample->sampled[i]);
+	}
+	lsh_item_reader_close(&reader);
+	return sample;
+}
+
+double
+lsh_sample_value_bytes(const LshSample *sample)
+{
+	double bytes = 0;
+
+	for (int i = 0; i < sample->count; i++)
+		bytes += sample->sampled[i].weight * sample->sampled[i].bytes;
+	return bytes / sample->items->count;
+}
+
+/* Whether two items would be compared if they met in a bucket. */
+static bool
+admissible(const LshTask *task, const LshItem *x, const LshItem *y, LshSizes *sizes)
+{
+	if (x->group != y->group || (task->options.two_sided && x->side == y->side))
+		return false;
+	*sizes = x->size <= y->size ? lsh_task_sizes(task, x->size, y->size, y->side)
+								: lsh_task_sizes(task, y->size, x->size, x->side);
+	return lsh_task_native(task, *sizes) <= 1;
+}
+
+static inline void
+add_flow(LshFlow *flow, double pairs, double bytes)
+{
+	flow->pairs += pairs;
+	flow->bytes += bytes;
+}
+
+/* Most pairs fail on the head of the longest code, and are then taken to fail every level. */
+static void
+tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes, LshTally *tally)
+{
+	double weight = x->weight * y->weight;
+	double bytes = weight * (x->bytes + y->bytes);
+	int longest = LSH_FILTER_LEVELS - 1;
+
+	tally->head_hits[LSH_FILTER_NONE] += weight;
+	add_flow(&tally->kept[LSH_FILTER_NONE][0], weight, bytes);
+	for (int kind = LSH_FILTER_NONE + 1; kind < LSH_FILTER_KINDS; kind++)
+	{
+		LshFilter *filters = sample->filters[kind];
+
+		if (!sample->usable[kind] ||
+			(int) lsh_mismatches(x->codes[kind][longest], y->codes[kind][longest], LSH_STEP_BYTES,
+								 filters[longest].field_bits) >
+				lsh_filter_head_limit(&filters[longest], sizes, sizes))
+			continue;
+		tally->head_hits[kind] += weight;
+		for (int level = 0; level < LSH_FILTER_LEVELS; level++)
+			if (lsh_filter_keeps(&filters[level], sizes, x->codes[kind][level],
+								 y->codes[kind][level], y->codes[kind][level] + LSH_STEP_BYTES))
+				add_flow(&tally->kept[kind][level], weight, bytes);
+	}
+}
+
+const LshTally *
+lsh_sample_pairs(LshSample *sample)
+{
+	LshTally *tallies = palloc0((sample->hashes + 1) * sizeof(LshTally));
+	LshSizes sizes;
+
+	for (const Sampled *x = sample->sampled; x < sample->sampled + sample->count; x++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		for (const Sampled *y = sample->sampled; y < x; y++)
+			if (admissible(sample->items->task, x->item, y->item, &sizes))
+			{
+				uint32 differing =
+					lsh_mismatches((const uint8 *) x->hashes, (const uint8 *) y->hashes,
+								   sample->hashes * sizeof(uint16), 16);
+
+				tally_pair(sample, x, y, sizes, &tallies[sample->hashes - differing]);
+			}
+	}
+	return tallies;
+}
+
+static LshSorter *
+sort_prefixes(const LshSample *sample, LshTokenOrder *order, double *entries)
+{
+	const LshItems *items = sample->items;
+	LshItemReader reader = lsh_item_reader_open(items);
+	LshSorter *sorter =
+		lsh_sorter_create(sizeof(PrefixEntry), lsh_quota(items->task, LSH_QUOTA_CANDIDATES), NULL);
+
+	*entries = 0;
+	for (int i = 0; i < sample->count; i++)
+	{
+		const LshItem *item = sample->sampled[i].item;
+		uint32 count;
+		const LshPrefixToken *prefix =
+			lsh_prefix(order, item, lsh_read_value(&reader, item), &count);
+
+		CHECK_FOR_INTERRUPTS();
+		for (uint32 j = 0; j < count; j++)
+			*(PrefixEntry *) lsh_sorter_add(sorter, prefix[j].hash) =
+				(PrefixEntry){prefix[j].hash, prefix[j].rest, i, prefix[j].probe_only};
+		*entries += count * sample->sampled[i].weight;
+	}
+	lsh_item_reader_close(&reader);
+	return sorter;
+}
+
+bool
+lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule, LshTally *meetings,
+					LshTally *pairs, double *entries)
+{
+	const LshTask *task = sample->items->task;
+	Size count = sample->count;
+	LshSorter *sorter = sort_prefixes(sample, order, entries);
+	PrefixEntry *bucket = palloc(count * sizeof(PrefixEntry));
+	uint8 *met = palloc0(count * count / 2 / BITS_PER_BYTE + 1);
+	int64 allowed = (int64) (MEETINGS_PER_PAIR_MAX * count * count / 2);
+	const PrefixEntry *entry;
+	Size held = 0;
+
+	while (allowed > 0 && (entry = lsh_sorter_next(sorter)) != NULL)
+	{
+		const Sampled *x = &sample->sampled[entry->sampled];
+
+		CHECK_FOR_INTERRUPTS();
+		if (held > 0 && bucket[0].hash != entry->hash)
+			held = 0;
+		for (const PrefixEntry *other = bucket; other < bucket + held; other++)
+		{
+			const Sampled *y = &sample->sampled[other->sampled];
+			Size pair = (Size) entry->sampled * (entry->sampled - 1) / 2 + other->sampled;
+			LshSizes sizes;
+
+			if ((x->item->size < y->item->size ? entry : other)->probe_only ||
+				!admissible(task, x->item, y->item, &sizes))
+				continue;
+			allowed--;
+			tally_pair(sample, x, y, sizes, meetings);
+			if (!(met[pair / 8] >> pair % 8 & 1) &&
+				lsh_rests_allow(task, rule, sizes, entry->rest, other->rest))
+			{
+				met[pair / 8] |= 1 << pair % 8;
+				tally_pair(sample, x, y, sizes, pairs);
+			}
+		}
+
+		/* A value's tokens have different hashes, so it is in a bucket once. */
+		bucket[held++] = *entry;
+	}
+	lsh_sorter_free(sorter);
+	return allowed > 0;
+}
+
+void
+lsh_tally_add(LshTally *sum, const LshTally *tally, double weight)
+{
+	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
+	{
+		sum->head_hits[kind] += weight * tally->head_hits[kind];
+		for (int level = 0; level < LSH_FILTER_LEVELS; level++)
+			add_flow(&sum->kept[kind][level], weight * tally->kept[kind][level].pairs,
+					 weight * tally->kept[kind][level].bytes);
+	}
+}

@@ -1,0 +1,42 @@
+/* What the node has done, over all its scans and processes, for EXPLAIN ANALYZE and lsh_stats(). */
+#ifndef LSH_JOIN_NODE_REPORT_H
+#define LSH_JOIN_NODE_REPORT_H
+
+#include "commands/explain.h"
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#endif
+#include "nodes/execnodes.h"
+
+#include "join/engine/engine.h"
+
+#define LSH_METHOD_BYTES 64
+
+/* It has no pointer, so that it can go through shared memory. */
+typedef struct LshNodeReport
+{
+	LshStats counters;
+	int64 spilled_bytes;
+	char method[LSH_METHOD_BYTES]; /* of the latest scan that chose one */
+} LshNodeReport;
+
+/* Where workers leave their reports. */
+typedef struct LshSharedReport LshSharedReport;
+
+extern void lsh_node_report_add(LshNodeReport *report, const LshJoin *join);
+
+extern Size lsh_shared_report_bytes(void);
+extern void lsh_shared_report_init(LshSharedReport *shared);
+
+/* For a worker. */
+extern void lsh_shared_report_give(LshSharedReport *shared, const LshNodeReport *report);
+
+/* For the leader: adds what workers gave to its own report, and to `totals`. */
+extern void lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report,
+								   LshStats *totals);
+
+extern void lsh_node_explain(CustomScanState *node, const LshNodeReport *report, List *ancestors,
+							 ExplainState *explain);
+
+#endif

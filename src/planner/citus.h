@@ -1,0 +1,11 @@
+/* Citus sends a worker the query as the user wrote it, so settings cannot be written into it. */
+#ifndef LSH_PLANNER_CITUS_H
+#define LSH_PLANNER_CITUS_H
+
+#include "nodes/parsenodes.h"
+
+/* Refuses a query on a Citus table if the session has changed a setting that workers will not see.
+ */
+extern void lsh_citus_check_setting(const Query *query, const char *name);
+
+#endif

@@ -1,0 +1,217 @@
+/*
+ * postgres_fdw sends a shard immutable calls, and none of the coordinator's settings. So in a query
+ * that reads a foreign table, the settings become constants:
+ *
+ *     a % b                     lsh_similar(a, b, threshold, 'default', recall)
+ *     lsh_similar(a, b, t, m)   lsh_similar(a, b, t, m, recall)
+ *     ORDER BY a <-> q LIMIT k  a <-> lsh_require_recall(q, recall)
+ *     any other a <-> q         lsh_distance(a, q), which no index serves
+ *
+ * Such a plan is dropped when a setting changes: see lsh_settings_in_plans.
+ */
+#include "postgres.h"
+
+#include "catalog/namespace.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_inherits.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "parser/parse_func.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+
+#include "planner/citus.h"
+#include "planner/clause.h"
+#include "planner/pushdown.h"
+#include "settings.h"
+
+PG_FUNCTION_INFO_V1(lsh_shipping_support);
+PG_FUNCTION_INFO_V1(lsh_require_recall);
+
+/* Partitions are not in the range table yet. */
+static bool
+has_foreign_rows(const RangeTblEntry *entry)
+{
+	ListCell *cell;
+
+	if (entry->rtekind != RTE_RELATION)
+		return false;
+	if (entry->relkind == RELKIND_FOREIGN_TABLE)
+		return true;
+	if (!entry->inh || !has_subclass(entry->relid))
+		return false;
+	foreach (cell, find_all_inheritors(entry->relid, NoLock, NULL))
+		if (get_rel_relkind(lfirst_oid(cell)) == RELKIND_FOREIGN_TABLE)
+			return true;
+	return false;
+}
+
+static bool
+reads_foreign_table(const Query *query)
+{
+	ListCell *cell;
+
+	foreach (cell, query->rtable)
+		if (has_foreign_rows(lfirst_node(RangeTblEntry, cell)))
+			return true;
+	return false;
+}
+
+static Expr *
+setting_constant(double value)
+{
+	lsh_settings_in_plans = true;
+	return (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8), Float8GetDatum(value),
+							  false, FLOAT8PASSBYVAL);
+}
+
+static List *
+name_beside(Oid function, const char *name)
+{
+	return list_make2(makeString(get_namespace_name(get_func_namespace(function))),
+					  makeString(pstrdup(name)));
+}
+
+/* The type that `call` compares. An argument may be of a domain over it. */
+static Oid
+value_type(const FuncExpr *call)
+{
+	return getBaseType(exprType(linitial(call->args)));
+}
+
+static Node *
+similar_with_settings(const FuncExpr *call, const LshClause *clause)
+{
+	Oid types[] = {value_type(call), value_type(call), FLOAT8OID, TEXTOID, FLOAT8OID};
+	Expr *threshold = clause->threshold ? clause->threshold : setting_constant(lsh_threshold);
+	Expr *measure = clause->measure;
+
+	if (measure == NULL)
+		measure = (Expr *) makeConst(TEXTOID, -1, InvalidOid, -1, CStringGetTextDatum("default"),
+									 false, false);
+	return (Node *) makeFuncExpr(
+		LookupFuncName(name_beside(call->funcid, "lsh_similar"), lengthof(types), types, false),
+		BOOLOID,
+		list_make5(clause->left, clause->right, threshold, measure, setting_constant(lsh_recall)),
+		InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
+}
+
+/* The operator that a function of ours stands behind, if it is a distance. */
+static const char *
+distance_operator(Oid function)
+{
+	const char *name = get_func_name(function);
+
+	if (strcmp(name, "lsh_distance") == 0)
+		return "<->";
+	return strcmp(name, "lsh_cosine_distance") == 0 ? "<=>" : NULL;
+}
+
+static bool
+wants_nearest(const Query *query)
+{
+	return query->sortClause != NIL && !query->hasWindowFuncs && lsh_has_limit(query);
+}
+
+/* A shard cannot tell whether its cursor will be read to the end, so that is decided here. */
+static Node *
+distance_with_settings(const Query *query, FuncExpr *call, const char *name)
+{
+	Oid type = value_type(call);
+	Oid types[] = {type, FLOAT8OID};
+	Expr *recall = setting_constant(lsh_recall);
+	Expr *key = linitial(call->args);
+	Expr *probe = lsecond(call->args);
+	OpExpr *ordering;
+
+	if (contain_var_clause((Node *) probe))
+	{
+		key = lsecond(call->args);
+		probe = linitial(call->args);
+	}
+	if (!wants_nearest(query) || lsh_recall == 1 || contain_var_clause((Node *) probe))
+		return copyObjectImpl(call);
+
+	probe = (Expr *) makeFuncExpr(
+		LookupFuncName(name_beside(call->funcid, "lsh_require_recall"), 2, types, false), type,
+		list_make2(probe, recall), InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
+	ordering =
+		(OpExpr *) make_opclause(OpernameGetOprid(name_beside(call->funcid, name), type, type),
+								 FLOAT8OID, false, key, probe, InvalidOid, InvalidOid);
+	ordering->opfuncid = call->funcid;
+	return (Node *) ordering;
+}
+
+/*
+ * No function of ours has a use for a collation, and postgres_fdw does not ship a call that takes
+ * one from a constant or a parameter.
+ */
+static Node *
+without_collation(const FuncExpr *call)
+{
+	FuncExpr *copy;
+
+	if (!OidIsValid(call->inputcollid))
+		return NULL;
+	copy = copyObjectImpl(call);
+	copy->inputcollid = InvalidOid;
+	return (Node *) copy;
+}
+
+Node *
+lsh_pushdown_call(const SupportRequestSimplify *request)
+{
+	FuncExpr *call = request->fcall;
+	const char *distance = distance_operator(call->funcid);
+	const Query *query = request->root != NULL ? request->root->parse : NULL;
+	LshClause clause;
+
+	if (query == NULL)
+		return without_collation(call);
+	if (lsh_clause_from_call(call->funcid, call->args, &clause) && clause.recall == NULL)
+	{
+		if (reads_foreign_table(query))
+			return similar_with_settings(call, &clause);
+		lsh_citus_check_setting(query, "lsh.recall");
+		if (clause.threshold == NULL)
+			lsh_citus_check_setting(query, "lsh.threshold");
+	}
+	if (distance != NULL)
+	{
+		if (reads_foreign_table(query))
+			return distance_with_settings(query, call, distance);
+		if (wants_nearest(query))
+			lsh_citus_check_setting(query, "lsh.recall");
+	}
+	return without_collation(call);
+}
+
+Datum
+lsh_shipping_support(PG_FUNCTION_ARGS)
+{
+	Node *request = (Node *) PG_GETARG_POINTER(0);
+
+	if (!IsA(request, SupportRequestSimplify))
+		PG_RETURN_POINTER(NULL);
+	PG_RETURN_POINTER(lsh_pushdown_call((SupportRequestSimplify *) request));
+}
+
+/* It reads a setting, but only to fail, so what it returns depends on its arguments alone. */
+Datum
+lsh_require_recall(PG_FUNCTION_ARGS)
+{
+	double recall = PG_GETARG_FLOAT8(1);
+
+	lsh_check_recall(recall);
+	if (lsh_recall < recall)
+		ereport(ERROR,
+				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				 errmsg("the query needs recall %.15g, but this server has lsh.recall = %.15g",
+						recall, lsh_recall),
+				 errhint("Add \"-c lsh.recall=%.15g\" to the foreign server's \"options\", or set "
+						 "lsh.recall to 1 on the coordinator for an exact answer.",
+						 recall)));
+	PG_RETURN_DATUM(PG_GETARG_DATUM(0));
+}

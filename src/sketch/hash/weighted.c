@@ -1,0 +1,185 @@
+/*
+ * Consistent weighted sampling. docs/formats/weighted.md defines the output.
+ *
+ * The fast method throws darts. For each key the seed fixes a Poisson process of darts over
+ * (height, rank), each dart belonging to one hash. A vector is hit by the darts that are lower than
+ * its weight at their key, and a hash names its hit of least rank. That dart is uniform over the
+ * area of the larger weights, so two vectors share it with the chance sum(min) / sum(max).
+ *
+ * Heights are cut into strips (2^s, 2^(s + 1)], each with a stream of darts in order of rank, so
+ * only the darts that could win are ever drawn.
+ */
+#include "sketch/hash/weighted.h"
+
+#include <math.h>
+#include <stdbool.h>
+
+#include "sketch/elementary.h"
+#include "sketch/hash/darts.h"
+#include "sketch/host.h"
+#include "sketch/simd/isa.h"
+
+#define POLL_ENTRIES 4096
+
+/* In (0, 1), from the upper 52 bits. */
+static inline double
+uniform(uint64_t random)
+{
+	return (double) (int64_t) (random >> 11 | 1) * 0x1p-53;
+}
+
+/* -log(1 - u) to five digits, which is enough for a dart and far cheaper than lsh_log(). */
+static inline double
+exponential(double u)
+{
+	uint64_t shifted = lsh_double_bits(1 - u) - LSH_SQRT_HALF_BITS;
+	double fraction = lsh_bits_double((shifted & LSH_MANTISSA_MASK) + LSH_SQRT_HALF_BITS);
+	double z = (1 - fraction) / (1 + fraction);
+	double square = z * z;
+
+	return z * (2 + square * (2.0 / 3 + square * 0.4)) -
+		   (double) ((int64_t) shifted >> LSH_MANTISSA_BITS) * LSH_LN2;
+}
+
+double
+lsh_weights_sum(const LshWeights *input)
+{
+	double sum = 0;
+
+	for (size_t i = 0; i < input->count; i++)
+		sum += input->weights[i];
+	return sum;
+}
+
+void
+lsh_finish_strip(const LshDartboard *board, LshStrip strip)
+{
+	/* For a dart over the weight. A branch here would be mispredicted half the time. */
+	static const double penalty[] = {0, HUGE_VAL};
+
+	for (;; strip.counter += LSH_GOLDEN)
+	{
+		uint64_t random = lsh_mix64(strip.counter);
+		uint64_t place = (random & UINT32_MAX) * board->hashes;
+		double *best = &board->ranks[place >> 32];
+		double rank;
+
+		strip.position += exponential(uniform(random));
+		if (strip.position >= strip.area)
+			return;
+		rank = strip.position * strip.spacing + penalty[(place & UINT32_MAX) > strip.reach];
+		*best = rank < *best ? rank : *best;
+	}
+}
+
+static void
+throw_darts(const LshDartboard *board, size_t from, size_t to)
+{
+#ifdef LSH_HAVE_X86
+	/* The other instruction sets cannot multiply vectors of 64-bit numbers. */
+	if (lsh_isa == LSH_ISA_AVX512)
+	{
+		lsh_throw_darts_avx512(board, from, to);
+		return;
+	}
+#endif
+	for (size_t entry = from; entry < to; entry++)
+	{
+		LshStrip strip;
+
+		if (board->input->weights[entry] == 0)
+			continue;
+		strip = lsh_top_strip(board, entry);
+		for (int depth = 0; depth < LSH_STRIPS; depth++)
+		{
+			/* Most strips have no dart in reach, which shows without a logarithm. */
+			if (uniform(lsh_mix64(strip.counter)) < LSH_DART_SCREEN * strip.area)
+				lsh_finish_strip(board, strip);
+			strip.counter -= LSH_STRIP_STRIDE;
+			strip.reach = UINT32_MAX;
+			strip.area /= 2;
+			strip.spacing *= 2;
+		}
+	}
+}
+
+/* Whether every hash has a hit under the limit. */
+static bool
+find_ranks(const LshDartboard *board)
+{
+	size_t count = board->input->count;
+
+	for (int h = 0; h < board->hashes; h++)
+		board->ranks[h] = board->limit;
+	for (size_t from = 0; from < count; from += POLL_ENTRIES)
+	{
+		lsh_poll();
+		throw_darts(board, from, count - from < POLL_ENTRIES ? count : from + POLL_ENTRIES);
+	}
+	for (int h = 0; h < board->hashes; h++)
+		if (board->ranks[h] == board->limit)
+			return false;
+	return true;
+}
+
+void
+lsh_weighted_fast(const LshWeights *input, uint64_t seed, int hashes, uint32_t *out)
+{
+	/* The rank under which a hash expects one hit. */
+	double unit = hashes / lsh_weights_sum(input);
+
+	/* This limit is enough in 19 tries of 20. The result does not depend on it. */
+	LshDartboard board = {input, seed, hashes, (lsh_log(hashes) + 3) * unit,
+						  lsh_alloc(hashes * sizeof(double))};
+
+	while (!find_ranks(&board))
+		board.limit += 4 * unit;
+	for (int h = 0; h < hashes; h++)
+		out[h] = (uint32_t) lsh_mix64(lsh_double_bits(board.ranks[h]) & LSH_MANTISSA_MASK);
+	lsh_free(board.ranks);
+}
+
+/* The n-th pair of a stream's numbers, as a Gamma(2, 1) variate. */
+static double
+gamma2(uint64_t stream, int n)
+{
+	return -lsh_log(uniform(lsh_random64(stream, n)) * uniform(lsh_random64(stream, n + 1)));
+}
+
+void
+lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_t *out)
+{
+	double *least = lsh_alloc(hashes * sizeof(double));
+
+	for (int h = 0; h < hashes; h++)
+		least[h] = HUGE_VAL;
+	for (size_t i = 0; i < input->count; i++)
+	{
+		uint64_t stream = lsh_entry_stream(input, i, seed);
+		double log_weight;
+		int twos;
+
+		if (input->weights[i] == 0)
+			continue;
+		lsh_poll();
+
+		/* Equal values must give equal logarithms, however they are split by `exponent`. */
+		log_weight = lsh_log(frexpf(input->weights[i], &twos));
+		log_weight += (twos + input->exponent) * LSH_LN2;
+		for (int h = 0; h < hashes; h++)
+		{
+			double r = gamma2(stream, 5 * h);
+			double c = gamma2(stream, 5 * h + 2);
+			uint64_t random = lsh_random64(stream, 5 * h + 4);
+			double t = floor(log_weight / r + uniform(random));
+			double log_a = lsh_log(c) - r * (t - uniform(random) + 1);
+
+			if (log_a < least[h])
+			{
+				least[h] = log_a;
+				out[h] = (uint32_t) lsh_mix64(random ^ lsh_double_bits(t));
+			}
+		}
+	}
+	lsh_free(least);
+}

@@ -1,0 +1,30 @@
+/* Consistent weighted sampling: minwise hashes of a non-negative vector. */
+#ifndef LSH_SKETCH_HASH_WEIGHTED_H
+#define LSH_SKETCH_HASH_WEIGHTED_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Entry i has the value weights[i] * 2^exponent. None is negative, and at least one is positive. */
+typedef struct LshWeights
+{
+	size_t count;
+	const uint64_t *keys; /* NULL if the key of entry i is i */
+	const float *weights;
+	int exponent;
+} LshWeights;
+
+extern double lsh_weights_sum(const LshWeights *input);
+
+/*
+ * Both write `hashes` independent hashes, each of which agrees in two vectors with the chance
+ * sum(min) / sum(max), and is mixed so that any of its bits serve as a b-bit hash.
+ */
+
+/* In O(count + hashes log hashes). */
+extern void lsh_weighted_fast(const LshWeights *input, uint64_t seed, int hashes, uint32_t *out);
+
+/* Ioffe's sampling, in O(count * hashes). */
+extern void lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_t *out);
+
+#endif

@@ -1,0 +1,164 @@
+/* Overlapping n-grams of characters and of words. */
+#include "sketch/simd/bytes.h"
+#include "sketch/simd/text_routines.h"
+#include "sketch/stride.h"
+#include "sketch/text/normalize.h"
+#include "sketch/text/token.h"
+
+/* Bytes whose words are hashed together. A word and the gap after it take at least two. */
+#define BATCH (2 * LSH_MAX_SPANS)
+
+/* Makes one space of each run of white space, and trims both ends. */
+static void
+collapse_spaces(LshNormalized *text)
+{
+	uint8_t *bytes = text->bytes;
+	size_t length = text->length;
+	size_t kept = 0;
+	size_t at = 0;
+	uint64_t after_space = 1;
+
+	for (; at < length; at += sizeof(LshBytes))
+	{
+		LshBytes block;
+		LshBytes spaces;
+		uint64_t bits;
+		uint64_t repeats;
+
+		memcpy(&block, bytes + at, sizeof(block));
+		spaces = (LshBytes) (block - '\t' <= '\r' - '\t') | (LshBytes) (block == ' ');
+		block = (block & ~spaces) | (spaces & ' ');
+		bits = lsh_byte_bits(spaces);
+		repeats = bits & (bits << 1 | after_space);
+		after_space = bits >> (sizeof(block) - 1);
+		if (repeats == 0)
+		{
+			memcpy(bytes + kept, &block, sizeof(block));
+			kept += sizeof(block);
+		}
+		else
+		{
+#pragma GCC unroll 16
+			for (size_t i = 0; i < sizeof(block); i++)
+			{
+				bytes[kept] = block[i];
+				kept += ~repeats >> i & 1;
+			}
+		}
+		lsh_poll_at(at / sizeof(block));
+	}
+
+	/* The last block took in some padding. */
+	kept -= at - length;
+	if (kept > 0 && bytes[kept - 1] == ' ')
+		kept--;
+	text->characters -= length - kept;
+	text->length = kept;
+}
+
+static inline size_t
+character_bytes(uint8_t first)
+{
+	return 1 + (first >= 0xc0) + (first >= 0xe0) + (first >= 0xf0);
+}
+
+static LshTokens
+shingle_characters(LshNormalized *text, size_t size)
+{
+	const uint8_t *from = text->bytes;
+	const uint8_t *to = from;
+	uint64_t *tokens;
+	size_t count;
+
+	collapse_spaces(text);
+	if (size > text->characters)
+		size = text->characters;
+	count = size == 0 ? 0 : text->characters - size + 1;
+	tokens = lsh_alloc(count * sizeof(uint64_t));
+
+	if (text->characters == text->length)
+	{
+		for (size_t i = 0; i < count; i += LSH_STRIDE)
+			lsh_text_routines()->hash_windows(from + i, size, lsh_stride_end(i, count) - i,
+											  tokens + i);
+		return (LshTokens){tokens, count};
+	}
+
+	for (size_t i = 1; i < size; i++)
+		to += character_bytes(*to);
+	for (size_t i = 0; i < count;)
+		for (size_t stop = lsh_stride_end(i, count); i < stop; i++)
+		{
+			to += character_bytes(*to);
+			tokens[i] = lsh_text_token(from, to - from);
+			from += character_bytes(*from);
+		}
+	return (LshTokens){tokens, count};
+}
+
+/* Writes the token of each word, and returns their number. */
+static size_t
+hash_words(const LshNormalized *text, uint64_t *tokens)
+{
+	const LshTextRoutines *routines = lsh_text_routines();
+
+	/* Where words start and end, in turn. A start is carried over to the batch that has its end. */
+	uint32_t edges[BATCH + LSH_TEXT_BLOCK + 1];
+	size_t pending = 0;
+	size_t count = 0;
+
+	/* The padding ends the last word. */
+	for (size_t at = 0; at <= text->length; at += BATCH)
+	{
+		size_t end = text->length - at < BATCH ? text->length + 1 : at + BATCH;
+
+		pending += routines->find_edges(text->bytes, at, end, edges + pending);
+		routines->hash_spans(text->bytes, edges, pending / 2, tokens + count);
+		count += pending / 2;
+		if (pending % 2 != 0)
+			edges[0] = edges[pending - 1];
+		pending %= 2;
+		lsh_poll();
+	}
+	return count;
+}
+
+/* Replaces the tokens of words by those of their shingles. */
+static void
+join_words(LshTokens *tokens, size_t size)
+{
+	if (size > tokens->count)
+		size = tokens->count;
+	if (size <= 1)
+		return;
+	tokens->count -= size - 1;
+	for (size_t i = 0; i < tokens->count; i += LSH_STRIDE)
+		lsh_text_routines()->join_words(tokens->items + i, size,
+										lsh_stride_end(i, tokens->count) - i);
+}
+
+bool
+lsh_shingle(const char *text, size_t length, int size, LshUnit unit, LshTokens *tokens)
+{
+	LshNormalized folded;
+
+	if (!lsh_normalize(text, length, unit, &folded))
+		return false;
+	if (unit == LSH_UNIT_CHAR)
+	{
+		*tokens = shingle_characters(&folded, size);
+		lsh_free(folded.bytes);
+		return true;
+	}
+
+	tokens->items = lsh_alloc((folded.length / 2 + 1) * sizeof(uint64_t));
+	tokens->count = hash_words(&folded, tokens->items);
+	lsh_free(folded.bytes);
+	join_words(tokens, size);
+	if (tokens->count > 0)
+		return true;
+
+	/* Text with no word is one shingle of all its characters. */
+	lsh_free(tokens->items);
+	return lsh_shingle(text, length, INT32_MAX, LSH_UNIT_CHAR, tokens);
+}

@@ -1,0 +1,78 @@
+/* A growing array of numbers. */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+
+#include "sketch/host.h"
+#include "sketch/sort.h"
+#include "util/int_array.h"
+
+#define FIRST_ROOM 128
+
+void
+lsh_int_array_grow(LshIntArray *numbers)
+{
+	numbers->room = Max(2 * numbers->room, FIRST_ROOM);
+	numbers->items = numbers->items == NULL
+						 ? lsh_alloc(numbers->room * sizeof(uint64))
+						 : lsh_realloc(numbers->items, numbers->room * sizeof(uint64));
+}
+
+/* The sort is fastest on numbers that are spread over all 64 bits. */
+void
+lsh_int_array_sort(LshIntArray *numbers)
+{
+	uint64 *items = numbers->items;
+	Size count = numbers->count;
+	uint64 least = PG_UINT64_MAX;
+	uint64 greatest = 0;
+	uint64 *sorted;
+	int shift;
+
+	if (count < 2)
+		return;
+	for (Size i = 0; i < count; i++)
+	{
+		least = Min(least, items[i]);
+		greatest = Max(greatest, items[i]);
+	}
+	shift = 63 - pg_leftmost_one_pos64((greatest - least) | 1);
+	for (Size i = 0; i < count; i++)
+		items[i] = (items[i] - least) << shift;
+
+	sorted = lsh_alloc(count * sizeof(uint64));
+	*numbers =
+		(LshIntArray){.items = sorted,
+					  .count = lsh_sort_distinct((uint64_t *) items, count, (uint64_t *) sorted),
+					  .room = count};
+	lsh_free(items);
+	count = numbers->count;
+	for (Size i = 0; i < count; i++)
+		sorted[i] = least + (sorted[i] >> shift);
+}
+
+bool
+lsh_int_array_contains(const LshIntArray *numbers, uint64 number)
+{
+	Size low = 0;
+	Size high = numbers->count;
+
+	while (low < high)
+	{
+		Size middle = low + (high - low) / 2;
+
+		if (numbers->items[middle] < number)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low < numbers->count && numbers->items[low] == number;
+}
+
+void
+lsh_int_array_free(LshIntArray *numbers)
+{
+	if (numbers->items != NULL)
+		lsh_free(numbers->items);
+	*numbers = (LshIntArray){0};
+}

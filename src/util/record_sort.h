@@ -1,0 +1,24 @@
+/*
+ * A stable external sort of fixed-width records by the uint64 that starts each.
+ * It is a radix sort, several times as fast as tuplesort on such records.
+ */
+#ifndef LSH_UTIL_RECORD_SORT_H
+#define LSH_UTIL_RECORD_SORT_H
+
+typedef struct LshSorter LshSorter;
+
+/* `width` is a multiple of 8. `spilled`, if not NULL, counts the bytes written to files. */
+extern LshSorter *lsh_sorter_create(Size width, Size memory, int64 *spilled);
+
+/* Room for a record with this key, which the caller fills before any other call. */
+extern void *lsh_sorter_add(LshSorter *sorter, uint64 key);
+
+/* The next record, valid until the next call, or NULL. The first call ends the input. */
+extern const void *lsh_sorter_next(LshSorter *sorter);
+
+/* Empties it for new input. */
+extern void lsh_sorter_reset(LshSorter *sorter);
+
+extern void lsh_sorter_free(LshSorter *sorter);
+
+#endif

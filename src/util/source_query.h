@@ -1,0 +1,25 @@
+/* A query that a user passes as text: run read-only, with the caller's rights. */
+#ifndef LSH_UTIL_SOURCE_QUERY_H
+#define LSH_UTIL_SOURCE_QUERY_H
+
+#include "executor/tuptable.h"
+#include "nodes/parsenodes.h"
+
+typedef struct LshQuery
+{
+	const char *name; /* of the argument that held it, for messages */
+	const char *text;
+	Query *tree;
+} LshQuery;
+
+/* Gets a row with all its columns filled in. Its memory context is reset after each call. */
+typedef void (*LshRowCallback)(TupleTableSlot *row, void *argument);
+
+/* Refuses anything but one statement that only reads. */
+extern LshQuery lsh_query_parse(const char *name, const text *source);
+
+/* Runs it once, to its end. The planner may use workers, so the callback may run in parallel mode.
+ */
+extern void lsh_query_run(const LshQuery *query, LshRowCallback callback, void *argument);
+
+#endif
