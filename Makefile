@@ -1,5 +1,4 @@
 EXTENSION = minhash_lsh
-EXTVERSION = 1.0
 MODULE_big = minhash_lsh
 
 # "make -f CHECKOUT/Makefile" builds in the current folder.
@@ -8,13 +7,16 @@ files = $(sort $(patsubst $(top)%,%,$(wildcard $(addprefix $(top),$(1)))))
 
 SOURCES = $(call files,src/*.c src/*/*.c src/*/*/*.c src/*/*/*/*.c)
 OBJS = $(SOURCES:.c=.o)
-SCRIPT = sql/$(EXTENSION)--$(EXTVERSION).sql
-DATA_built = $(SCRIPT)
+
+# The scripts of past releases are frozen. The update to the next one is joined from the parts in
+# sql/extension/FROM--TO/. PostgreSQL installs a version by running 1.0's script and each update.
+DATA = $(call files,sql/extension/$(EXTENSION)--*.sql)
+DATA_built = $(patsubst sql/extension/%/,$(EXTENSION)--%.sql,$(sort $(dir $(call files,sql/extension/*/*.sql))))
 EXTRA_CLEAN = $(SOURCES:.c=.d) build
 
 # Naming tests of one sort, as in "make installcheck REGRESS=sets", leaves out the other sort.
 ifndef ISOLATION
-REGRESS_ALL := $(basename $(notdir $(filter-out $(SCRIPT),$(call files,sql/*.sql))))
+REGRESS_ALL := $(basename $(notdir $(call files,sql/*.sql)))
 endif
 ifndef REGRESS
 ISOLATION := $(basename $(notdir $(call files,test/specs/*.spec)))
@@ -52,6 +54,7 @@ endif
 VPATH =
 vpath %.c $(top)
 vpath %.control $(top)
+vpath sql/%.sql $(top)
 
 $(OBJS): $(top)Makefile | $(sort $(dir $(OBJS)))
 
@@ -59,10 +62,10 @@ $(OBJS): $(top)Makefile | $(sort $(dir $(OBJS)))
 src/types/vector.o src/types/vector_build.o src/sketch/hash/projection.o: override CFLAGS += $(CFLAGS_VECTORIZE)
 
 # The folder is a prerequisite so that removing a part rebuilds the script.
-$(SCRIPT): $(addprefix $(top),$(call files,sql/extension/*.sql) sql/extension scripts/join-sql.sh) | sql/
-	$(top)scripts/join-sql.sh > $@
+$(EXTENSION)--%.sql: $(top)sql/extension/% $(wildcard $(top)sql/extension/*/*.sql) $(top)scripts/join-sql.sh
+	$(top)scripts/join-sql.sh $< > $@
 
-$(sort $(dir $(OBJS))) sql/:
+$(sort $(dir $(OBJS))):
 	mkdir -p $@
 
 -include $(SOURCES:.c=.d)

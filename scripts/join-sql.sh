@@ -1,11 +1,13 @@
 #!/bin/sh
-# Prints the install script: sql/extension/*.sql in name order, with each part named *.each.sql
-# repeated for the three types. New types, operators and aggregates get the extension's schema
-# spelled out, as pgspot asks.
+# join-sql.sh FOLDER
+#
+# Prints an update script: FOLDER/*.sql in name order, with each part named *.each.sql repeated for
+# the three types. New types, operators and aggregates get the extension's schema spelled out, as
+# pgspot asks.
 set -eu
 export LC_ALL=C
 
-for part in "$(dirname "$0")"/../sql/extension/*.sql; do
+for part in "$1"/*.sql; do
 	case $part in
 	*.each.sql)
 		for type in lsh_set lsh_vector lsh_signature; do

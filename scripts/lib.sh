@@ -153,7 +153,7 @@ project_files() (
 	else
 		find . \( -name .git -o -name '.*_cache' -o -name __pycache__ -o -path ./build \
 			-o -path ./results -o -path ./output_iso \) -prune -o -type f ! -name '*.[od]' \
-			! -name '*.so' ! -path './sql/minhash_lsh--1.0.sql' -printf '%P\0'
+			! -name '*.so' ! -path './minhash_lsh--*.sql' -printf '%P\0'
 	fi | sort -zu | while IFS= read -rd '' file; do
 		[ ! -f "$file" ] || printf '%s\0' "$file"
 	done
@@ -189,7 +189,15 @@ stop_scratch_servers() {
 	done || true
 }
 
+# Prints PGXN's META.json. The control file is the one place that states the version.
+meta_json() {
+	local version
+
+	version=$(sed -nE "s/^default_version = '(.*)'\$/\\1/p" "$top/minhash_lsh.control")
+	sed "s/@version@/$version.0/" "$top/META.json.in"
+}
+
 # meta KEY: a top-level string of META.json.
 meta() {
-	sed -nE "s/^  \"$1\": \"(.*)\",\$/\\1/p" "$top/META.json"
+	meta_json | sed -nE "s/^  \"$1\": \"(.*)\",\$/\\1/p"
 }

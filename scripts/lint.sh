@@ -48,6 +48,23 @@ lint_clang-tidy() {
 		--extra-arg-before="-isystem$("$PG_CONFIG" --includedir-server)"
 }
 
+# A file may include only its own layer and earlier ones. The plain C layers, which unit tests
+# build alone, include nothing of PostgreSQL's.
+lint_includes() {
+	awk -F'["/]' '
+		BEGIN {
+			count = split("sketch bayes util types family prune planner index join shard", layers, " ")
+			for (i = 1; i <= count; i++) rank[layers[i]] = i
+		}
+		FNR == 1 { split(FILENAME, path, "/"); own = path[2] }
+		FNR == 1 && path[3] != "" && !(own in rank) { print FILENAME ": unknown layer " own; failed = 1 }
+		/^#include "/ && own in rank && ($2 in rank ? rank[$2] > rank[own] : rank[own] <= rank["bayes"]) {
+			print FILENAME ":" FNR ": " own "/ may not have " $0
+			failed = 1
+		}
+		END { exit failed }' "$@"
+}
+
 lint_shellcheck() {
 	need_packages shellcheck
 	shellcheck "$@"
@@ -68,10 +85,18 @@ lint_mypy() {
 }
 
 lint_pgspot() {
-	scripts/join-sql.sh | sed 's/^\\echo.*//' | python_tool pgspot /dev/stdin
+	local parts
+
+	{
+		cat sql/extension/*.sql
+		for parts in sql/extension/*/; do
+			scripts/join-sql.sh "$parts"
+		done
+	} | sed 's/^\\echo.*//' | python_tool pgspot /dev/stdin
 }
 
 lint clang-format '\.[ch]$'
+lint includes '^src/.*\.[ch]$'
 lint shellcheck '\.sh$|^\.ci/run$'
 lint ruff '\.py$'
 lint mypy '^(?!test/).*\.py$'

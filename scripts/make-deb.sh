@@ -27,7 +27,7 @@ manual=$root/usr/share/doc/$package
 strip --strip-unneeded --remove-section=.comment "$library"
 mkdir -p "$manual" "$root/DEBIAN"
 copy_project "$scratch/source"
-cp -r "$scratch"/source/{README.md,docs,examples} "$manual"
+cp -r "$scratch"/source/{README.md,CHANGELOG.md,docs,examples} "$manual"
 cp "$top/LICENSE" "$manual/copyright"
 find "$root" -type f -exec chmod 644 {} +
 

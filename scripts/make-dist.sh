@@ -13,8 +13,7 @@ name=$(meta name)-$(meta version)
 
 copy_project "$scratch/$name"
 rm -rf "$scratch/$name/.ci"
-# META.json names the install script, so the archive must hold it.
-"$top/scripts/join-sql.sh" >"$scratch/$name/sql/minhash_lsh--1.0.sql"
+meta_json >"$scratch/$name/META.json"
 (cd "$scratch" && chmod -R u+w,go=rX "$name" && zip -qrX "$name.zip" "$name")
 mkdir -p "$output"
 mv "$scratch/$name.zip" "$output"

@@ -14,7 +14,8 @@
 #   sandbox.sh DIR prefix               print the folder that holds the copy's bin/
 #
 # A new DIR copies the PostgreSQL of PG_CONFIG, and with LSH_SANITIZE=1 runs the extension under
-# AddressSanitizer and UBSan; it remembers both. Only DIR and ccache's folder are written.
+# AddressSanitizer and UBSan, with its Asserts; it remembers both. Only DIR and ccache's folder are
+# written.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -108,7 +109,7 @@ copy_postgres() {
 build() {
 	local flags=${COPT:-}
 
-	[ ! -d "$dir/sanitizer" ] || flags+=" $sanitizer_flags"
+	[ ! -d "$dir/sanitizer" ] || flags+=" $sanitizer_flags -DLSH_ASSERTS"
 	# The link keeps make away from spaces in the checkout's path.
 	if [ "$(readlink "$dir/build/checkout")" != "$top" ]; then
 		rm -rf "$dir/build"

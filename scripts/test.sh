@@ -93,7 +93,7 @@ test_server() {
 
 	if [[ $brief && $stage != "${stages[0]}" ]]; then
 		for file in sql/*.sql; do
-			[[ $file =~ --|_recall|_brute_force ]] || regress+=("$file")
+			[[ $file =~ _recall|_brute_force ]] || regress+=("$file")
 		done
 	fi
 	[[ $stage != *-asan ]] || only_damage=$brief

@@ -10,6 +10,21 @@
 #include "varatt.h"
 #endif
 
+/*
+ * LSH_ASSERTS turns on the extension's own Asserts in a server that was built without any.
+ * Defining USE_ASSERT_CHECKING would also turn on those in the server's headers, which call
+ * functions and read fields that such a server lacks.
+ */
+#if defined(LSH_ASSERTS) && !defined(USE_ASSERT_CHECKING)
+#undef Assert
+#define Assert(condition)                                                                          \
+	do                                                                                             \
+	{                                                                                              \
+		if (!(condition))                                                                          \
+			elog(PANIC, "failed Assert(%s)", #condition);                                          \
+	} while (0)
+#endif
+
 /* Runs a query to its end, in the one call that lets it use parallel workers. */
 #if PG_VERSION_NUM >= 180000
 #define lsh_executor_run(query) ExecutorRun(query, ForwardScanDirection, 0)

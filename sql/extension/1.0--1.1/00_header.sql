@@ -1,0 +1,2 @@
+\echo Use "ALTER EXTENSION minhash_lsh UPDATE" to load this file. \quit
+
