@@ -18,6 +18,9 @@
 /* One hash adds 0, 1 or 2 to the distance of two codes. */
 #define LSH_DISTANCE_OUTCOMES 3
 
+/* What any family spends on quantising, packing or copying one hash, in nanoseconds. */
+#define LSH_HASH_NS 2.0
+
 /* How values of one shape are hashed. Stored in the index. */
 typedef struct LshScheme
 {
@@ -75,6 +78,9 @@ typedef struct LshFamily
 	 * whose default similarity is the native one. NULL for a family of signatures.
 	 */
 	LshSignature *(*sign)(const LshValue *value, int hashes, int64 seed);
+
+	/* Roughly how many nanoseconds `encode` takes for `hashes` hashes of a value of this size. */
+	double (*encode_ns)(const LshScheme *scheme, double size, int hashes);
 } LshFamily;
 
 /* The kinds of signature, each defined beside the family that makes it. */

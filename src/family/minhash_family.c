@@ -120,6 +120,13 @@ sign(const LshValue *value, int hashes, int64 seed)
 	return lsh_minhash_sign((const LshSet *) value, &shape);
 }
 
+/* One pass over the tokens, and then a search for a token to fill each bin that stayed empty. */
+static double
+encode_ns(const LshScheme *scheme, double size, int hashes)
+{
+	return LSH_HASH_NS * hashes + 2 * size + 0.05 * hashes * Min(size, hashes / 2.0);
+}
+
 const LshFamily lsh_family_minhash = {
 	.settle = settle,
 	.encode = encode,
@@ -128,4 +135,5 @@ const LshFamily lsh_family_minhash = {
 	.to_native = to_native,
 	.from_native = from_native,
 	.sign = sign,
+	.encode_ns = encode_ns,
 };

@@ -69,6 +69,7 @@ const LshFamily lsh_family_minhash_signature = {
 	.distance_cap = distance_cap,
 	.to_native = lsh_jaccard_floor,
 	.from_native = lsh_measure_ceiling,
+	.encode_ns = lsh_signature_encode_ns,
 };
 
 const LshKind lsh_kind_minhash = {

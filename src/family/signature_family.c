@@ -71,6 +71,12 @@ lsh_signature_encode(const LshScheme *scheme, const LshValue *value, uint32 *key
 	lsh_pack(hashes, scheme->hashes, scheme->bits, code);
 }
 
+double
+lsh_signature_encode_ns(const LshScheme *scheme, double size, int hashes)
+{
+	return LSH_HASH_NS * hashes;
+}
+
 /*
  * The geometric mean of the k draws' chances, which is no more than that of a prefix of them.
  * Tables on disjoint hashes are negatively associated, so all miss at most as often as if they were

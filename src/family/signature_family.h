@@ -20,6 +20,9 @@ extern void lsh_signature_settle(LshScheme *scheme);
 extern void lsh_signature_encode(const LshScheme *scheme, const LshValue *value, uint32 *key_hashes,
 								 uint8 *code);
 
+/* LshFamily.encode_ns. */
+extern double lsh_signature_encode_ns(const LshScheme *scheme, double size, int hashes);
+
 /*
  * For LshFamily.key_chance. A table draws its hashes from the signature without replacement, so
  * they all agree less often than share^k. This is the chance a hash that allows for it.

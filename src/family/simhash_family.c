@@ -113,12 +113,20 @@ sign_vector(const LshValue *value, int hashes, int64 seed)
 	return lsh_simhash_signature(value, hashes, 1, seed, 0);
 }
 
+/* A dense vector is rotated by fast transforms, so a hash costs the same at any length. */
+static double
+vector_encode_ns(const LshScheme *scheme, double size, int hashes)
+{
+	return (LSH_HASH_NS + (scheme->shape.dimensions > 0 ? 5 : 0.2 * size)) * hashes;
+}
+
 const LshFamily lsh_family_projection = {
 	.settle = settle_vectors,
 	.encode = encode_vector,
 	.key_chance = vector_key_chance,
 	.distance_chances = vector_distance_chances,
 	.sign = sign_vector,
+	.encode_ns = vector_encode_ns,
 };
 
 static void
@@ -214,4 +222,5 @@ const LshFamily lsh_family_simhash_signature = {
 	.distance_cap = signature_distance_cap,
 	.to_native = cosine_floor,
 	.from_native = measure_ceiling,
+	.encode_ns = lsh_signature_encode_ns,
 };

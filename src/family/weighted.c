@@ -86,12 +86,19 @@ sign(const LshValue *value, int hashes, int64 seed)
 		value, (LshShape){.kind = LSH_KIND_WEIGHTED, .bits = 8, .hashes = hashes, .seed = seed});
 }
 
+static double
+encode_ns(const LshScheme *scheme, double size, int hashes)
+{
+	return (LSH_HASH_NS + 2 * size) * hashes;
+}
+
 const LshFamily lsh_family_weighted = {
 	.settle = settle,
 	.encode = encode,
 	.key_chance = lsh_minhash_key_chance,
 	.distance_chances = lsh_minhash_distance_chances,
 	.sign = sign,
+	.encode_ns = encode_ns,
 };
 
 const LshKind lsh_kind_weighted = {
