@@ -206,6 +206,24 @@ SELECT compare('SELECT DISTINCT b.tenant FROM a JOIN b ON a.s % b.s');
 SELECT candidates FROM lsh_stats();
 RESET ROLE;
 
+-- The node needs the right to call the function whose work it does, also in a cached plan.
+SET ROLE regress_join_reader;
+SET enable_nestloop = off;
+PREPARE by_function AS SELECT count(*) > 0 FROM a x JOIN a y ON lsh_similar(x.s, y.s, 0.8);
+SELECT count(*) FROM nodes_of(plan_of('EXECUTE by_function'));
+EXECUTE by_function;
+RESET ROLE;
+BEGIN;
+REVOKE EXECUTE ON FUNCTION lsh_similar(lsh_set, lsh_set, float8, text),
+	lsh_similar_op(lsh_set, lsh_set) FROM PUBLIC;
+SET LOCAL ROLE regress_join_reader;
+\set ON_ERROR_ROLLBACK on
+EXECUTE by_function;
+SELECT count(*) FROM a x JOIN a y ON x.s % y.s;
+\set ON_ERROR_ROLLBACK off
+ROLLBACK;
+RESET enable_nestloop;
+
 -- Statements that write.
 BEGIN;
 SELECT count(*) FROM nodes_of(plan_of(

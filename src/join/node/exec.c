@@ -2,8 +2,12 @@
 #include "postgres.h"
 
 #include "access/parallel.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_proc.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "utils/acl.h"
+#include "utils/lsyscache.h"
 #include "utils/tuplestore.h"
 
 #include "join/node/input.h"
@@ -49,17 +53,31 @@ typedef struct NodeState
 	LshStats *totals; /* for lsh_stats() */
 } NodeState;
 
+/* The engine does the work of this function, so the executor never checks the right to call it. */
+static void
+check_execute(Oid function)
+{
+	AclResult result = lsh_function_aclcheck(function, GetUserId(), ACL_EXECUTE);
+
+	if (result != ACLCHECK_OK)
+		aclcheck_error(result, OBJECT_FUNCTION, get_func_name(function));
+	InvokeFunctionExecuteHook(function);
+}
+
 static void
 begin_node(CustomScanState *node, EState *estate, int flags)
 {
 	NodeState *state = (NodeState *) node;
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	Node *similarity = list_nth(plan->custom_exprs, LSH_NODE_SIMILARITY);
 	LshClause clause;
 
+	check_execute(IsA(similarity, FuncExpr) ? ((FuncExpr *) similarity)->funcid
+											: ((OpExpr *) similarity)->opfuncid);
 	state->type = lsh_node_join_type(plan);
 	state->totals = lsh_counters_for_plan(estate->es_range_table);
 	lsh_inputs_begin(node, flags, &state->outer, &state->inner);
-	lsh_clause_parse(list_nth(plan->custom_exprs, LSH_NODE_SIMILARITY), &clause);
+	lsh_clause_parse(similarity, &clause);
 	state->threshold = ExecInitExpr(clause.threshold, &node->ss.ps);
 	state->measure = ExecInitExpr(clause.measure, &node->ss.ps);
 	state->recall = ExecInitExpr(clause.recall, &node->ss.ps);
