@@ -18,7 +18,7 @@
 #include "util/counter_access.h"
 #include "util/paged_array.h"
 
-/* The outer rows, and their marks, each take this fraction of the memory. */
+/* The stored outer rows get the memory divided by this, and so do the bits that mark matches. */
 #define OUTER_DIVISOR 8
 
 typedef enum Phase
@@ -119,7 +119,7 @@ outer_memory(void)
 	return get_hash_memory_limit() / OUTER_DIVISOR;
 }
 
-/* NULL if an argument is NULL. */
+/* Sets up the engine. Returns NULL if an argument is NULL, since no pair can match then. */
 static LshJoin *
 create_join(NodeState *state)
 {
@@ -370,7 +370,10 @@ report_so_far(const NodeState *state)
 	return report;
 }
 
-/* The last call before shared memory goes. A worker that a LIMIT has yet to stop is not counted. */
+/*
+ * Passes the workers' reports to the leader, just before shared memory is released. Under a LIMIT
+ * the leader may get here first, and the work of a worker that is still running is not counted.
+ */
 static void
 leave_shared(CustomScanState *node)
 {

@@ -36,7 +36,7 @@ has_column(const Bitmapset *columns, int position)
 	return bms_is_member(position + 1 - FirstLowInvalidHeapAttributeNumber, columns);
 }
 
-/* For an expression that reads one input only. */
+/* Whether an expression that reads just one of the inputs reads the outer one. */
 static bool
 reads_outer(Expr *expression, const LshInput *outer)
 {
@@ -161,7 +161,7 @@ lsh_input_pack(const LshInput *input)
 								  scan->tts_values + input->first, is_null);
 }
 
-/* False if a key is NULL. */
+/* Hashes the row's sides of the equalities into its group. Returns false if one is NULL. */
 static bool
 hash_keys(const LshInput *input, ExprContext *context, uint64 *group)
 {

@@ -14,6 +14,7 @@
 static bool enable_join = true;
 static set_join_pathlist_hook_type previous_hook;
 
+/* Whether an expression that reads the tables in `some` reads this input and nothing else. */
 static bool
 is_within(Relids some, const RelOptInfo *rel)
 {
@@ -85,6 +86,7 @@ classify_conditions(PlannerInfo *root, LshNodeJoin *join, List *conditions,
 	return join->similarity != NULL;
 }
 
+/* Whether a path can run without a parameter from another table. */
 static bool
 stands_alone(const Path *path)
 {
@@ -143,7 +145,9 @@ recost_hash_joins(PlannerInfo *root, List **paths, const LshNodeJoin *join,
 	return taken;
 }
 
-/* Without this, EXISTS within a tenant would be a hash join that compares all the tenant's pairs.
+/*
+ * Corrects the cost of hash joins that test the similarity as a filter. Otherwise an EXISTS with an
+ * equality on a tenant would be planned as one, and would compare all the pairs of each tenant.
  */
 static void
 correct_rivals(PlannerInfo *root, RelOptInfo *joinrel, const LshNodeJoin *join,

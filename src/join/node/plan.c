@@ -89,6 +89,7 @@ lsh_node_describe(const LshNodeJoin *join, RelOptInfo *joinrel, RelOptInfo *oute
 					  get_actual_clauses(join->filter));
 }
 
+/* Replaces each column in an expression by its counterpart in `columns`, which has other marks. */
 static Node *
 mark_like(Node *node, void *columns)
 {
