@@ -79,7 +79,7 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
         headline=f"Insert {corpus}",
     )
     yield Figure(
-        f"WAL of inserting `{corpus}`, the table's included",
+        f"WAL of inserting `{corpus}`",
         "B",
         Side(ours.wal_bytes),
         Side(theirs.wal_bytes, name=peer.label),

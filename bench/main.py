@@ -29,7 +29,7 @@ LIBRARIES = ("datasketch", "rensa", "fastsketchlsh", "SetSimilaritySearch", "num
 # A name's first word is its section of the page.
 CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     **{f"search-{name}": partial(search.warm, corpus=name) for name in search.SEARCHES},
-    "search-limits": search.limits,
+    "search-prepared": search.prepared,
     "search-cold": search.cold,
     "recall": search.planted,
     "nearest-names": nearest.names,
@@ -55,7 +55,9 @@ def section(case: str) -> str:
 
 
 def describe(bench: Workbench) -> dict[str, str]:
+    release = "SELECT extversion FROM pg_extension WHERE extname = 'minhash_lsh'"
     return bench.server.hardware() | {
+        "minhash_lsh": bench.server.value(release),
         "Settings": ", ".join(f"`{name} = {value}`" for name, value in SETTINGS.items()),
         "Python": ", ".join(
             [platform.python_version(), *(f"{name} {version(name)}" for name in LIBRARIES)]
@@ -104,25 +106,26 @@ def main() -> int:
     bench = Workbench(arguments.quick)
     failed = []
     for name in chosen:
-        results.setup = describe(bench)
+        setup = describe(bench)
         try:
-            results.cases[name] = run(name, bench)
+            figures = run(name, bench)
         except Exception:
             traceback.print_exc()
-            results.cases[name] = []
+            figures = []
             failed.append(name)
             bench.server.stop()
             bench.server.start()
+        results.record(name, setup, figures)
         if path:
             results.write(path)
 
     if path == PUBLISHED:
         sections: dict[str, list[Figure]] = {section(name): [] for name in CASES}
         for name in CASES:
-            sections[section(name)] += results.cases.get(name, [])
-        report.publish(results.setup, sections)
+            sections[section(name)] += results.figures(name)
+        report.publish(results.runs, sections)
 
-    verdicts = [figure.verdict for name in chosen for figure in results.cases[name]]
+    verdicts = [figure.verdict for name in chosen for figure in results.figures(name)]
     print(", ".join(f"{verdicts.count(word)} {word}" for word in ("met", "missed", "wrong")))
     if failed:
         print(f"Failed to run: {', '.join(failed)}", file=sys.stderr)

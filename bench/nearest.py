@@ -80,14 +80,14 @@ def names(bench: Workbench) -> Iterator[Figure]:
         peer_first, theirs = run(peer, "v <-> $2", queries[:shared])
         server.run(f"DROP INDEX {peer.name}")
         yield Figure(
-            f"Ten nearest `names`, mean of {shared} queries",
+            f"Ten nearest `names`, {shared} queries",
             "s",
             ours,
             replace(theirs, name=peer.label),
             Target(times=30, recall=RECALL),
             headline="Ten nearest names",
         )
-        work = f"Ten nearest `names`, first {FIRST_QUERIES} queries of a connection"
+        work = f"Ten nearest `names`, first {FIRST_QUERIES} queries"
         yield Figure(work, "s", first, peer_first)
 
 

@@ -9,7 +9,7 @@ from statistics import mean
 
 import peers
 from exact import Pair
-from figures import RECALL, Figure, Side, Target, score, timed, timed_in_turns
+from figures import RECALL, Figure, Side, Target, score, timed
 from search import settings
 from server import CORES, Server
 from workbench import WORD_SHINGLES, Workbench, gin, tf_idf_query
@@ -80,18 +80,6 @@ def code(bench: Workbench) -> Iterator[Figure]:
                 headline="All pairs of code" if cores == 1 else "",
             )
     peers.forget_tokens()
-
-    pairs = f"lsh_pairs($${CODE}$$, {CODE_THRESHOLD})"
-    stages = {
-        "Read and decompress `code`": "SELECT count(ascii(v)) FROM code",
-        "The same, and make its sets": f"SELECT count({WORD_SHINGLES}) FROM code",
-        "The same, and find their pairs": f"SELECT count(*) FROM {pairs}",
-    }
-    for cores in CORES:
-        with server.cores(cores):
-            works = {stage: partial(server.run, query) for stage, query in stages.items()}
-            for stage, seconds in timed_in_turns(works).items():
-                yield Figure(f"{stage}, {CORES[cores]}", "s", Side(seconds))
 
 
 def code_exact(bench: Workbench) -> Iterator[Figure]:
@@ -191,7 +179,7 @@ def tf_idf(bench: Workbench) -> Iterator[Figure]:
     bench.load("dictionary")
     server.run(f"CREATE TABLE tf_idf AS {tf_idf_query('dictionary')}")
     server.settle("tf_idf")
-    work = f"tf-idf vectors of `dictionary` at cosine {threshold}"
+    work = f"`dictionary` as tf-idf at {threshold}"
 
     def compare(work: str, source: str, exact: Similarities, generator: str) -> Figure:
         lite, plain = (
@@ -213,7 +201,7 @@ def tf_idf(bench: Workbench) -> Iterator[Figure]:
     # Testing every LSH candidate of the whole corpus would take longer than all other cases.
     last = server.count("dictionary") // 6
     exact = {pair: value for pair, value in exact.items() if max(pair) <= last}
-    yield compare(f"The first sixth of the {work}", f"{source} WHERE id <= {last}", exact, "lsh")
+    yield compare(f"A sixth of {work}", f"{source} WHERE id <= {last}", exact, "lsh")
 
 
 def retail(bench: Workbench) -> Iterator[Figure]:

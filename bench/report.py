@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib
 from figures import MB, Figure, Side, Target
 from matplotlib.figure import Figure as Canvas
+from results import Run
 from server import TOP
 
 PAGE = TOP / "docs/benchmarks.md"
-HEADER = ("Work", "minhash_lsh", "Recall", "Beside", "Its figure", "Its recall", "Ratio", "Target")
-# The peers that some figures stand beside with no target.
-EXTENSIONS = ("pg_trgm", "pgvector")
+HEADER = ("Work", "minhash_lsh", "Found", "Beside", "Ratio")
+# Other products. A figure may also stand beside a memory limit, or another run of our own.
+PEERS = re.compile(
+    "pg_trgm|pgvector|datasketch|rensa|fastsketchlsh|SetSimilaritySearch"
+    "|scikit-learn|sparse_dot_topn|NumPy|bit_count"
+)
 WON, LOST, MARK = "#2b6cb0", "#c05621", "#1a202c"
 
 
@@ -31,12 +36,26 @@ def quantity(value: float | None, unit: str) -> str:
     return f"{number(value)} {unit}"
 
 
-def recall(side: Side) -> str:
+def found(side: Side) -> str:
     if not side.score or not (side.score.expected or side.score.false):
         return ""
-    # Rounded down, so that 1 means that nothing was missed.
-    text = f"{int(side.score.recall * 10000) / 10000:g} of {side.score.expected:,}"
-    return f"{text}, {side.score.false:,} false" if side.score.false else text
+    text = f"{side.score.found:,} of {side.score.expected:,}"
+    return f"{text}, **{side.score.false:,} false**" if side.score.false else text
+
+
+def beside(figure: Figure) -> str:
+    """The other side's name and figure, and what it found unless that was everything."""
+    peer = figure.peer
+    if not peer.name:
+        return ""
+    parts = [quantity(peer.value, figure.unit)]
+    if peer.score and (peer.score.recall < 1 or peer.score.false):
+        parts.append(f"found {found(peer)}")
+    return f"{peer.name}: {', '.join(filter(None, parts)) or 'found all'}"
+
+
+def peer_wins(figure: Figure) -> bool:
+    return bool(PEERS.search(figure.peer.name)) and (figure.ratio or 1) < 1
 
 
 def goal(target: Target | None, unit: str) -> str:
@@ -51,29 +70,28 @@ def goal(target: Target | None, unit: str) -> str:
 
 
 def cells(figure: Figure) -> tuple[str, ...]:
-    verdict = figure.verdict if figure.verdict in ("", "met") else f"**{figure.verdict}**"
+    ratio = f"{number(figure.ratio)}×" if figure.ratio else ""
     return (
         figure.work,
         quantity(figure.ours.value, figure.unit),
-        recall(figure.ours),
-        figure.peer.name,
-        quantity(figure.peer.value, figure.unit),
-        recall(figure.peer),
-        f"{number(figure.ratio)}×" if figure.ratio else "",
-        ": ".join(filter(None, (goal(figure.target, figure.unit), verdict))),
+        found(figure.ours),
+        beside(figure),
+        f"**{ratio}**" if peer_wins(figure) else ratio,
     )
 
 
 def line(figure: Figure) -> str:
-    work, ours, found, peer, theirs, peer_found, ratio, target = cells(figure)
+    """A figure for the terminal. Only there is it held against its target."""
+    work, ours, our_results, peer, ratio = cells(figure)
+    target = goal(figure.target, figure.unit)
     parts = (
-        f"{ours} {found and f'(recall {found})'}",
-        f"{peer}: {theirs} {peer_found and f'(recall {peer_found})'}" if peer else "",
+        ours,
+        our_results and f"found {our_results}",
+        peer,
         ratio,
-        target and f"target {target}",
+        ": ".join(filter(None, (target and f"target {target}", figure.verdict))),
     )
-    text = " | ".join(part.strip() for part in parts if part)
-    return re.sub("[`*]", "", f"  {work}\n      {text}")
+    return re.sub("[`*]", "", f"  {work}\n      {' | '.join(filter(None, parts))}")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -88,11 +106,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def fill(page: Path, blocks: dict[str, str]) -> None:
     """Puts each block between <!-- NAME --> and <!-- end --> on the page."""
 
-    def filled(found: re.Match[str]) -> str:
-        name = found[1]
-        return f"<!-- {name} -->\n\n{blocks[name]}\n\n<!-- end -->" if name in blocks else found[0]
-
-    page.write_text(re.sub(r"(?s)<!-- ([\w-]+) -->\n.*?<!-- end -->", filled, page.read_text()))
+    text = page.read_text()
+    for name, block in blocks.items():
+        before, start, rest = text.partition(f"<!-- {name} -->")
+        _, end, after = rest.partition("<!-- end -->")
+        if not end:
+            raise ValueError(f"{page} has no place for the table '{name}'")
+        text = f"{before}{start}\n\n{block}\n\n{end}{after}"
+    page.write_text(text)
 
 
 def save(canvas: Canvas, path: Path) -> None:
@@ -133,17 +154,28 @@ def headlines(figures: Iterable[Figure]) -> list[tuple[str, Figure]]:
     return list(chosen.items())
 
 
-def publish(setup: dict[str, str], sections: dict[str, list[Figure]]) -> None:
+def setup_table(runs: Sequence[Run]) -> str:
+    """One column for each setup that some figures come from. The last has all other cases."""
+    runs = sorted(runs, key=lambda run: len(run.cases))
+    header = [", ".join(f"`{case}`" for case in run.cases) for run in runs[:-1]]
+    rows = []
+    for part in dict.fromkeys(part for run in runs for part in run.setup):
+        values = [run.setup.get(part, "") for run in runs]
+        repeats = (before == value for before, value in pairwise(["", *values]))
+        shown = zip(values, repeats, strict=True)
+        rows.append((part, *("the same" if same else value for value, same in shown)))
+    return table(("Part", *header, "Other cases" if header else "Used"), rows)
+
+
+def publish(runs: Sequence[Run], sections: dict[str, list[Figure]]) -> None:
     figures = [figure for section in sections.values() for figure in section]
-    behind = [
-        figure
-        for figure in figures
-        if figure.verdict in ("missed", "wrong")
-        or (figure.peer.name.startswith(EXTENSIONS) and (figure.ratio or 1) < 1)
-    ]
     blocks = {name: table(HEADER, map(cells, section)) for name, section in sections.items()}
-    blocks["setup"] = table(("Part", "Used"), setup.items())
-    blocks["behind"] = table(HEADER, map(cells, behind)) if behind else "Nowhere in this run."
+    blocks["setup"] = setup_table(runs)
+    behind = [
+        f"- {figure.work}: {figure.peer.name.split(',')[0]}, by {1 / (figure.ratio or 1):.2f}×"
+        for figure in filter(peer_wins, figures)
+    ]
+    blocks["behind"] = "\n".join(behind) or "Nowhere in this run."
     fill(PAGE, blocks)
     if bars := headlines(figures):
         plot(bars, PAGE.with_suffix(".svg"))

@@ -28,17 +28,41 @@ def without_blanks(items: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 @dataclass
-class Results:
-    setup: dict[str, str] = field(default_factory=dict)
+class Run:
+    """The cases that were last measured on one machine, with one release and one set of peers."""
+
+    setup: dict[str, str]
     cases: dict[str, list[Figure]] = field(default_factory=dict)
+
+
+def read_run(data: dict[str, Any]) -> Run:
+    cases = {name: list(map(read_figure, rows)) for name, rows in data["cases"].items()}
+    return Run(data["setup"], cases)
+
+
+@dataclass
+class Results:
+    runs: list[Run] = field(default_factory=list)
 
     @staticmethod
     def read(path: Path) -> "Results":
         if not path.exists():
             return Results()
-        data = json.loads(path.read_text())
-        cases = {name: list(map(read_figure, rows)) for name, rows in data["cases"].items()}
-        return Results(data["setup"], cases)
+        return Results(list(map(read_run, json.loads(path.read_text())["runs"])))
+
+    def figures(self, case: str) -> list[Figure]:
+        return [figure for run in self.runs for figure in run.cases.get(case, [])]
+
+    def record(self, case: str, setup: dict[str, str], figures: list[Figure]) -> None:
+        """Replaces one case's figures. The others keep the setup that they were measured on."""
+        if all(run.setup != setup for run in self.runs):
+            self.runs.append(Run(setup))
+        for run in self.runs:
+            if run.setup == setup:
+                run.cases[case] = figures
+            else:
+                run.cases.pop(case, None)
+        self.runs = [run for run in self.runs if run.cases]
 
     def write(self, path: Path) -> None:
         path.write_text(json.dumps(asdict(self, dict_factory=without_blanks), indent=1) + "\n")

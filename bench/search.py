@@ -42,17 +42,6 @@ class Searcher:
     queries: Queries
     prepared: bool = False
 
-    # Text -> the addresses of its matches. If given, they are read and tested with no search.
-    matches: dict[str, str] | None = None
-
-    def statement(self, threshold: float) -> str:
-        query = statement(self.index, threshold)
-        # IS TRUE hides the condition from the index.
-        return query if self.matches is None else f"{query} IS TRUE AND ctid = ANY($2::tid[])"
-
-    def parameters(self, text: str) -> list[str]:
-        return [text] if self.matches is None else [text, self.matches[text]]
-
 
 @dataclass
 class Searches:
@@ -72,20 +61,18 @@ def search(
         sessions = [stack.enter_context(server.session()) for _ in searchers]
         runs = []
         for session, searcher in zip(sessions, searchers, strict=True):
-            query = searcher.statement(threshold)
-            node = searcher.index.name if searcher.matches is None else "Tid Scan"
+            query = statement(searcher.index, threshold)
             stack.enter_context(settings(session, searcher.index, threshold))
-            session.expect_plan(node, query, *searcher.parameters(searcher.queries[0][1]))
+            session.expect_plan(searcher.index.name, query, searcher.queries[0][1])
             if searcher.prepared:
                 session.prepare(query)
-            probes = (searcher.parameters(text) for _, text in others)
+            probes = ([text] for _, text in others)
             runs.append(Searches(session.warm_up(query, probes, first)))
         for turn in range(TURNS):
             for session, searcher, run in zip(sessions, searchers, runs, strict=True):
-                query, queries = searcher.statement(threshold), searcher.queries[turn::TURNS]
+                query, queries = statement(searcher.index, threshold), searcher.queries[turn::TURNS]
                 for row, text in random.Random(turn).sample(queries, len(queries)):
-                    answer = session.ask(query, *searcher.parameters(text))
-                    run.seconds[row], run.answers[row] = answer
+                    run.seconds[row], run.answers[row] = session.ask(query, text)
     return runs
 
 
@@ -122,7 +109,7 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
         theirs = sets.score_search(peer_answers, threshold)
         work = f"Search `{corpus}` at {threshold}"
         yield Figure(
-            f"{work}, mean of {len(shared)} queries",
+            f"{work}, {len(shared)} queries",
             "s",
             Side(run.mean(shared), ours),
             Side(peer_run.mean(shared), theirs, gin(corpus).label),
@@ -130,10 +117,7 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
             headline=f"Search {corpus} at {threshold}",
         )
         yield Figure(
-            f"{work}, mean of {len(queries):,} queries", "s", Side(run.mean(queries), ours)
-        )
-        yield Figure(
-            f"{work}, first {first} queries of a connection",
+            f"{work}, first {first} queries",
             "s",
             Side(run.first),
             Side(peer_run.first, name=gin(corpus).label),
@@ -149,35 +133,24 @@ def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
             )
 
 
-def limits(bench: Workbench) -> Iterator[Figure]:
-    """The shortest search without the server's share of it, and that share without the search."""
-    server, corpus, threshold = bench.server, "names", 0.8
+def prepared(bench: Workbench) -> Iterator[Figure]:
+    """The shortest search, without the parsing and planning that take a large share of it."""
+    corpus, threshold = "names", 0.8
     queries = prepare(bench, corpus)
-    others = bench.other_rows(corpus)
     count, times = SEARCHES[corpus][threshold]
     shared = queries[: bench.scaled(count)]
-    addresses = statement(lsh(corpus), threshold).replace("id", "array_agg(ctid)::text", 1)
-    matches = {text: server.value(addresses, text) or "{}" for _, text in queries + others}
-
-    ours, peer = Searcher(lsh(corpus), queries), Searcher(gin(corpus), shared)
-    for label, searchers, target in (
-        (
-            "prepared on both sides",
-            [replace(ours, prepared=True), replace(peer, prepared=True)],
-            Target(times=times, recall=RECALL),
-        ),
-        (
-            "with no search: given the matches' `ctid`s",
-            [replace(ours, matches=matches), peer],
-            None,
-        ),
-    ):
-        sides = [
-            Side(run.mean(shared), bench.sets(corpus).score_search(run.answers, threshold))
-            for run in search(server, threshold, searchers, others)
-        ]
-        work = f"Search `{corpus}` at {threshold}, mean of {len(shared)} queries, {label}"
-        yield Figure(work, "s", sides[0], replace(sides[1], name=peer.index.label), target)
+    searchers = [Searcher(lsh(corpus), queries, True), Searcher(gin(corpus), shared, True)]
+    ours, theirs = (
+        Side(run.mean(shared), bench.sets(corpus).score_search(run.answers, threshold))
+        for run in search(bench.server, threshold, searchers, bench.other_rows(corpus))
+    )
+    yield Figure(
+        f"Search `{corpus}` at {threshold}, {len(shared)} prepared queries",
+        "s",
+        ours,
+        replace(theirs, name=gin(corpus).label),
+        Target(times=times, recall=RECALL),
+    )
 
 
 def cold(bench: Workbench) -> Iterator[Figure]:
@@ -217,7 +190,7 @@ def planted(bench: Workbench) -> Iterator[Figure]:
             # Three standard errors of a sample of this size.
             floor = round(RECALL - 3 * (RECALL * (1 - RECALL) / pairs) ** 0.5, 3)
             yield Figure(
-                f"Exactly at {threshold}, {union:,} tokens in the union",
+                f"At {threshold}, {union:,} tokens",
                 "",
                 Side(score=score(found, exact, exact)),
                 target=Target(recall=floor),
