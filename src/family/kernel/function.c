@@ -31,6 +31,7 @@ typedef struct SqlCache
 {
 	MemoryContext memory;
 	FmgrInfo function;
+	LshKernelRights rights; /* for which the function keeps its plans */
 } SqlCache;
 
 /* Anyone can write a model that names any function, so each use checks it afresh. */
@@ -94,26 +95,30 @@ LshKernelFunction
 lsh_kernel_open(const LshKernelHeader *header, FmgrInfo *caller)
 {
 	SqlCache *cache = caller->fn_extra;
+	LshKernelRights rights;
 	Oid function;
 
 	if (header->kernel != LSH_KERNEL_SQL)
-		return (LshKernelFunction){header, NULL};
+		return (LshKernelFunction){.header = header};
 
 	function = find_function(list_make2(makeString(pstrdup(NameStr(header->schema))),
 										makeString(pstrdup(NameStr(header->function)))));
+	rights = lsh_kernel_rights(function, caller->fn_oid);
 	if (cache == NULL)
 	{
 		cache = MemoryContextAllocZero(caller->fn_mcxt, sizeof(SqlCache));
 		cache->memory = AllocSetContextCreate(caller->fn_mcxt, "lsh kernel", ALLOCSET_SMALL_SIZES);
 		caller->fn_extra = cache;
 	}
-	if (cache->function.fn_oid != function)
+	if (cache->function.fn_oid != function || cache->rights.user != rights.user ||
+		cache->rights.fixed_path != rights.fixed_path)
 	{
+		cache->rights = rights;
 		cache->function.fn_oid = InvalidOid;
 		MemoryContextReset(cache->memory);
 		fmgr_info_cxt(function, &cache->function, cache->memory);
 	}
-	return (LshKernelFunction){header, &cache->function};
+	return (LshKernelFunction){header, &cache->function, rights};
 }
 
 static Datum
@@ -142,7 +147,7 @@ call_sql(const LshKernelFunction *function, const float *a, const float *b)
 	InitFunctionCallInfoData(*call, function->sql, 2, InvalidOid, NULL, NULL);
 	call->args[0] = (NullableDatum){coordinates_array(a, function->header->dimensions), false};
 	call->args[1] = (NullableDatum){coordinates_array(b, function->header->dimensions), false};
-	result = FunctionCallInvoke(call);
+	result = lsh_kernel_invoke(&function->rights, call);
 	value = call->isnull ? NAN : DatumGetFloat8(result);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);

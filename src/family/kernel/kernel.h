@@ -4,6 +4,7 @@
 
 #include "utils/array.h"
 
+#include "family/kernel/rights.h"
 #include "types/value.h"
 
 #define LSH_KERNEL_VERSION 1
@@ -67,7 +68,7 @@ lsh_kernel_weights(const LshKernel *model)
 	return lsh_kernel_coordinates(model, model->header.samples);
 }
 
-/* kernel_model.c */
+/* model.c */
 
 /* A model with this header, whose arrays and fingerprint are yet to be filled. */
 extern LshKernel *lsh_kernel_create(const LshKernelHeader *header);
@@ -82,18 +83,19 @@ extern LshKernelHeader lsh_kernel_header(Datum datum);
 extern const LshKernel *lsh_kernel_acquire(Datum datum, const LshKernelHeader *header);
 extern void lsh_kernel_release(void);
 
-/* kernel_io.c */
+/* io.c */
 
 /* Sets the fingerprint of a finished model. */
 extern void lsh_kernel_seal(LshKernel *model);
 
-/* kernel_function.c */
+/* function.c */
 
 /* A model's kernel, ready to be called. */
 typedef struct LshKernelFunction
 {
 	const LshKernelHeader *header;
-	FmgrInfo *sql;
+	FmgrInfo *sql; /* NULL for a built-in kernel */
+	LshKernelRights rights;
 } LshKernelFunction;
 
 /* Fills in the kernel that a user names. */
