@@ -6,6 +6,7 @@
 
 #include "index/options.h"
 #include "join/node/node.h"
+#include "planner/selectivity.h"
 #include "settings.h"
 #include "util/progress.h"
 
@@ -19,6 +20,7 @@ _PG_init(void)
 	lsh_settings_init();
 	lsh_options_init();
 	lsh_progress_init();
+	lsh_selectivity_init();
 	lsh_node_init();
 	MarkGUCPrefixReserved("lsh");
 }

@@ -12,6 +12,7 @@
 #include "index/search/condition.h"
 #include "planner/clause.h"
 #include "planner/pushdown.h"
+#include "planner/selectivity.h"
 
 static Node *
 estimate_selectivity(SupportRequestSelectivity *request)
@@ -20,7 +21,8 @@ estimate_selectivity(SupportRequestSelectivity *request)
 
 	if (!lsh_clause_from_call(request->funcid, request->args, &clause))
 		return NULL;
-	request->selectivity = lsh_clause_selectivity(request->root, &clause);
+	request->selectivity =
+		lsh_clause_join_selectivity(request->root, &clause, request->jointype, request->sjinfo);
 	return (Node *) request;
 }
 

@@ -1,36 +1,32 @@
-/* Recognising similarity conditions, and estimating how many rows they pass. */
+/* Recognising similarity conditions. */
 #include "postgres.h"
 
+#include <float.h>
 #include <math.h>
 
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "utils/lsyscache.h"
+#include "utils/fmgroids.h"
 
 #include "planner/clause.h"
+#include "planner/score.h"
 #include "settings.h"
 #include "types/compare.h"
 
-/* Taken for a threshold that is not known until the query runs. */
+/* Assumed for a threshold that is not known until the query runs. */
 #define UNKNOWN_THRESHOLD 0.5
 
-/* The name is checked first because looking up an address loads the function's library. */
-static PGFunction
-own_function_address(Oid function)
-{
-	char *name = get_func_name(function);
-	FmgrInfo info;
-
-	if (name == NULL || strncmp(name, "lsh_", 4) != 0)
-		return NULL;
-	fmgr_info(function, &info);
-	return info.fn_addr;
-}
+/* The outcomes for which a comparison is true. */
+#define LESS 1
+#define EQUAL 2
+#define GREATER 4
 
 bool
 lsh_clause_from_call(Oid function, List *arguments, LshClause *clause)
 {
-	PGFunction address = list_length(arguments) >= 2 ? own_function_address(function) : NULL;
+	PGFunction address = list_length(arguments) >= 2 ? lsh_function_address(function) : NULL;
 
 	if (address != lsh_similar && address != lsh_similar_op && address != lsh_verify_op)
 		return false;
@@ -46,14 +42,133 @@ lsh_clause_from_call(Oid function, List *arguments, LshClause *clause)
 bool
 lsh_clause_parse(Node *node, LshClause *clause)
 {
-	if (IsA(node, FuncExpr))
-		return lsh_clause_from_call(((FuncExpr *) node)->funcid, ((FuncExpr *) node)->args, clause);
-	if (IsA(node, OpExpr))
-		return lsh_clause_from_call(get_opcode(((OpExpr *) node)->opno), ((OpExpr *) node)->args,
-									clause);
+	Oid function;
+	List *arguments;
+
+	return lsh_call_parse(node, &function, &arguments) &&
+		   lsh_clause_from_call(function, arguments, clause);
+}
+
+/* The outcomes that a built-in comparison of numbers accepts, or 0 for any other function. */
+static int
+accepted_outcomes(Oid function)
+{
+#define COMPARISONS(suffix)                                                                        \
+	case F_FLOAT8##suffix:                                                                         \
+	case F_FLOAT84##suffix:                                                                        \
+	case F_FLOAT48##suffix:                                                                        \
+	case F_FLOAT4##suffix:                                                                         \
+	case F_INT4##suffix:                                                                           \
+	case F_NUMERIC_##suffix
+
+	switch (function)
+	{
+		COMPARISONS(LT) : return LESS;
+		COMPARISONS(LE) : return LESS | EQUAL;
+		COMPARISONS(EQ) : return EQUAL;
+		COMPARISONS(GE) : return EQUAL | GREATER;
+		COMPARISONS(GT) : return GREATER;
+		default:
+			return 0;
+	}
+}
+
+static int
+mirrored(int outcomes)
+{
+	return (outcomes & LESS ? GREATER : 0) | (outcomes & EQUAL) | (outcomes & GREATER ? LESS : 0);
+}
+
+static Expr *
+float8_call(Oid function, List *arguments)
+{
+	return (Expr *) makeFuncExpr(function, FLOAT8OID, arguments, InvalidOid, InvalidOid,
+								 COERCE_EXPLICIT_CALL);
+}
+
+/*
+ * The least similarity at which a score can reach `bound`, or pass it if `strict`. Returns NULL if
+ * computing that at run time could raise an error that the comparison would not.
+ */
+static Expr *
+threshold_for(const LshScore *score, Expr *bound, bool strict)
+{
+	double origin = score->offset + copysign(score->slack, score->scale);
+	double number;
+
+	if (lsh_constant_number((Node *) bound, &number))
+	{
+		number = (number - origin) / score->scale;
+
+		/* This matters for "> 0", which rules out the many rows that share nothing. */
+		if (strict && score->slack == 0 && number == 0)
+			number = DBL_MIN;
+		return lsh_float8_constant(number);
+	}
+	if (exprType((Node *) bound) == FLOAT4OID)
+		bound = float8_call(F_FLOAT8_FLOAT4, list_make1(bound));
+	if (exprType((Node *) bound) != FLOAT8OID || fabs(score->scale) < 1)
+		return NULL;
+	if (origin != 0)
+		bound = float8_call(F_FLOAT8MI, list_make2(bound, lsh_float8_constant(origin)));
+	if (score->scale != 1)
+		bound = float8_call(F_FLOAT8DIV, list_make2(bound, lsh_float8_constant(score->scale)));
+	return bound;
+}
+
+/* Takes apart a comparison of a score with a bound, or its negation. */
+static bool
+parse_comparison(Node *node, bool negated, LshClause *clause)
+{
+	Oid function;
+	List *arguments;
+	int outcomes = lsh_call_parse(node, &function, &arguments) ? accepted_outcomes(function) : 0;
+
+	if (outcomes == 0)
+		return false;
+	if (negated)
+		outcomes ^= LESS | EQUAL | GREATER;
+	for (int side = 0; side < 2; side++, outcomes = mirrored(outcomes))
+	{
+		LshScore score;
+
+		if (!lsh_score_parse(list_nth(arguments, side), &score) ||
+			(outcomes & (score.scale > 0 ? LESS : GREATER)) != 0)
+			continue;
+		*clause = (LshClause){
+			.left = score.left,
+			.right = score.right,
+			.threshold = threshold_for(&score, list_nth(arguments, 1 - side), !(outcomes & EQUAL)),
+			.measure = score.measure,
+			.recall = lsh_float8_constant(LSH_SCORE_RECALL),
+			.is_score = true};
+		return clause->threshold != NULL;
+	}
 	return false;
 }
 
+bool
+lsh_clause_implied(Node *node, LshClause *clause)
+{
+	return lsh_clause_parse(node, clause) || parse_comparison(node, false, clause);
+}
+
+bool
+lsh_clause_excluded(Node *node, LshClause *clause)
+{
+	return parse_comparison(node, true, clause);
+}
+
+/* Every distance is less than NaN, so NaN must rule nothing out. */
+double
+lsh_score_threshold(int kind, LshMeasure measure, double threshold)
+{
+	double lowest = lsh_kind(kind)->lowest[measure];
+
+	return threshold > lowest ? Min(threshold, 1) : lowest;
+}
+
+/* Gives the value that an argument will probably have, unless that is unknown or NULL. */
 static bool
 estimate_argument(PlannerInfo *root, Expr *argument, Datum *value)
 {
@@ -89,23 +204,15 @@ lsh_clause_measure(PlannerInfo *root, const LshClause *clause)
 	return lsh_parse_measure(DatumGetTextPP(value));
 }
 
-/*
- * Column statistics say nothing of similarity, so this is a curve that is typical of text: one
- * row in 500 at Jaccard 0.3, in 3,500 at 0.5 and in 30,000 at 0.8. The other measures pass about
- * as many rows as Jaccard does at the square of their threshold.
- */
-Selectivity
-lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause)
+double
+lsh_clause_recall(PlannerInfo *root, const LshClause *clause)
 {
-	double threshold = lsh_clause_threshold(root, clause);
-	LshMeasure measure = lsh_clause_measure(root, clause);
-	int kind = lsh_type_kind(exprType((Node *) clause->left));
+	Datum value;
 
-	if (threshold <= 0)
-		return 1;
-	if (measure == LSH_MEASURE_DEFAULT)
-		measure = kind != 0 ? lsh_kind(kind)->default_measure : LSH_MEASURE_JACCARD;
-	return pow(10, -5 * (measure == LSH_MEASURE_JACCARD ? sqrt(threshold) : threshold));
+	if (clause->recall == NULL || !estimate_argument(root, clause->recall, &value) ||
+		!(DatumGetFloat8(value) > 0))
+		return lsh_recall;
+	return Min(DatumGetFloat8(value), 1);
 }
 
 bool
@@ -114,17 +221,4 @@ lsh_has_limit(const Query *query)
 	const Node *limit = query->limitCount;
 
 	return limit != NULL && !(IsA(limit, Const) && ((const Const *) limit)->constisnull);
-}
-
-/* The restriction and join estimator of % and %~, whose first three arguments are the same. */
-PG_FUNCTION_INFO_V1(lsh_selectivity);
-Datum
-lsh_selectivity(PG_FUNCTION_ARGS)
-{
-	PlannerInfo *root = (PlannerInfo *) PG_GETARG_POINTER(0);
-	LshClause clause;
-
-	if (!lsh_clause_from_call(get_opcode(PG_GETARG_OID(1)), (List *) PG_GETARG_POINTER(2), &clause))
-		elog(ERROR, "lsh_selectivity does not know operator %u", PG_GETARG_OID(1));
-	PG_RETURN_FLOAT8(lsh_clause_selectivity(root, &clause));
 }

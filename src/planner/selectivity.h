@@ -1,0 +1,26 @@
+/* How many rows a similarity condition passes. */
+#ifndef LSH_PLANNER_SELECTIVITY_H
+#define LSH_PLANNER_SELECTIVITY_H
+
+#include "planner/clause.h"
+
+/* The share of rows, or of pairs of rows, that the clause is assumed to pass. */
+extern Selectivity lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause);
+
+/* The same in a join. For a semi or anti join it is the share of outer rows that have a match. */
+extern Selectivity lsh_clause_join_selectivity(PlannerInfo *root, const LshClause *clause,
+											   JoinType type, const SpecialJoinInfo *join);
+
+/*
+ * PostgreSQL takes any comparison of a score to pass a third of the rows. This stores a better
+ * estimate in each such RestrictInfo of the list, also inside OR, and returns whether it found one.
+ */
+extern bool lsh_estimate_scores(PlannerInfo *root, List *conditions);
+
+/* The share of one relation's rows that pass RestrictInfos, which may name other relations too. */
+extern Selectivity lsh_scan_selectivity(PlannerInfo *root, const RelOptInfo *rel, List *conditions);
+
+/* Installs the hook that corrects the size of each relation with a score comparison. */
+extern void lsh_selectivity_init(void);
+
+#endif
