@@ -122,7 +122,7 @@ SELECT * FROM lsh_clusters('TABLE words', 1.5);
 SELECT * FROM lsh_clusters('TABLE words', 0.5, recall => 0);
 SELECT * FROM lsh_clusters(NULL, 0.5);
 SELECT * FROM lsh_clusters('TABLE words', NULL);
-SELECT * FROM lsh_clusters('TABLE notes', 0.5);
+SELECT * FROM lsh_clusters('SELECT id, id FROM notes', 0.5);
 SELECT * FROM lsh_clusters('SELECT id::text, shingles FROM words', 0.5);
 SELECT * FROM lsh_clusters('SELECT id / 10, shingles FROM words', 0.5);
 SELECT * FROM lsh_clusters('SELECT nullif(id, 4), shingles FROM words', 0.5);

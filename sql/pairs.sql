@@ -52,6 +52,23 @@ ORDER BY a;
 SELECT length(a), length(b)
 FROM lsh_pairs_as(NULL::text, 'SELECT repeat(''x'', id * 10000), value FROM sets', 1) ORDER BY 1;
 
+-- Text is shingled and an array becomes a set, whatever the query does with the original column.
+CREATE DOMAIN title AS varchar(40);
+CREATE DOMAIN basket AS int[];
+CREATE TABLE titles (id int, title title);
+INSERT INTO titles VALUES (1, 'The quick brown fox'), (2, 'the quick brown fox!'), (3, 'A lazy dog'),
+	(4, NULL), (5, 'THE QUICK BROWN FOX');
+SELECT source, ARRAY(SELECT p FROM lsh_pairs(source, 0.8) p ORDER BY a, b) = ARRAY(
+	SELECT p FROM lsh_pairs('SELECT id, shingles(title) FROM titles', 0.8) p ORDER BY a, b) AS same,
+	(SELECT count(*) FROM lsh_pairs(source, 0.8))
+FROM unnest(ARRAY['TABLE titles', 'SELECT id, title::char(30) FROM titles ORDER BY 2, -id',
+	'TABLE titles UNION TABLE titles', 'SELECT DISTINCT ON (title) id, title::text, 1 FROM titles',
+	'WITH t AS MATERIALIZED (TABLE titles) SELECT min(id), title FROM t GROUP BY title']) source;
+SELECT * FROM lsh_pairs('SELECT id, tokens::basket FROM items WHERE id = 3', 0.8, 'TABLE sets')
+ORDER BY a, b;
+SELECT id, cluster FROM lsh_clusters('TABLE titles ORDER BY id DESC', 0.8) ORDER BY id;
+SELECT * FROM lsh_pairs('SELECT id, tokens::float8[] FROM items', 0.5);
+
 -- The counters add up.
 SELECT lsh_stats_reset();
 SELECT count(*) FROM lsh_pairs('TABLE sets', 0.6);
@@ -74,7 +91,7 @@ SELECT * FROM lsh_pairs('SELECT 1, to_lsh_vector(''{1}'')', 0.5, measure => 'con
 
 -- Columns, ids and shapes.
 SELECT * FROM lsh_pairs('SELECT value FROM sets', 0.5);
-SELECT * FROM lsh_pairs('SELECT id, name FROM items', 0.5);
+SELECT * FROM lsh_pairs('SELECT id, tenant FROM items', 0.5);
 SELECT * FROM lsh_pairs('SELECT name, to_lsh_set(tokens) FROM items', 0.5);
 SELECT * FROM lsh_pairs_as(NULL::point, 'SELECT point(id, id), value FROM sets', 0.5);
 SELECT * FROM lsh_pairs('SELECT nullif(id, 8), value FROM sets', 0.5);

@@ -39,6 +39,17 @@ typedef enum LshSide
 	LSH_RIGHT
 } LshSide;
 
+/* What the caller wants to know. All but the first take time in proportion to the rows. */
+typedef enum LshJoinGoal
+{
+	LSH_GOAL_PAIRS,    /* every matching pair */
+	LSH_GOAL_EXISTS,   /* two sides: one pair for each row of the outer side that has any */
+	LSH_GOAL_CENTER,   /* one side: each row joins the earliest representative that it matches */
+	LSH_GOAL_CONNECTED /* one side: a chain of matches is one cluster, under its earliest row */
+} LshJoinGoal;
+
+struct LshPair;
+
 /* Zero is the default of all but `threshold` and `recall`. */
 typedef struct LshJoinOptions
 {
@@ -61,6 +72,22 @@ typedef struct LshJoinOptions
 	 */
 	bool fold;
 
+	LshJoinGoal goal;
+
+	/* LSH_GOAL_EXISTS only. The condition, if any, is a further test of rows that are similar. */
+	LshSide outer;
+	bool (*condition)(void *argument, const struct LshPair *pair);
+	void *condition_argument;
+
+	/*
+	 * Lets lsh_join_start() use parallel workers. To test a condition, a worker first calls the
+	 * exported function `worker_setup`, an LshWorkerSetup. Without one, it is tested by one
+	 * process.
+	 */
+	bool parallel;
+	const char *worker_setup;
+	const char *worker_argument;
+
 	int kind;    /* LshKindId, if known: options are then checked even when no row comes */
 	Size memory; /* bytes; by default work_mem * hash_mem_multiplier */
 
@@ -68,6 +95,9 @@ typedef struct LshJoinOptions
 	 */
 	LshStats *totals;
 } LshJoinOptions;
+
+/* Sets the condition and its argument in a worker's options. */
+typedef void (*LshWorkerSetup)(const char *worker_argument, LshJoinOptions *options);
 
 /* Payloads are aligned to 8 bytes, read-only, and last until the next call on the join. */
 typedef struct LshPair
@@ -91,6 +121,7 @@ typedef struct LshJoinReport
 	const char *filter; /* "hashes", "bitmap", "hashes and bitmap" or "none" */
 	int k;              /* 0 unless the method is "tables" */
 	int l;
+	int workers;         /* that were launched */
 	int64 spilled_bytes; /* written to temporary files */
 } LshJoinReport;
 

@@ -14,8 +14,9 @@
 #include "utils/typcache.h"
 
 #include "join/sql/source.h"
+#include "types/source_value.h"
 
-#define COLUMNS_HINT "Select an id, a value such as shingles(body), and optionally a group."
+#define COLUMNS_HINT "Select an id, a value such as body or trigrams(name), and optionally a group."
 
 /* The sort of ids takes this fraction of work_mem. */
 #define ID_SORT_DIVISOR 8
@@ -70,11 +71,13 @@ check_value(LshSource *source, Node *column, Oid caller)
 	Oid type = source->value_type = getBaseType(exprType(column));
 
 	if (!lsh_is_value_type(type, caller))
-		ereport(ERROR,
-				(errcode(ERRCODE_DATATYPE_MISMATCH),
-				 errmsg("the value of %s has type %s, not lsh_set, lsh_vector or lsh_signature",
-						source->query.name, format_type_be(type)),
-				 errhint(COLUMNS_HINT)));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_DATATYPE_MISMATCH),
+			 errmsg(
+				 "the value of %s has type %s, not text, an array, lsh_set, lsh_vector or lsh_signature",
+				 source->query.name, format_type_be(type)),
+			 errhint(COLUMNS_HINT)));
 	source->kind = lsh_type_kind(type);
 }
 
@@ -120,6 +123,7 @@ lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller)
 
 	source->query = lsh_query_parse(name, query);
 	source->ordered = source->query.tree->sortClause != NIL;
+	lsh_query_convert_value(&source->query, 1, caller);
 	check_columns(source, id_type, caller);
 	return source;
 }
