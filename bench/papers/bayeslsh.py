@@ -12,7 +12,6 @@ from workbench import WORD_SHINGLES, tf_idf_query
 
 DELTA = 0.05
 LOOKS = np.arange(0, 513, 32)
-SHOWN = [0, 1, 2, 4, 8, 16]
 PRUNED_ROWS = 3000
 
 KERNEL_ROWS = 2000
@@ -164,7 +163,7 @@ def kernels(lab: Lab) -> str:
 def run(lab: Lab, canvas: Any) -> Blocks:
     *time_axes, pruning_axes = canvas.subplots(1, 3)
     columns: dict[str, dict[str, Outcome]] = {}
-    known, pruning = [], []
+    known = []
     for task, axes, dashes in zip(TASKS, time_axes, ("-", "--"), strict=True):
         middle = task.thresholds[1]
         with lab.table("items", task.values(lab.sample("code", task.rows))):
@@ -184,23 +183,16 @@ def run(lab: Lab, canvas: Any) -> Blocks:
         axes.yaxis.set_minor_formatter("")
         pruning_axes.plot(LOOKS, left, f"k{dashes}", label=f"{task.measure} {middle}")
         pruning_axes.axhline(matches, color="grey", linestyle=dashes)
-        pruning.append((f"{task.measure} {middle}", *(f"{n:,}" for n in (*left[SHOWN], matches))))
     pruning_axes.set(title="Candidates left, over the true pairs (grey)", xlabel="Hashes compared")
     pruning_axes.set_yscale("log")
     pruning_axes.legend()
     canvas.legend(handles=time_axes[0].lines, loc="outside lower center", ncols=5)
 
-    def table(names: list[str], cell: Callable[[Outcome], str], *last: list[str]) -> str:
-        rows = [
-            [name, *(cell(column[name]) if name in column else "" for column in columns.values())]
-            for name in names
-        ]
-        return report.table(("Method", *columns), [*rows, *last])
-
-    looks = (f"After {look}" for look in LOOKS[SHOWN[1:]])
+    rows = [
+        [name, *(column[name].quality() if name in column else "" for column in columns.values())]
+        for name in METHODS
+    ]
     return {
-        "bayeslsh_time": table(list(METHODS), lambda cell: report.quantity(cell.seconds, "s")),
-        "bayeslsh_quality": table(list(METHODS), Outcome.quality, ["True pairs", *known]),
-        "bayeslsh_pruning": report.table(("Search", "Candidates", *looks, "True pairs"), pruning),
+        "bayeslsh_quality": report.table(("Method", *columns), [*rows, ["True pairs", *known]]),
         "bayeslsh_kernel": kernels(lab),
     }

@@ -14,7 +14,7 @@ HASHES = (32, 128, 512, 2048, 8192)
 TRIALS = 100
 TIMED_ROWS = 40
 TIMED_SEEDS = 50
-TIMED_SETS = {"word 3-shingles": WORD_SHINGLES, "character 5-shingles": "shingles(v)"}
+TIMED_SETS = (WORD_SHINGLES, "shingles(v)")
 
 # The paper's Table 1: two sizes, and their resemblance.
 PAIRS = (
@@ -83,14 +83,13 @@ def accuracy(lab: Lab, bias_axes: Any, error_axes: Any) -> str:
     return report.table(header, rows)
 
 
-def speed(lab: Lab, axes: Any) -> str:
+def speed(lab: Lab, axes: Any) -> None:
     # array_agg() fetches each set once, so that reading it is shared among the seeds.
     statement = f"""SELECT count(minhash(v, $1, 32, seed, $2))
         FROM (SELECT v, generate_series(1, {TIMED_SEEDS}) AS seed
               FROM (SELECT unnest(array_agg(v)) AS v FROM sets) sets) calls"""
     code = lab.sample("code", TIMED_ROWS)
-    rows = []
-    for (name, value), dashes in zip(TIMED_SETS.items(), ("--", "-"), strict=True):
+    for value, dashes in zip(TIMED_SETS, ("--", "-"), strict=True):
         with lab.table("sets", f"SELECT {value} AS v FROM {code}"):
             size = lab.server.value("SELECT avg(lsh_size(v))::int FROM sets")
             for colour, method in enumerate(METHODS):
@@ -98,18 +97,14 @@ def speed(lab: Lab, axes: Any) -> str:
                 times = seconds * 1e6 / (TIMED_ROWS * TIMED_SEEDS)
                 label = f"{size:,} tokens" if colour == 0 else None
                 axes.plot(HASHES, times, f"C{colour}o{dashes}", label=label)
-                rows.append((f"{name}, {size:,} tokens", method, *map(report.number, times)))
     axes.set(title="Hashing time", ylabel="CPU µs a set")
     axes.legend()
-    return report.table(("Sets", "Method", *(f"µs, k = {k}" for k in HASHES)), rows)
 
 
 def run(lab: Lab, canvas: Any) -> Blocks:
     bias_axes, error_axes, time_axes = canvas.subplots(1, 3)
-    blocks = {
-        "densified": accuracy(lab, bias_axes, error_axes),
-        "densified_time": speed(lab, time_axes),
-    }
+    blocks = {"densified": accuracy(lab, bias_axes, error_axes)}
+    speed(lab, time_axes)
     for axes in canvas.axes:
         axes.set(xscale="log", yscale="log", xlabel="Hashes, k = K × L")
         axes.set_xticks(HASHES, map(str, HASHES))

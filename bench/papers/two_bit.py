@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import report
 from baselines import window_and_offset_keys
-from lab import SEED, Array, Blocks, Lab, percent
+from lab import SEED, Array, Blocks, Lab
 from retrieval import FRACTION, QUERIES, ROWS, TABLES, band_keys, by_tables, worth
 from scipy.integrate import quad
 from scipy.special import ndtr
@@ -85,7 +85,7 @@ def estimation(lab: Lab, units: Array, cosines: Array, axes: Any) -> str:
     return report.table(("Estimator", *(f"Cosine {at}" for at in TABULATED)), rows)
 
 
-def quantisation(lab: Lab, units: Array, worths: Array, axes: Any) -> str:
+def quantisation(lab: Lab, units: Array, worths: Array, axes: Any) -> None:
     rng = np.random.default_rng(SEED)
     directions = rng.standard_normal((units.shape[1], max(KS) * TABLES), np.float32)
     projections = units.astype(np.float32) @ directions
@@ -101,10 +101,6 @@ def quantisation(lab: Lab, units: Array, worths: Array, axes: Any) -> str:
         axes.plot(TABLE_WIDTHS, found, "o-", label=name)
     axes.set(title=f"Tables at recall {RECALL}", xlabel="Bin width", ylabel=FRACTION)
     axes.set_ylim(bottom=0)
-    return report.table(
-        ("Quantisation", *(f"Width {width}" for width in TABLE_WIDTHS)),
-        [(name, *map(percent, found)) for name, found in fractions.items()],
-    )
 
 
 def run(lab: Lab, canvas: Any) -> Blocks:
@@ -116,10 +112,8 @@ def run(lab: Lab, canvas: Any) -> Blocks:
     cosines = units[:QUERIES] @ units.T
     centred = f"ARRAY(SELECT unnest(v) - unnest(ARRAY{mean.tolist()}::float8[]))"
     with lab.table("vectors", f"SELECT id, to_lsh_vector({centred}) AS v FROM {images}"):
-        blocks = {
-            "two_bit": estimation(lab, units, cosines, error_axes),
-            "two_bit_tables": quantisation(lab, units, worth(cosines), table_axes),
-        }
+        blocks = {"two_bit": estimation(lab, units, cosines, error_axes)}
+        quantisation(lab, units, worth(cosines), table_axes)
     error_axes.set_yscale("log")
     error_axes.legend()
     table_axes.legend()
