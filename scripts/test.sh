@@ -52,6 +52,7 @@ install_packages() {
 	local names=(ccache)
 
 	! wanted tap soak || names+=(perl libipc-run-perl)
+	! wanted docs || names+=(python3)
 	! wanted examples scripts || names+=(python3 python3-psycopg)
 	! wanted scripts || names+=(dpkg-dev git zip unzip)
 	! wanted fuzz || names+=(clang libclang-rt-dev)

@@ -12,7 +12,7 @@ CREATE INDEX ON docs USING lsh (trigrams(body)) WITH (seed = 'x');
 CREATE INDEX ON docs USING lsh (trigrams(body)) WITH (k = 64, l = 512);
 CREATE INDEX ON docs USING lsh (trigrams(body)) WITH (hashes = 8192, bits = 8);
 CREATE INDEX ON docs USING lsh (trigrams(body)) WITH (bands = 4);
-CREATE INDEX ON docs USING lsh (body);
+CREATE INDEX ON docs USING lsh (id);
 CREATE INDEX ON docs USING lsh (trigrams(body), shingles(body));
 CREATE UNIQUE INDEX ON docs USING lsh (trigrams(body));
 ALTER TABLE docs ADD EXCLUDE USING lsh (trigrams(body) WITH %);

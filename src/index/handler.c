@@ -16,6 +16,7 @@ lsh_handler(PG_FUNCTION_ARGS)
 	method->amstrategies = LSH_STRATEGIES;
 	method->amsupport = LSH_SUPPORT_PROCS;
 	method->amcanorderbyop = true;
+	method->amstorage = true;     /* an index on text holds sets */
 	method->amoptionalkey = true; /* for a scan that only orders; null rows are indexed */
 	method->amparallelvacuumoptions =
 		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_CLEANUP;

@@ -5,6 +5,7 @@
 #include "utils/builtins.h"
 
 #include "index/options.h"
+#include "index/text_column.h"
 #include "prune/pruner.h"
 #include "sketch/hash/minhash.h"
 
@@ -30,6 +31,7 @@ check_seed(const char *seed)
 void
 lsh_options_init(void)
 {
+	lsh_text_column_init();
 	option_kind = add_reloption_kind();
 	add_int_reloption(option_kind, "k", "Hashes in the key of a table.", 0, 1, LSH_MAX_K,
 					  AccessExclusiveLock);

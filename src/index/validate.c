@@ -93,8 +93,12 @@ lsh_validate(Oid opclass)
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for operator class %u", opclass);
 	form = (Form_pg_opclass) GETSTRUCT(tuple);
+
+	/* The class for text has the operators of the sets that it stores. */
 	validation =
-		(Validation){.name = NameStr(form->opcname), .type = form->opcintype, .valid = true};
+		(Validation){.name = NameStr(form->opcname),
+					 .type = form->opcintype == TEXTOID ? form->opckeytype : form->opcintype,
+					 .valid = true};
 
 	members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(form->opcfamily));
 	for (int i = 0; i < members->n_members; i++)
@@ -108,7 +112,7 @@ lsh_validate(Oid opclass)
 	/* Only signatures have %~. */
 	for (int strategy = 1; strategy <= LSH_STRATEGIES; strategy++)
 		if (!validation.has_strategy[strategy] &&
-			(strategy != LSH_STRATEGY_VERIFY || lsh_type_kind(form->opcintype) == 0))
+			(strategy != LSH_STRATEGY_VERIFY || lsh_type_kind(validation.type) == 0))
 			complain(&validation, psprintf("lacks an operator for strategy %d", strategy));
 	for (int number = 1; number <= LSH_SUPPORT_PROCS; number++)
 		if (!validation.has_proc[number])

@@ -37,7 +37,7 @@ my $functions = q{
 	END $$;
 
 	CREATE FUNCTION by_scan(t regclass, probe lsh_set, threshold float8, filter text = 'true')
-	RETURNS int[] STABLE LANGUAGE plpgsql AS $$
+	RETURNS int[] STABLE LANGUAGE plpgsql SET enable_indexscan = off SET enable_bitmapscan = off AS $$
 	DECLARE ids int[];
 	BEGIN
 		EXECUTE format('SELECT array_agg(id ORDER BY id) FROM %s WHERE lsh_similarity(v, $1) >= $2 AND %s',

@@ -71,7 +71,7 @@ lsh_fetch(LshFetcher *fetcher, uint64 tid, const LshValue **value)
 	else
 		datum = slot_getattr(fetcher->slot,
 							 fetcher->scan->indexRelation->rd_index->indkey.values[0], &is_null);
-	*value = is_null ? NULL : lsh_value_from_datum(datum);
+	*value = is_null ? NULL : lsh_indexed_value(fetcher->scan->indexRelation, datum);
 	MemoryContextSwitchTo(caller);
 	fetcher->counters->verified++;
 	return true;

@@ -9,6 +9,7 @@
 
 #include "index/options.h"
 #include "index/storage/meta.h"
+#include "index/storage/row_layout.h"
 #include "prune/pruner.h"
 #include "sketch/hash/minhash.h"
 #include "sketch/text/unicode.h"
@@ -24,16 +25,16 @@ meta_bytes(const LshMeta *meta)
 void
 lsh_meta_create(Relation index, ForkNumber fork)
 {
-	LshShape shape = {.kind = lsh_type_kind(index->rd_opcintype[0])};
+	LshShape shape = {.kind = lsh_type_kind(lsh_index_value_type(index))};
 	PGAlignedBlock page;
 	LshMeta *meta = (LshMeta *) lsh_page_data(page.data);
 	Buffer buffer;
 
-	if (!lsh_is_value_type(index->rd_opcintype[0], index->rd_amhandler))
+	if (!lsh_is_value_type(lsh_index_value_type(index), index->rd_amhandler))
 		ereport(ERROR,
 				(errcode(ERRCODE_DATATYPE_MISMATCH),
 				 errmsg("an lsh index cannot hold type %s", format_type_be(index->rd_opcintype[0])),
-				 errhint("Index an lsh_set, an lsh_vector or an lsh_signature.")));
+				 errhint("Index a text, an lsh_set, an lsh_vector or an lsh_signature.")));
 	lsh_page_init(page.data, 0, LSH_META_BLOCK);
 	meta->magic = LSH_INDEX_MAGIC;
 	meta->version = LSH_INDEX_VERSION;
@@ -164,7 +165,7 @@ lsh_meta_check_unicode(Relation index, const LshMeta *meta)
 	static List *warned = NIL;
 	MemoryContext caller;
 
-	if (index->rd_index->indkey.values[0] != 0 ||
+	if ((index->rd_index->indkey.values[0] != 0 && !lsh_index_is_on_text(index)) ||
 		strncmp(meta->unicode_version, lsh_unicode_version(), sizeof(meta->unicode_version)) == 0 ||
 		list_member_oid(warned, RelationGetRelid(index)))
 		return;

@@ -27,7 +27,8 @@ extern const LshMeta *lsh_meta_lock(Relation index, int mode, Buffer *buffer);
 /* Copies the metapage. */
 extern void lsh_meta_read(Relation index, LshMeta *meta);
 
-/* Warns, once a connection, if the index's expression was built on another version of Unicode. */
+/* Warns, once a connection, if an index on text or on an expression was built with another version
+ * of Unicode. */
 extern void lsh_meta_check_unicode(Relation index, const LshMeta *meta);
 
 /* The index's scheme, which is made for `shape` if it has none yet. */

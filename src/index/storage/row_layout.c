@@ -229,6 +229,14 @@ form_row(Relation index, LshRowLayout *layout, const LshValue *value, bool live,
 	lsh_encode_row(layout, value, row);
 }
 
+const LshValue *
+lsh_indexed_value(Relation index, Datum datum)
+{
+	if (lsh_index_is_on_text(index))
+		return &lsh_set_from_text((const text *) DatumGetPointer(datum))->header;
+	return lsh_value_from_datum(datum);
+}
+
 void
 lsh_form_row(Relation index, LshRowLayout *layout, Datum datum, bool is_null, bool live,
 			 ItemPointer tid, LshRow *row, MemoryContext scratch)
@@ -236,7 +244,7 @@ lsh_form_row(Relation index, LshRowLayout *layout, Datum datum, bool is_null, bo
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
 
 	row->tid = *tid;
-	form_row(index, layout, is_null ? NULL : lsh_value_from_datum(datum), live, row);
+	form_row(index, layout, is_null ? NULL : lsh_indexed_value(index, datum), live, row);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(scratch);
 }

@@ -2,6 +2,7 @@
 #ifndef LSH_INDEX_STORAGE_ROW_LAYOUT_H
 #define LSH_INDEX_STORAGE_ROW_LAYOUT_H
 
+#include "catalog/pg_type_d.h"
 #include "utils/rel.h"
 
 #include "index/storage/format.h"
@@ -33,6 +34,23 @@ typedef union LshRowSpace
 } LshRowSpace;
 
 #define LSH_SHORT_CODE_BYTES (LSH_SHORT_HEAD_BYTES + LSH_SHORT_TAIL_BYTES)
+
+static inline bool
+lsh_index_is_on_text(Relation index)
+{
+	return index->rd_opcintype[0] == TEXTOID;
+}
+
+/* The type of the values that the index hashes. */
+static inline Oid
+lsh_index_value_type(Relation index)
+{
+	return lsh_index_is_on_text(index) ? TupleDescAttr(RelationGetDescr(index), 0)->atttypid
+									   : index->rd_opcintype[0];
+}
+
+/* The value that a datum of the index's column stands for: itself, or the shingles of a text. */
+extern const LshValue *lsh_indexed_value(Relation index, Datum datum);
 
 /* The scheme may be all zero, which allows only bare rows. */
 extern LshRowLayout lsh_row_layout(const LshScheme *scheme);
