@@ -2,6 +2,8 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_namespace.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "tcop/tcopprot.h"
@@ -20,13 +22,46 @@ typedef struct Receiver
 	MemoryContext row_context;
 } Receiver;
 
-/* Makes an error's position point into the query, and not into the statement that holds it. */
+/* What an error in parsing a query is told of. */
+typedef struct Parsing
+{
+	const LshQuery *query;
+	bool empty_path; /* the search path has no schema of the user's */
+} Parsing;
+
+static bool
+search_path_is_empty(void)
+{
+	ListCell *cell;
+
+	foreach (cell, fetch_search_path(false))
+		if (lfirst_oid(cell) != PG_CATALOG_NAMESPACE && !isTempNamespace(lfirst_oid(cell)))
+			return false;
+	return true;
+}
+
+static bool
+is_unknown_name(int code)
+{
+	return code == ERRCODE_UNDEFINED_TABLE || code == ERRCODE_UNDEFINED_FUNCTION ||
+		   code == ERRCODE_UNDEFINED_OBJECT;
+}
+
+/*
+ * Makes an error's position point into the query, and not into the statement that holds it. Says
+ * why a name is not found under an empty search path.
+ */
 static void
 add_error_context(void *argument)
 {
-	const LshQuery *query = argument;
+	const Parsing *parsing = argument;
+	const LshQuery *query = parsing->query;
 	int position = geterrposition();
 
+	if (parsing->empty_path && is_unknown_name(geterrcode()))
+		errhint("The search_path is empty here, as it is in a restore and, from PostgreSQL 17, in "
+				"a materialized view. In %s, write each table, function and type with its schema.",
+				query->name);
 	if (position > 0)
 	{
 		errposition(0);
@@ -85,7 +120,8 @@ LshQuery
 lsh_query_parse(const char *name, const text *source)
 {
 	LshQuery query = {.name = name, .text = text_to_cstring(source)};
-	ErrorContextCallback context = {error_context_stack, add_error_context, &query};
+	Parsing parsing = {&query, search_path_is_empty()};
+	ErrorContextCallback context = {error_context_stack, add_error_context, &parsing};
 
 	error_context_stack = &context;
 	query.tree = analyze(&query);
@@ -119,7 +155,9 @@ end_rows(DestReceiver *self)
 static void
 execute(const LshQuery *query, DestReceiver *receiver)
 {
-	PlannedStmt *plan = pg_plan_query(query->tree, query->text, CURSOR_OPT_PARALLEL_OK, NULL);
+	PlannedStmt *plan = query->plan != NULL
+							? query->plan
+							: pg_plan_query(query->tree, query->text, CURSOR_OPT_PARALLEL_OK, NULL);
 	QueryDesc *run = CreateQueryDesc(plan, query->text, GetActiveSnapshot(), InvalidSnapshot,
 									 receiver, NULL, NULL, 0);
 
@@ -155,8 +193,7 @@ lsh_query_run(const LshQuery *query, LshRowCallback callback, void *argument)
 	PG_END_TRY();
 	MemoryContextDelete(receiver.row_context);
 
-	/* Read-only mode still lets a function write to temporary tables, but that uses up a command.
-	 */
+	/* In read-only mode a function may still write to temporary tables. That uses up a command. */
 	CommandCounterIncrement();
 	if (GetCurrentCommandId(false) != command)
 		refuse_writing(query, "It calls a function that writes.");
