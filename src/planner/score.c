@@ -13,11 +13,7 @@
 #include "utils/lsyscache.h"
 
 #include "planner/score.h"
-
-extern PGDLLEXPORT Datum lsh_similarity(PG_FUNCTION_ARGS);
-extern PGDLLEXPORT Datum lsh_signature_similarity(PG_FUNCTION_ARGS);
-extern PGDLLEXPORT Datum lsh_distance(PG_FUNCTION_ARGS);
-extern PGDLLEXPORT Datum lsh_cosine_distance(PG_FUNCTION_ARGS);
+#include "types/compare.h"
 
 /* Bounds on the relative error of one step. A cast to numeric keeps 15 digits, or 6 of a real. */
 #define DOUBLE_ERROR 1e-14

@@ -15,14 +15,20 @@ set_bytes(Size count)
 	return offsetof(LshSet, tokens) + count * sizeof(uint64);
 }
 
+void
+lsh_check_token_count(Size count)
+{
+	if (count > LSH_MAX_TOKENS)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("a set cannot have more than %d tokens", LSH_MAX_TOKENS)));
+}
+
 LshSet *
 lsh_set_create(Size count)
 {
 	LshSet *set;
 
-	if (count > LSH_MAX_TOKENS)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("a set cannot have more than %d tokens", LSH_MAX_TOKENS)));
+	lsh_check_token_count(count);
 	set = palloc(set_bytes(count));
 	set->header = (LshValue){.version = LSH_SET_VERSION, .kind = LSH_KIND_SET};
 	SET_VARSIZE(set, set_bytes(count));

@@ -21,7 +21,12 @@ lsh_set_count(const LshSet *set)
 	return (VARSIZE(set) - offsetof(LshSet, tokens)) / sizeof(uint64);
 }
 
-/* A set with room for `count` tokens, which the caller fills. Refuses more than LSH_MAX_TOKENS. */
+#define PG_GETARG_LSH_SET(n) ((LshSet *) PG_GETARG_LSH_VALUE(n))
+
+/* Refuses more than LSH_MAX_TOKENS. */
+extern void lsh_check_token_count(Size count);
+
+/* A set of `count` tokens, which the caller fills. Checks the count. */
 extern LshSet *lsh_set_create(Size count);
 
 /* The set of tokens that come in any order and may repeat. It frees them. */

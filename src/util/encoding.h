@@ -8,4 +8,7 @@
  */
 extern const char *lsh_to_utf8(const char *string, Size *length);
 
+/* The way back. A character that the server's encoding lacks is written as in "<U+03BC>". */
+extern text *lsh_text_from_utf8(const char *utf8, int length);
+
 #endif

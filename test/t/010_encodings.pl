@@ -94,6 +94,27 @@ is( sets('sql_ascii', $everything, from_bytes("caf\xe9 \xc3\xa9t\xc3\xa9 \xe4\xb
 	sets('utf8', $everything, literal('café été ä¸')),
 	'SQL_ASCII reads each byte that is not UTF-8 as Latin-1');
 
+# Text that the functions return is in the server's encoding.
+sub as_utf8
+{
+	my ($database, $call, $text) = @_;
+	my $result = $database eq 'sql_ascii' ? "convert_to($call, 'SQL_ASCII')" : "convert_to($call, 'UTF8')";
+
+	return sets($database, $result, literal($text));
+}
+
+for my $encoding ('SQL_ASCII', sort keys %samples)
+{
+	my $text = ($samples{$encoding} // $samples{WIN1251}) =~ s/[½µ]//gr;
+
+	is(as_utf8(lc $encoding, $_, $text), as_utf8('utf8', $_, $text), "$_ in $encoding")
+	  for 'lsh_unaccent(body)', 'md5(convert_to(lsh_unaccent(repeat(body, 40000)), \'UTF8\'))',
+	  map { "(SELECT string_agg(t, '|' ORDER BY convert_to(t, 'UTF8')) FROM unnest($_) t)" }
+	  'show_shingles(body, 3)', 'show_trigrams(body)';
+}
+is(sets('latin1', 'show_shingles(body)', literal('5 µm')), '{"5 <U+03BC>m"}',
+	'a token shows a character that the encoding lacks by its number');
+
 my (undef, undef, $error) =
   $node->psql('win1251', "\\set VERBOSITY verbose\nSELECT shingles(E'\\x98')");
 like($error, qr/22P05.*0x98.*WIN1251/, 'a byte that is no character is named');

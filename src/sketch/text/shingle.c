@@ -162,3 +162,62 @@ lsh_shingle(const char *text, size_t length, int size, LshUnit unit, LshTokens *
 	lsh_free(tokens->items);
 	return lsh_shingle(text, length, INT32_MAX, LSH_UNIT_CHAR, tokens);
 }
+
+/* Where the character or word at `at` ends, in text whose spaces are collapsed. */
+static const uint8_t *
+unit_end(const uint8_t *at, const uint8_t *end, LshUnit unit)
+{
+	const uint8_t *space;
+
+	if (unit == LSH_UNIT_CHAR)
+		return at + character_bytes(*at);
+	space = memchr(at, ' ', end - at);
+	return space != NULL ? space : end;
+}
+
+static void
+visit_windows(const LshNormalized *text, int size, LshUnit unit, LshTokenVisitor visit, void *state)
+{
+	const uint8_t *end = text->bytes + text->length;
+	const uint8_t *from = text->bytes;
+	const uint8_t *to = unit_end(from, end, unit);
+	size_t gap = unit == LSH_UNIT_WORD;
+
+	for (int units = 1; units < size && to < end; units++)
+	{
+		to = unit_end(to + gap, end, unit);
+		lsh_poll_at(units);
+	}
+	for (;;)
+	{
+		visit(lsh_text_token(from, to - from), from, to - from, state);
+		if (to == end)
+			return;
+		from = unit_end(from, end, unit) + gap;
+		to = unit_end(to + gap, end, unit);
+		lsh_poll();
+	}
+}
+
+bool
+lsh_visit_shingles(const char *text, size_t length, int size, LshUnit unit, LshTokenVisitor visit,
+				   void *state)
+{
+	LshNormalized folded;
+
+	if (!lsh_normalize(text, length, unit, &folded))
+		return false;
+	for (size_t i = 0; unit == LSH_UNIT_WORD && i < folded.length; i++)
+	{
+		if (!lsh_is_word_byte(folded.bytes[i]))
+			folded.bytes[i] = ' ';
+		lsh_poll_at(i);
+	}
+	collapse_spaces(&folded);
+	if (folded.length > 0)
+		visit_windows(&folded, size, unit, visit, state);
+	lsh_free(folded.bytes);
+	if (folded.length == 0 && unit == LSH_UNIT_WORD)
+		return lsh_visit_shingles(text, length, INT32_MAX, LSH_UNIT_CHAR, visit, state);
+	return true;
+}

@@ -30,4 +30,12 @@ extern bool lsh_shingle(const char *text, size_t length, int size, LshUnit unit,
 /* pg_trgm's trigrams: at most one more than the text has characters. */
 extern LshTokens lsh_trigram(const char *text, size_t length);
 
+/* Is given the text of each token in turn, with repeats. Equal tokens have equal hashes. */
+typedef void (*LshTokenVisitor)(uint64_t hash, const uint8_t *text, size_t length, void *state);
+
+/* The texts of the tokens that those two make. One space separates the words of a shingle. */
+extern bool lsh_visit_shingles(const char *text, size_t length, int size, LshUnit unit,
+							   LshTokenVisitor visit, void *state);
+extern void lsh_visit_trigrams(const char *text, size_t length, LshTokenVisitor visit, void *state);
+
 #endif

@@ -43,41 +43,83 @@ packed_token(uint32_t packed)
 	return lsh_short_token(lsh_little_endian(packed), 0);
 }
 
+/* Writes a trigram in UTF-8, and returns its length. */
+static size_t
+spell_trigram(const int32_t codes[3], uint8_t bytes[3 * LSH_UTF8_MAX_BYTES])
+{
+	size_t length = 0;
+
+	for (int i = 0; i < 3; i++)
+		length += utf8proc_encode_char(codes[i], bytes + length);
+	return length;
+}
+
 /* PostgreSQL's legacy CRC-32 shifts a reflected table the unreflected way. */
 static uint64_t
 trigram_token(const int32_t codes[3])
 {
 	uint8_t bytes[3 * LSH_UTF8_MAX_BYTES];
-	size_t length = 0;
+	size_t length;
 	uint32_t crc = UINT32_MAX;
 
 	if ((codes[0] | codes[1] | codes[2]) < 0x80)
 		return packed_token(codes[0] | codes[1] << 8 | codes[2] << 16);
-	for (int i = 0; i < 3; i++)
-		length += utf8proc_encode_char(codes[i], bytes + length);
+	if (crc_table[1] == 0)
+		fill_crc_table();
+	length = spell_trigram(codes, bytes);
 	for (size_t i = 0; i < length; i++)
 		crc = crc_table[(crc >> 24) ^ bytes[i]] ^ (crc << 8);
 	return packed_token(~crc & 0xffffff);
 }
 
+/* Reads a text's trigrams one after another. */
+typedef struct Window
+{
+	const uint8_t *at;
+	const uint8_t *end;
+	int32_t codes[3];
+	size_t steps;
+} Window;
+
+/* Moves `codes` to the next trigram. False if there is none. */
+static inline bool
+next_trigram(Window *window)
+{
+	int32_t *codes = window->codes;
+
+	while (window->at < window->end || codes[2] != ' ')
+	{
+		int32_t code = window->at < window->end ? lsh_utf8_next(&window->at, window->end) : ' ';
+
+		codes[0] = codes[2] == ' ' ? ' ' : codes[1];
+		codes[1] = codes[2];
+		codes[2] = code < 0x80 ? (int32_t) lsh_trigram_byte(code) : word_character(code);
+		lsh_poll_at(window->steps++);
+		if (codes[1] != ' ' || codes[2] != ' ')
+			return true;
+	}
+	return false;
+}
+
 static size_t
 unicode_trigrams(const uint8_t *at, const uint8_t *end, uint64_t *tokens)
 {
-	int32_t window[3] = {' ', ' ', ' '};
+	Window window = {at, end, {' ', ' ', ' '}, 0};
 	size_t count = 0;
 
-	for (size_t step = 0; at < end || window[2] != ' '; step++)
-	{
-		int32_t code = at < end ? lsh_utf8_next(&at, end) : ' ';
-
-		window[0] = window[2] == ' ' ? ' ' : window[1];
-		window[1] = window[2];
-		window[2] = code < 0x80 ? (int32_t) lsh_trigram_byte(code) : word_character(code);
-		if (window[1] != ' ' || window[2] != ' ')
-			tokens[count++] = trigram_token(window);
-		lsh_poll_at(step);
-	}
+	while (next_trigram(&window))
+		tokens[count++] = trigram_token(window.codes);
 	return count;
+}
+
+void
+lsh_visit_trigrams(const char *text, size_t length, LshTokenVisitor visit, void *state)
+{
+	Window window = {(const uint8_t *) text, (const uint8_t *) text + length, {' ', ' ', ' '}, 0};
+	uint8_t bytes[3 * LSH_UTF8_MAX_BYTES];
+
+	while (next_trigram(&window))
+		visit(trigram_token(window.codes), bytes, spell_trigram(window.codes, bytes), state);
 }
 
 /* Drops most repeats of packed trigrams, which costs less than hashing and sorting them. */
@@ -128,8 +170,6 @@ lsh_trigram(const char *text, size_t length)
 	const uint8_t *bytes = (const uint8_t *) text;
 	LshTokens tokens = {.items = lsh_alloc((length + 1) * sizeof(uint64_t))};
 
-	if (crc_table[1] == 0)
-		fill_crc_table();
 	tokens.count = lsh_is_ascii(text, length)
 					   ? ascii_trigrams(bytes, length, tokens.items)
 					   : unicode_trigrams(bytes, bytes + length, tokens.items);

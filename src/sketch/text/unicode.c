@@ -1,13 +1,7 @@
 /* Classes of characters. */
 #include "sketch/text/unicode.h"
 
-typedef struct Range
-{
-	int32_t first;
-	int32_t last;
-} Range;
-
-static const Range unspaced[] = {
+static const LshRange unspaced[] = {
 	{0x0E00, 0x0EFF},   /* Thai, Lao */
 	{0x0F00, 0x109F},   /* Tibetan, Myanmar */
 	{0x1780, 0x17FF},   /* Khmer */
@@ -25,7 +19,7 @@ static const Range unspaced[] = {
 };
 
 /* The property Other_Alphabetic of the Unicode Character Database 15.0, which utf8proc lacks. */
-static const Range other_alphabetic[] = {
+static const LshRange other_alphabetic[] = {
 	{0x0345, 0x0345},   {0x05B0, 0x05BD},   {0x05BF, 0x05BF},   {0x05C1, 0x05C2},
 	{0x05C4, 0x05C5},   {0x05C7, 0x05C7},   {0x0610, 0x061A},   {0x064B, 0x0657},
 	{0x0659, 0x065F},   {0x0670, 0x0670},   {0x06D6, 0x06DC},   {0x06E1, 0x06E4},
@@ -88,8 +82,8 @@ static const Range other_alphabetic[] = {
 	{0x1E947, 0x1E947}, {0x1F130, 0x1F149}, {0x1F150, 0x1F169}, {0x1F170, 0x1F189},
 };
 
-static bool
-in_ranges(int32_t code, const Range *ranges, size_t count)
+bool
+lsh_in_ranges(int32_t code, const LshRange *ranges, size_t count)
 {
 	size_t low = 0;
 	size_t high = count;
@@ -132,7 +126,8 @@ lsh_is_word(int32_t code)
 bool
 lsh_is_unspaced(int32_t code)
 {
-	return code >= unspaced[0].first && in_ranges(code, unspaced, sizeof(unspaced) / sizeof(Range));
+	return code >= unspaced[0].first &&
+		   lsh_in_ranges(code, unspaced, sizeof(unspaced) / sizeof(LshRange));
 }
 
 bool
@@ -142,5 +137,5 @@ lsh_is_alphanumeric(int32_t code)
 
 	return (category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_LO) ||
 		   category == UTF8PROC_CATEGORY_ND || category == UTF8PROC_CATEGORY_NL ||
-		   in_ranges(code, other_alphabetic, sizeof(other_alphabetic) / sizeof(Range));
+		   lsh_in_ranges(code, other_alphabetic, sizeof(other_alphabetic) / sizeof(LshRange));
 }

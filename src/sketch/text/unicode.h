@@ -11,6 +11,15 @@
 
 #define LSH_UTF8_MAX_BYTES 4
 
+typedef struct LshRange
+{
+	int32_t first;
+	int32_t last;
+} LshRange;
+
+/* Whether a character is in one of these ranges, which ascend. */
+extern bool lsh_in_ranges(int32_t code, const LshRange *ranges, size_t count);
+
 /* Such as "15.0.0". Tokens of characters that it does not assign may change with it. */
 extern const char *lsh_unicode_version(void);
 

@@ -1,9 +1,14 @@
-/* Sets of the shingles or trigrams of a text. */
+/* The SQL functions on text: sets of its shingles or trigrams, their texts, and lsh_unaccent(). */
 #include "postgres.h"
 
 #include "access/detoast.h"
+#include "catalog/pg_collation.h"
+#include "catalog/pg_type.h"
 #include "utils/builtins.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
 
+#include "sketch/text/unaccent.h"
 #include "types/set.h"
 #include "util/encoding.h"
 
@@ -49,6 +54,15 @@ close_input(const Input *input)
 		pfree(input->detoasted);
 }
 
+static void
+refuse_expansion(void)
+{
+	ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+					errmsg("text is too long to tokenize after Unicode normalization"),
+					errdetail("The limit is %d characters.", LSH_MAX_TOKENS),
+					errhint("Split the text, or take its start with left().")));
+}
+
 static LshTokens
 shingle(Datum string, int size, LshUnit unit)
 {
@@ -56,10 +70,7 @@ shingle(Datum string, int size, LshUnit unit)
 	LshTokens tokens;
 
 	if (!lsh_shingle(input.bytes, input.length, size, unit, &tokens))
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("text is too long to tokenize after Unicode normalization"),
-						errdetail("The limit is %d characters.", LSH_MAX_TOKENS),
-						errhint("Split the text, or take its start with left().")));
+		refuse_expansion();
 	close_input(&input);
 	return tokens;
 }
@@ -85,17 +96,23 @@ parse_unit(const text *name)
 					errhint("Use 'char' or 'word'.")));
 }
 
-PG_FUNCTION_INFO_V1(lsh_shingles);
-Datum
-lsh_shingles(PG_FUNCTION_ARGS)
+static int
+checked_size(int size)
 {
-	int32 size = PG_GETARG_INT32(1);
-	LshUnit unit = parse_unit(PG_GETARG_TEXT_PP(2));
-
 	if (size < 1 || size > LSH_MAX_SHINGLE_SIZE)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("shingle size %d is out of range", size),
 						errhint("Give a size between 1 and %d.", LSH_MAX_SHINGLE_SIZE)));
+	return size;
+}
+
+PG_FUNCTION_INFO_V1(lsh_shingles);
+Datum
+lsh_shingles(PG_FUNCTION_ARGS)
+{
+	LshUnit unit = parse_unit(PG_GETARG_TEXT_PP(2));
+	int size = checked_size(PG_GETARG_INT32(1));
+
 	PG_RETURN_POINTER(lsh_set_consume(shingle(PG_GETARG_DATUM(0), size, unit)));
 }
 
@@ -108,4 +125,99 @@ lsh_trigrams(PG_FUNCTION_ARGS)
 
 	close_input(&input);
 	PG_RETURN_POINTER(lsh_set_consume(tokens));
+}
+
+/* The texts of distinct tokens, as they are collected. */
+typedef struct Listing
+{
+	HTAB *seen; /* their hashes */
+	List *texts;
+	Size bytes; /* that they will take in an array */
+} Listing;
+
+static Listing
+open_listing(void)
+{
+	HASHCTL keys = {
+		.keysize = sizeof(uint64), .entrysize = sizeof(uint64), .hcxt = CurrentMemoryContext};
+
+	return (Listing){
+		.seen = hash_create("lsh tokens", 64, &keys, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT)};
+}
+
+static void
+list_token(uint64_t hash, const uint8_t *utf8, size_t length, void *state)
+{
+	Listing *listing = state;
+	bool repeated;
+
+	hash_search(listing->seen, &hash, HASH_ENTER, &repeated);
+	if (repeated)
+		return;
+	listing->bytes += INTALIGN(VARHDRSZ + length);
+	if (!AllocSizeIsValid(listing->bytes))
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("the tokens of the text do not fit in an array"),
+						errhint("Take the start of the text with left().")));
+	listing->texts = lappend(listing->texts, lsh_text_from_utf8((const char *) utf8, (int) length));
+}
+
+static int
+compare_texts(const void *a, const void *b, void *unused)
+{
+	return DatumGetInt32(DirectFunctionCall2Coll(bttextcmp, C_COLLATION_OID, *(const Datum *) a,
+												 *(const Datum *) b));
+}
+
+/* The texts as an array, in the order of their bytes. */
+static Datum
+close_listing(const Listing *listing)
+{
+	int count = list_length(listing->texts);
+	Datum *texts = palloc(count * sizeof(Datum));
+
+	hash_destroy(listing->seen);
+	for (int i = 0; i < count; i++)
+		texts[i] = PointerGetDatum(list_nth(listing->texts, i));
+	qsort_interruptible(texts, count, sizeof(Datum), compare_texts, NULL);
+	return PointerGetDatum(construct_array(texts, count, TEXTOID, -1, false, TYPALIGN_INT));
+}
+
+PG_FUNCTION_INFO_V1(lsh_show_shingles);
+Datum
+lsh_show_shingles(PG_FUNCTION_ARGS)
+{
+	LshUnit unit = parse_unit(PG_GETARG_TEXT_PP(2));
+	int size = checked_size(PG_GETARG_INT32(1));
+	Input input = open_input(PG_GETARG_DATUM(0));
+	Listing listing = open_listing();
+
+	if (!lsh_visit_shingles(input.bytes, input.length, size, unit, list_token, &listing))
+		refuse_expansion();
+	return close_listing(&listing);
+}
+
+PG_FUNCTION_INFO_V1(lsh_show_trigrams);
+Datum
+lsh_show_trigrams(PG_FUNCTION_ARGS)
+{
+	Input input = open_input(PG_GETARG_DATUM(0));
+	Listing listing = open_listing();
+
+	lsh_visit_trigrams(input.bytes, input.length, list_token, &listing);
+	return close_listing(&listing);
+}
+
+PG_FUNCTION_INFO_V1(lsh_unaccent);
+Datum
+lsh_unaccent(PG_FUNCTION_ARGS)
+{
+	Input input = open_input(PG_GETARG_DATUM(0));
+	char *plain = palloc(LSH_UNACCENT_GROWTH * input.length);
+	text *result =
+		lsh_text_from_utf8(plain, (int) lsh_strip_accents(input.bytes, input.length, plain));
+
+	pfree(plain);
+	close_input(&input);
+	PG_RETURN_TEXT_P(result);
 }
