@@ -14,9 +14,9 @@ import psycopg
 Connection = psycopg.Connection[tuple[Any, ...]]
 
 SEARCH = """
-    SELECT id, lsh_similarity(shingles(body), shingles(%(text)s)) AS similarity
+    SELECT id, lsh_similarity(body, %(text)s) AS similarity
     FROM documents
-    WHERE lsh_similar(shingles(body), shingles(%(text)s), %(threshold)s)
+    WHERE lsh_similar(body, %(text)s, %(threshold)s)
     ORDER BY similarity DESC, id"""
 
 # psycopg reads a lone % as a placeholder, so the operator is doubled.
@@ -26,7 +26,7 @@ NEAREST = "SELECT id FROM documents ORDER BY shingles(body) <-> shingles(%(text)
 
 DEDUPLICATE = """
     DELETE FROM documents d
-    USING lsh_clusters('SELECT id, shingles(body) FROM documents', %(threshold)s) c
+    USING lsh_clusters('SELECT id, body FROM documents', %(threshold)s) c
     WHERE d.id = c.id AND c.id <> c.cluster
     RETURNING d.id, c.cluster"""
 
@@ -46,7 +46,7 @@ def load(connection: Connection, bodies: Iterable[str]) -> None:
     with connection.cursor().copy("COPY documents FROM STDIN") as copy:
         for row in enumerate(bodies, 1):
             copy.write_row(row)
-    connection.execute("CREATE INDEX documents_lsh ON documents USING lsh (shingles(body))")
+    connection.execute("CREATE INDEX documents_lsh ON documents USING lsh (body)")
     connection.execute("ANALYZE documents")
 
 

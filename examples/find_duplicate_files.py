@@ -28,9 +28,9 @@ PAIRS = """
     ORDER BY 1 DESC, 2, 3 LIMIT {limit};"""
 
 SEARCH = """
-    SELECT round(lsh_similarity(shingles(body), shingles(q))::numeric, 3) AS similarity, path
+    SELECT round(lsh_similarity(body, q)::numeric, 3) AS similarity, path
     FROM files, (SELECT left(body, length(body) * 19 / 20) FROM files WHERE id = {id}) AS probe (q)
-    WHERE lsh_similar(shingles(body), shingles(q), {threshold})
+    WHERE lsh_similar(body, q, {threshold})
     ORDER BY 1 DESC, 2 LIMIT {limit};"""
 
 
@@ -133,7 +133,7 @@ def main() -> None:
         show(
             connection,
             "Index them",
-            "CREATE INDEX files_lsh ON files USING lsh (shingles(body));\nANALYZE files;",
+            "CREATE INDEX files_lsh ON files USING lsh (body);\nANALYZE files;",
         )
         show(connection, "Copies, but for case, spacing and encoding", COPIES.format(limit=limit))
         pairs = show(
