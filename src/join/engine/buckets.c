@@ -11,7 +11,7 @@
 #include "sketch/packed.h"
 
 #define RIGHT_FLAG 1
-#define PROBE_ONLY_FLAG 2
+#define VISITOR_FLAG 2
 #define SIZE_SHIFT 2
 
 /* The heads of a full window stay in a core's own cache. */
@@ -115,9 +115,9 @@ lsh_buckets_describe(const LshBuckets *buckets, uint32 number, const LshItem *it
 }
 
 void
-lsh_buckets_add(LshBuckets *buckets, uint64 hash, const LshEntry *entry, bool probe_only)
+lsh_buckets_add(LshBuckets *buckets, uint64 hash, const LshEntry *entry, bool is_visitor)
 {
-	uint64 key = (hash & buckets->bucket_mask) | entry->key | (probe_only ? PROBE_ONLY_FLAG : 0);
+	uint64 key = (hash & buckets->bucket_mask) | entry->key | (is_visitor ? VISITOR_FLAG : 0);
 	LshEntry *added = memcpy(lsh_sorter_add(buckets->entries, key), entry, buckets->entry_bytes);
 
 	added->key = key;
@@ -170,7 +170,7 @@ scan_chunk(LshBuckets *buckets, const LshEntry *entry, const Window *window, int
 }
 
 static void
-probe(LshBuckets *buckets, const LshEntry *entry, Window *window)
+meet_window(LshBuckets *buckets, const LshEntry *entry, Window *window)
 {
 	int count;
 
@@ -206,7 +206,7 @@ hold(LshBuckets *buckets, const LshEntry *entry, Window *window)
 }
 
 /*
- * An entry that the window holds is probed by every later one in this pass. So the overflow gets
+ * An entry that the window holds is met by every later one in this pass. So the overflow gets
  * all from the first that does not fit, and its own pass must not hold any that this pass did.
  */
 static void
@@ -216,10 +216,10 @@ take(LshBuckets *buckets, const LshEntry *entry)
 	LshSide side = entry_side(entry);
 	Window *own = &buckets->windows[side];
 	Window *other = task->options.two_sided ? &buckets->windows[!side] : own;
-	bool held = !(entry->key & PROBE_ONLY_FLAG);
+	bool held = !(entry->key & VISITOR_FLAG);
 
 	if (other->first < other->count)
-		probe(buckets, entry, other);
+		meet_window(buckets, entry, other);
 
 	if (held && own->count < buckets->capacity)
 	{
@@ -235,7 +235,7 @@ take(LshBuckets *buckets, const LshEntry *entry)
 
 		memcpy(copy, entry, buckets->entry_bytes);
 		if (!held)
-			copy->key |= PROBE_ONLY_FLAG;
+			copy->key |= VISITOR_FLAG;
 	}
 }
 

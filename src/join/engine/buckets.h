@@ -1,6 +1,6 @@
 /*
- * The core of every generator. A generator puts entries into buckets; two entries of one bucket are
- * a candidate if their sizes, codes and rests allow a match.
+ * The core of every generator. A generator puts entries into buckets. Two entries of one bucket
+ * become a candidate unless their sizes, codes or rests show that they cannot match.
  */
 #ifndef LSH_JOIN_ENGINE_BUCKETS_H
 #define LSH_JOIN_ENGINE_BUCKETS_H
@@ -8,12 +8,15 @@
 #include "join/engine/candidates.h"
 #include "join/engine/filter.h"
 
-/* What the rests of two entries must show. */
+/*
+ * When a bucket is a token, an entry's "rest" measures the part of its value from that token on.
+ * Two values whose first shared token this is can match only if their rests are large enough.
+ */
 typedef enum LshRestRule
 {
 	LSH_REST_IGNORED,
-	LSH_REST_OVERLAP, /* tokens: each at least the overlap needed */
-	LSH_REST_PRODUCT  /* shares of the norm: their product at least the threshold */
+	LSH_REST_OVERLAP, /* a rest counts tokens, and each must reach the overlap of a match */
+	LSH_REST_PRODUCT /* a rest is a share of the norm, and their product must reach the threshold */
 } LshRestRule;
 
 /* An item as the buckets see it. */
@@ -21,7 +24,7 @@ typedef struct LshEntry
 {
 	uint64 key; /* bucket, size and flags, from the highest bits down */
 	uint32 item;
-	float rest; /* of the value from the bucket's token on, for prefix filters */
+	float rest; /* see LshRestRule */
 	uint8 code[FLEXIBLE_ARRAY_MEMBER];
 } LshEntry;
 
@@ -38,11 +41,11 @@ extern void lsh_buckets_describe(const LshBuckets *buckets, uint32 number, const
 								 const LshValue *value, LshEntry *entry);
 
 /*
- * Puts an entry in the bucket that the highest bits of `hash` name. With `probe_only` it meets only
- * the entries that sort before it, which are no larger.
+ * Puts an entry in the bucket that the highest bits of `hash` name. A visitor is compared with the
+ * entries that sort before it, which are no larger, but no later entry is compared with it.
  */
 extern void lsh_buckets_add(LshBuckets *buckets, uint64 hash, const LshEntry *entry,
-							bool probe_only);
+							bool is_visitor);
 
 /*
  * Turns entries into candidates. Returns true when all are used up and more can be added, or false

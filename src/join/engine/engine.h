@@ -70,7 +70,7 @@ typedef struct LshJoinOptions
 	 * One side only. Of rows with equal value and group, the one added first stands for all: each
 	 * of the others comes in one pair, as `b`, with that row as `a`. Copies then cost linear time.
 	 */
-	bool fold;
+	bool collapse;
 
 	LshJoinGoal goal;
 

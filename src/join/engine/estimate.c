@@ -17,7 +17,7 @@
 #define PIECE_HASHES 256
 #define PIECES (MAX_HASHES / PIECE_HASHES)
 
-/* Apart from the seeds that chose the candidates, on whose hashes they agree too well. */
+/* Candidates were chosen for agreeing under seeds 0 and 1, so those would bias an estimate. */
 #define FIRST_SEED 2
 
 #define BYTES_PER_PIECE 600
@@ -32,8 +32,9 @@
 #define PRIOR_WEIGHT_MAX 4.0
 
 /*
- * Epsilon bounds one look, and a pair near the threshold gets dozens: at 0.03 each, a fifth of the
- * pairs at a cosine threshold would be lost. So each look gets this part of it.
+ * A pair near the threshold is tested dozens of times, and each test may wrongly drop it with
+ * chance epsilon. At 0.03, a fifth of the pairs at a cosine threshold would be lost. So each test
+ * gets only this part of epsilon.
  */
 #define EPSILON_A_LOOK 0.2
 

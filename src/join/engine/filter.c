@@ -62,18 +62,18 @@ encode_bitmap(const LshSet *set, int bytes, uint8 *bitmap)
 	lsh_parity_bitmap((const uint64_t *) set->tokens, lsh_set_count(set), bytes, bitmap);
 }
 
-/* In a bitmap that is folded onto itself, each token still flips one bit. */
+/* Makes a head by XOR of the parts of a wide bitmap. Each token still flips one bit of it. */
 static void
-fold_bitmap(const uint8 *restrict wide, int bytes, uint8 *restrict head)
+narrow_bitmap(const uint8 *restrict wide, int bytes, uint8 *restrict head)
 {
 	for (int i = 0; i < LSH_STEP_BYTES; i += sizeof(uint64))
 	{
-		uint64 folded = 0;
+		uint64 narrow = 0;
 		uint64 word;
 
-		for (int step = 0; step < bytes; step += LSH_STEP_BYTES, folded ^= word)
+		for (int step = 0; step < bytes; step += LSH_STEP_BYTES, narrow ^= word)
 			memcpy(&word, wide + step + i, sizeof(word));
-		memcpy(head + i, &folded, sizeof(folded));
+		memcpy(head + i, &narrow, sizeof(narrow));
 	}
 }
 
@@ -88,7 +88,7 @@ lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
 	if (has_bitmap_tail(filter))
 		encode_bitmap(set, filter->tail_bytes, code + LSH_STEP_BYTES);
 	if (filter->kind == LSH_FILTER_BITMAP && filter->tail_bytes > 0)
-		fold_bitmap(code + LSH_STEP_BYTES, filter->tail_bytes, code);
+		narrow_bitmap(code + LSH_STEP_BYTES, filter->tail_bytes, code);
 	else if (filter->kind == LSH_FILTER_BITMAP)
 		encode_bitmap(set, LSH_STEP_BYTES, code);
 }

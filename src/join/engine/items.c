@@ -1,4 +1,4 @@
-/* Storing rows, and folding the equal ones. */
+/* Storing rows, and collapsing the equal ones. */
 #include "postgres.h"
 
 #include "join/engine/items.h"
@@ -17,7 +17,7 @@ typedef struct Row
 	uint32 member_bytes;
 	uint32 size;
 	uint32 side;
-	char member[FLEXIBLE_ARRAY_MEMBER]; /* if it is short: folding a copy then reads no record */
+	char member[FLEXIBLE_ARRAY_MEMBER]; /* if it is short: collapsing a copy then reads no record */
 } Row;
 
 LshItems *

@@ -1,4 +1,4 @@
-/* A join's rows, folded into items: an item is all the rows of one value, group and side. */
+/* A join's rows, collapsed into items: an item is all the rows of one value, group and side. */
 #ifndef LSH_JOIN_ENGINE_ITEMS_H
 #define LSH_JOIN_ENGINE_ITEMS_H
 
@@ -33,7 +33,7 @@ typedef struct LshItems
 	LshStore *records;
 	LshStore *copies;
 	LshStore *directory; /* of LshItem, in the order of their records: an item's number */
-	LshSorter *rows;     /* from the first row until they are folded */
+	LshSorter *rows;     /* from the first row until they are collapsed */
 	Size short_member;   /* a member of up to this many bytes is also kept in that sort */
 
 	uint32 count;

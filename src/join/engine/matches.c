@@ -169,11 +169,11 @@ restart_b(LshMatches *matches)
 	return advance_cursor(&matches->b);
 }
 
-/* When folding, only first rows pair, except that an item's first row pairs with its copies. */
+/* When collapsing, only first rows pair, except that an item's first row pairs with its copies. */
 static bool
 advance_rows(LshMatches *matches)
 {
-	if (matches->task->options.fold)
+	if (matches->task->options.collapse)
 		return is_self_match(matches) && advance_cursor(&matches->b);
 	return advance_cursor(&matches->b) || (advance_cursor(&matches->a) && restart_b(matches));
 }
@@ -183,7 +183,7 @@ row_pairs(const LshMatches *matches)
 {
 	int64 a_rows = matches->a.operand.item->rows;
 
-	if (matches->task->options.fold)
+	if (matches->task->options.collapse)
 		return is_self_match(matches) ? a_rows - 1 : 1;
 	return is_self_match(matches) ? a_rows * (a_rows - 1) / 2
 								  : a_rows * matches->b.operand.item->rows;
@@ -262,7 +262,7 @@ next_match(LshMatches *matches)
 		matches->a.operand = low.item->side == LSH_LEFT ? low : high;
 		matches->b.operand = low.item->side == LSH_LEFT ? high : low;
 		matches->reverse_due = options->measure == LSH_MEASURE_CONTAINMENT && !options->two_sided &&
-							   !(options->fold && is_self_match(matches));
+							   !(options->collapse && is_self_match(matches));
 		matches->flipped = false;
 		if (start_match(matches, !is_self_match(matches)))
 			return true;

@@ -56,21 +56,14 @@ mean_size(const LshItems *items)
 	return items->total_size / items->count;
 }
 
-/* Hashing every item. */
+/* The time to compute this many hashes of every item. */
 static double
 hashing_ns(const Planner *planner, int hashes)
 {
-	const LshScheme *scheme = &planner->task->scheme;
-	double size = mean_size(planner->items);
-	double each = 2.0 * hashes;
+	const LshTask *task = planner->task;
 
-	if (scheme->shape.kind == LSH_KIND_SET)
-		each += 2 * size + 0.05 * hashes * Min(size, hashes / 2.0);
-	else if (scheme->shape.kind == LSH_KIND_VECTOR && scheme->measure == LSH_MEASURE_JACCARD)
-		each += 2 * size * hashes;
-	else if (scheme->shape.kind == LSH_KIND_VECTOR)
-		each += (scheme->shape.dimensions > 0 ? 5 : 0.2 * size) * hashes;
-	return each * planner->items->count;
+	return task->family->encode_ns(&task->scheme, mean_size(planner->items), hashes) *
+		   planner->items->count;
 }
 
 /* A value is read at most once for each block of the items that it is tested against. */

@@ -155,7 +155,7 @@ rank_tokens(LshTokenOrder *order, const LshVectorView *view)
 		order->ranked[starts[order->token_classes[i]]++] = i;
 }
 
-/* The least overlap of a set with a match that is no larger. */
+/* The fewest tokens that a set shares with any match that is no larger than itself. */
 static double
 overlap_with_smaller(const LshItems *items, const LshItem *item)
 {
@@ -190,7 +190,7 @@ lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uin
 	LshVectorView view = token_view(value);
 	bool is_set = view.weights == NULL;
 	bool squared = !is_set && task->options.measure == LSH_MEASURE_COSINE;
-	double to_probe = is_set ? overlap_with_smaller(order->items, item) : task->threshold;
+	double to_visit = is_set ? overlap_with_smaller(order->items, item) : task->threshold;
 	double to_hold =
 		is_set ? lsh_task_overlap(task, (LshSizes){item->size, item->size}) : task->threshold;
 	double total = is_set ? 1 : 0; /* the mass of a rest of 1 */
@@ -200,7 +200,7 @@ lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uin
 	rank_tokens(order, &view);
 	for (uint32 i = 0; !is_set && i < view.count; i++)
 		total += token_mass(&view, i, squared);
-	least_mass = (squared ? to_probe * to_probe : to_probe) * total / (REST_MARGIN * REST_MARGIN);
+	least_mass = (squared ? to_visit * to_visit : to_visit) * total / (REST_MARGIN * REST_MARGIN);
 
 	/* From the end, so that a small rest is not the difference of two large sums. */
 	*count = 0;
@@ -249,7 +249,7 @@ lsh_generate_prefixes(const LshItems *items, LshTokenOrder *order, const LshFilt
 		for (uint32 i = 0; i < count; i++)
 		{
 			entry->rest = prefix[i].rest;
-			lsh_buckets_add(buckets, prefix[i].hash, entry, prefix[i].probe_only);
+			lsh_buckets_add(buckets, prefix[i].hash, entry, prefix[i].is_visitor);
 		}
 	}
 	lsh_item_reader_close(&reader);

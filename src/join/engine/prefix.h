@@ -14,7 +14,7 @@ typedef struct LshPrefixToken
 {
 	uint64 hash; /* of the token and the group */
 	float rest;  /* see LshRestRule; rounded up */
-	bool probe_only;
+	bool is_visitor;
 } LshPrefixToken;
 
 /* Reads every value, which must be a set or a vector. */

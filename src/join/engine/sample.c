@@ -26,7 +26,7 @@ typedef struct PrefixEntry
 	uint64 hash;
 	float rest;
 	uint16 sampled;
-	bool probe_only;
+	bool is_visitor;
 } PrefixEntry;
 
 struct LshSample
@@ -204,7 +204,7 @@ sort_prefixes(const LshSample *sample, LshTokenOrder *order, double *entries)
 		CHECK_FOR_INTERRUPTS();
 		for (uint32 j = 0; j < count; j++)
 			*(PrefixEntry *) lsh_sorter_add(sorter, prefix[j].hash) =
-				(PrefixEntry){prefix[j].hash, prefix[j].rest, i, prefix[j].probe_only};
+				(PrefixEntry){prefix[j].hash, prefix[j].rest, i, prefix[j].is_visitor};
 		*entries += count * sample->sampled[i].weight;
 	}
 	lsh_item_reader_close(&reader);
@@ -237,7 +237,7 @@ lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule, L
 			Size pair = (Size) entry->sampled * (entry->sampled - 1) / 2 + other->sampled;
 			LshSizes sizes;
 
-			if ((x->item->size < y->item->size ? entry : other)->probe_only ||
+			if ((x->item->size < y->item->size ? entry : other)->is_visitor ||
 				!admissible(task, x->item, y->item, &sizes))
 				continue;
 			allowed--;

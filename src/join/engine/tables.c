@@ -6,13 +6,14 @@
 #include "join/engine/tables.h"
 #include "sketch/hash/mix.h"
 
-/* Keys are hashed apart from the codes, so that a collision does not help a stranger past them. */
+/* Keys and codes have different seeds, so that a chance collision of keys says nothing of codes. */
 #define KEY_SEED 1
 
 /* Keys are not stored for long, so they can be wide enough to make chance agreement rare. */
 #define WIDE_KEY_BITS 16
 
-/* Bits an item in each of the two bitmaps that find the keys worth sorting. */
+/* Two bitmaps mark the keys that occur, so that lone ones need no sorting. Each has these bits an
+ * item. */
 #define MARK_BITS 16
 
 typedef struct Tables

@@ -1,4 +1,4 @@
-/* What every stage of one join shares: what is asked, the bounds that follow, and its accounts. */
+/* What every stage of one join shares: its options, the bounds that follow, and its counters. */
 #ifndef LSH_JOIN_ENGINE_TASK_H
 #define LSH_JOIN_ENGINE_TASK_H
 

@@ -56,13 +56,13 @@ parse_symmetric_measure(const text *argument)
 
 /* Rows go in by number, so the one that stands for its copies is the earliest of them. */
 static void
-add_rows(LshJoin *join, const LshOrderedRows *ranking)
+add_rows(LshJoin *join, const LshOrderedRows *ordered)
 {
-	LshStoreReader reader = lsh_ordered_rows_reader(ranking);
+	LshStoreReader reader = lsh_ordered_rows_reader(ordered);
 
-	for (int64 number = 0; number < ranking->count; number++)
+	for (int64 number = 0; number < ordered->count; number++)
 	{
-		LshOrderedRow row = lsh_ordered_rows_get(ranking, &reader, number);
+		LshOrderedRow row = lsh_ordered_rows_get(ordered, &reader, number);
 
 		CHECK_FOR_INTERRUPTS();
 		if (row.value != NULL)
@@ -90,27 +90,27 @@ link_pairs(LshJoin *join, LshLinkage *linkage)
 }
 
 static void
-return_rows(ReturnSetInfo *result, const LshOrderedRows *ranking, LshLinkage *linkage,
+return_rows(ReturnSetInfo *result, const LshOrderedRows *ordered, LshLinkage *linkage,
 			LshMeasure measure)
 {
-	LshStoreReader row_reader = lsh_ordered_rows_reader(ranking);
-	LshStoreReader representative_reader = lsh_ordered_rows_reader(ranking);
+	LshStoreReader row_reader = lsh_ordered_rows_reader(ordered);
+	LshStoreReader representative_reader = lsh_ordered_rows_reader(ordered);
 	LshProgress progress = lsh_progress_start();
 	MemoryContext row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh cluster row", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(row_context);
 
-	for (int64 number = 0; number < ranking->count; number++)
+	for (int64 number = 0; number < ordered->count; number++)
 	{
 		int64 cluster = lsh_linkage_representative(linkage, number);
-		LshOrderedRow row = lsh_ordered_rows_get(ranking, &row_reader, number);
+		LshOrderedRow row = lsh_ordered_rows_get(ordered, &row_reader, number);
 		Datum values[] = {row.id, row.id, 0};
 		bool is_null[] = {false, false, row.value == NULL};
 
 		if (cluster != number)
 		{
 			LshOrderedRow representative =
-				lsh_ordered_rows_get(ranking, &representative_reader, cluster);
+				lsh_ordered_rows_get(ordered, &representative_reader, cluster);
 
 			values[1] = representative.id;
 			values[2] = Float8GetDatum(
@@ -120,7 +120,7 @@ return_rows(ReturnSetInfo *result, const LshOrderedRows *ranking, LshLinkage *li
 			values[2] = Float8GetDatum(lsh_value_size(row.value) > 0 ? 1 : 0);
 		tuplestore_putvalues(result->setResult, result->setDesc, values, is_null);
 		MemoryContextReset(row_context);
-		lsh_progress_tick(&progress, "rows put in clusters", number + 1, ranking->count);
+		lsh_progress_tick(&progress, "rows put in clusters", number + 1, ordered->count);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(row_context);
@@ -135,11 +135,11 @@ lsh_clusters(PG_FUNCTION_ARGS)
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	const NullableDatum *args = fcinfo->args + PG_NARGS() - ARG_COUNT;
 	Size share = get_hash_memory_limit() / MEMORY_DIVISOR;
-	LshJoinOptions options = {.fold = true, .memory = get_hash_memory_limit() - 2 * share};
+	LshJoinOptions options = {.collapse = true, .memory = get_hash_memory_limit() - 2 * share};
 	LshLinkageRule rule = LSH_LINKAGE_CENTER;
 	LshSource *source;
 	LshJoin *join;
-	LshOrderedRows *ranking;
+	LshOrderedRows *ordered;
 	LshLinkage *linkage;
 
 	if (args[ARG_SOURCE].isnull || args[ARG_THRESHOLD].isnull)
@@ -158,16 +158,16 @@ lsh_clusters(PG_FUNCTION_ARGS)
 							 TupleDescAttr(result->setDesc, 0)->atttypid, fcinfo->flinfo->fn_oid);
 	options.kind = source->kind;
 	join = lsh_join_create(&options);
-	ranking = lsh_ordered_rows_create(source, share);
-	add_rows(join, ranking);
+	ordered = lsh_ordered_rows_create(source, share);
+	add_rows(join, ordered);
 
-	linkage = lsh_linkage_create(rule, ranking->count, share);
+	linkage = lsh_linkage_create(rule, ordered->count, share);
 	link_pairs(join, linkage);
 	lsh_join_end(join);
 	lsh_linkage_finish(linkage);
 
-	return_rows(result, ranking, linkage, options.measure);
+	return_rows(result, ordered, linkage, options.measure);
 	lsh_linkage_free(linkage);
-	lsh_ordered_rows_free(ranking);
+	lsh_ordered_rows_free(ordered);
 	return (Datum) 0;
 }

@@ -31,7 +31,7 @@ typedef struct Place
 
 typedef struct Loader
 {
-	LshOrderedRows *ranking;
+	LshOrderedRows *ordered;
 	Tuplesortstate *sort;
 	TupleTableSlot *slot;
 	StringInfoData id;
@@ -41,7 +41,7 @@ typedef struct Loader
 static void
 begin_sort(Loader *loader, Size memory)
 {
-	const LshSource *source = loader->ranking->source;
+	const LshSource *source = loader->ordered->source;
 	const LshSourceColumn number = {.type = INT8OID, .less = Int8LessOperator};
 	const LshSourceColumn *columns[SORT_COLUMNS] = {source->grouped ? &source->group : &number,
 													&source->id, &number, &number};
@@ -67,37 +67,37 @@ static void
 store_row(const LshSourceRow *row, void *argument)
 {
 	Loader *loader = argument;
-	LshOrderedRows *ranking = loader->ranking;
+	LshOrderedRows *ordered = loader->ordered;
 	TupleTableSlot *slot = ExecClearTuple(loader->slot);
-	uint64 offset = ranking->rows->bytes;
+	uint64 offset = ordered->rows->bytes;
 	Size value_bytes = row->value != NULL ? VARSIZE(row->value) : 0;
 	Size bytes;
 	char *stored;
 
 	resetStringInfo(&loader->id);
-	lsh_column_pack(&ranking->source->id, row->id, &loader->id);
+	lsh_column_pack(&ordered->source->id, row->id, &loader->id);
 	bytes = loader->id.len + TYPEALIGN(8, value_bytes);
-	stored = memset(lsh_store_append(ranking->rows, bytes), 0, bytes);
+	stored = memset(lsh_store_append(ordered->rows, bytes), 0, bytes);
 	memcpy(stored, loader->id.data, loader->id.len);
 	if (row->value != NULL)
 		memcpy(stored + loader->id.len, row->value, value_bytes);
 
 	slot->tts_values[SORT_GROUP] = row->group;
-	slot->tts_isnull[SORT_GROUP] = !ranking->source->grouped || row->value == NULL;
+	slot->tts_isnull[SORT_GROUP] = !ordered->source->grouped || row->value == NULL;
 	slot->tts_values[SORT_ID] = row->id;
-	slot->tts_isnull[SORT_ID] = ranking->source->ordered;
+	slot->tts_isnull[SORT_ID] = ordered->source->ordered;
 	slot->tts_values[SORT_OFFSET] = UInt64GetDatum(offset);
 	slot->tts_values[SORT_BYTES] = UInt64GetDatum(bytes);
 	slot->tts_isnull[SORT_OFFSET] = slot->tts_isnull[SORT_BYTES] = false;
 	tuplesort_puttupleslot(loader->sort, ExecStoreVirtualTuple(slot));
-	lsh_progress_tick(&loader->progress, "rows read", ++ranking->count, 0);
+	lsh_progress_tick(&loader->progress, "rows read", ++ordered->count, 0);
 }
 
 static void
 number_rows(Loader *loader)
 {
-	LshOrderedRows *ranking = loader->ranking;
-	LshSourceColumn *column = &ranking->source->group;
+	LshOrderedRows *ordered = loader->ordered;
+	LshSourceColumn *column = &ordered->source->group;
 	TupleTableSlot *slot = loader->slot;
 	uint64 groups = 0;
 	Datum group = 0;
@@ -115,7 +115,7 @@ number_rows(Loader *loader)
 			group = datumCopy(slot->tts_values[SORT_GROUP], column->by_value, column->length);
 			groups++;
 		}
-		*(Place *) lsh_paged_write(ranking->places, row) =
+		*(Place *) lsh_paged_write(ordered->places, row) =
 			(Place){DatumGetUInt64(slot->tts_values[SORT_OFFSET]),
 					DatumGetUInt64(slot->tts_values[SORT_BYTES]), groups};
 	}
@@ -124,46 +124,46 @@ number_rows(Loader *loader)
 LshOrderedRows *
 lsh_ordered_rows_create(LshSource *source, Size memory)
 {
-	LshOrderedRows *ranking = palloc0(sizeof(LshOrderedRows));
-	Loader loader = {.ranking = ranking, .progress = lsh_progress_start()};
+	LshOrderedRows *ordered = palloc0(sizeof(LshOrderedRows));
+	Loader loader = {.ordered = ordered, .progress = lsh_progress_start()};
 
-	ranking->source = source;
-	ranking->rows = lsh_store_create(memory / 2, NULL);
+	ordered->source = source;
+	ordered->rows = lsh_store_create(memory / 2, NULL);
 	initStringInfo(&loader.id);
 	begin_sort(&loader, memory);
 	lsh_source_run(source, store_row, &loader);
-	lsh_store_seal(ranking->rows);
-	ranking->places = lsh_paged_create(ranking->count, sizeof(Place), memory / 2);
+	lsh_store_seal(ordered->rows);
+	ordered->places = lsh_paged_create(ordered->count, sizeof(Place), memory / 2);
 	number_rows(&loader);
 	ExecDropSingleTupleTableSlot(loader.slot);
 	tuplesort_end(loader.sort);
-	return ranking;
+	return ordered;
 }
 
 LshStoreReader
-lsh_ordered_rows_reader(const LshOrderedRows *ranking)
+lsh_ordered_rows_reader(const LshOrderedRows *ordered)
 {
-	return lsh_store_reader_open(ranking->rows, lsh_io_bytes(ranking->rows->memory));
+	return lsh_store_reader_open(ordered->rows, lsh_io_bytes(ordered->rows->memory));
 }
 
 LshOrderedRow
-lsh_ordered_rows_get(const LshOrderedRows *ranking, LshStoreReader *reader, int64 number)
+lsh_ordered_rows_get(const LshOrderedRows *ordered, LshStoreReader *reader, int64 number)
 {
-	const Place *place = lsh_paged_read(ranking->places, number);
+	const Place *place = lsh_paged_read(ordered->places, number);
 	const char *position = lsh_store_read(reader, place->offset, place->bytes);
 	const char *end = position + place->bytes;
 	LshOrderedRow row = {.group = place->group};
 
-	row.id = lsh_column_unpack(&ranking->source->id, &position);
+	row.id = lsh_column_unpack(&ordered->source->id, &position);
 	if (position < end)
 		row.value = (const LshValue *) position;
 	return row;
 }
 
 void
-lsh_ordered_rows_free(LshOrderedRows *ranking)
+lsh_ordered_rows_free(LshOrderedRows *ordered)
 {
-	lsh_paged_free(ranking->places);
-	lsh_store_free(ranking->rows);
-	pfree(ranking);
+	lsh_paged_free(ordered->places);
+	lsh_store_free(ordered->rows);
+	pfree(ordered);
 }

@@ -26,12 +26,12 @@ typedef struct LshOrderedRow
 /* Runs the source. Needs twice `memory` while it does, and keeps `memory`. */
 extern LshOrderedRows *lsh_ordered_rows_create(LshSource *source, Size memory);
 
-extern LshStoreReader lsh_ordered_rows_reader(const LshOrderedRows *ranking);
+extern LshStoreReader lsh_ordered_rows_reader(const LshOrderedRows *ordered);
 
 /* Valid until the reader's next use. */
-extern LshOrderedRow lsh_ordered_rows_get(const LshOrderedRows *ranking, LshStoreReader *reader,
+extern LshOrderedRow lsh_ordered_rows_get(const LshOrderedRows *ordered, LshStoreReader *reader,
 										  int64 number);
 
-extern void lsh_ordered_rows_free(LshOrderedRows *ranking);
+extern void lsh_ordered_rows_free(LshOrderedRows *ordered);
 
 #endif

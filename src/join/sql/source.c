@@ -60,7 +60,7 @@ check_id(LshSource *source, Node *column, Oid wanted)
 			(errcode(ERRCODE_DATATYPE_MISMATCH),
 			 errmsg("the id of %s has type %s, not %s", source->query.name, format_type_be(given),
 					wanted == INT8OID ? "an integer type" : format_type_be(wanted)),
-			 errhint("Call lsh_pairs_as or lsh_clusters_as with NULL::%s as the first argument.",
+			 errhint("Call the function's _as form, with NULL::%s as the first argument.",
 					 format_type_be(given))));
 	describe_column(&source->id, wanted, exprCollation(column));
 }
@@ -79,6 +79,20 @@ check_value(LshSource *source, Node *column, Oid caller)
 				 source->query.name, format_type_be(type)),
 			 errhint(COLUMNS_HINT)));
 	source->kind = lsh_type_kind(type);
+}
+
+static void
+check_text(LshSource *source, Node *column)
+{
+	Oid type = getBaseType(exprType(column));
+
+	if (type != BPCHAROID && !IsBinaryCoercible(type, TEXTOID))
+		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+						errmsg("the value of %s has type %s, not text", source->query.name,
+							   format_type_be(type)),
+						errhint("Select an id, a text, and optionally a group.")));
+	source->value_type = TEXTOID;
+	source->kind = LSH_KIND_SET;
 }
 
 /* Integers of every width are one type of group, so that two sources may differ in it. */
@@ -110,21 +124,42 @@ check_columns(LshSource *source, Oid id_type, Oid caller)
 				(errcode(ERRCODE_DATATYPE_MISMATCH),
 				 errmsg("%s must return 2 or 3 columns, but returns %d", source->query.name, count),
 				 errhint(COLUMNS_HINT)));
-	check_value(source, (Node *) lsecond_node(TargetEntry, targets)->expr, caller);
+	if (source->tokenize != NULL)
+		check_text(source, (Node *) lsecond_node(TargetEntry, targets)->expr);
+	else
+		check_value(source, (Node *) lsecond_node(TargetEntry, targets)->expr, caller);
 	check_id(source, (Node *) linitial_node(TargetEntry, targets)->expr, id_type);
 	if (count == 3)
 		check_group(source, (Node *) lthird_node(TargetEntry, targets)->expr);
 }
 
-LshSource *
-lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller)
+static LshSource *
+parse_source(const char *name, const text *query)
 {
 	LshSource *source = palloc0(sizeof(LshSource));
 
 	source->query = lsh_query_parse(name, query);
 	source->ordered = source->query.tree->sortClause != NIL;
+	return source;
+}
+
+LshSource *
+lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller)
+{
+	LshSource *source = parse_source(name, query);
+
 	lsh_query_convert_value(&source->query, 1, caller);
 	check_columns(source, id_type, caller);
+	return source;
+}
+
+LshSource *
+lsh_source_open_text(const char *name, const text *query, Oid id_type, LshTokenizer tokenize)
+{
+	LshSource *source = parse_source(name, query);
+
+	source->tokenize = tokenize;
+	check_columns(source, id_type, InvalidOid);
 	return source;
 }
 
@@ -201,7 +236,8 @@ receive_row(TupleTableSlot *slot, void *argument)
 
 	if (!slot->tts_isnull[1] && !(source->grouped && slot->tts_isnull[2]))
 	{
-		row.value = lsh_value_from_datum(slot->tts_values[1]);
+		row.value = source->tokenize != NULL ? source->tokenize(DatumGetTextPP(slot->tts_values[1]))
+											 : lsh_value_from_datum(slot->tts_values[1]);
 		if (source->grouped)
 		{
 			row.group = column_datum(&source->group, source->given_group_type, slot->tts_values[2]);

@@ -19,6 +19,8 @@ typedef struct LshSourceColumn
 	SortSupportData order;
 } LshSourceColumn;
 
+typedef LshValue *(*LshTokenizer)(const text *string);
+
 typedef struct LshSource
 {
 	LshSourceColumn id;    /* of the type asked for */
@@ -31,6 +33,7 @@ typedef struct LshSource
 
 	/* Private. */
 	LshQuery query;
+	LshTokenizer tokenize; /* NULL unless the query returns text */
 	Oid given_id_type;
 	Oid given_group_type;
 	FmgrInfo group_hash;
@@ -50,9 +53,14 @@ typedef void (*LshSourceCallback)(const LshSourceRow *row, void *argument);
 /*
  * Parses a query, and checks that it only reads and has the right columns. `name` is the argument
  * that held it, for messages. Ids must be of `id_type`; INT8OID takes any integer. `caller` is the
- * extension's SQL function, in whose schema the value's type must be.
+ * extension's SQL function, in whose schema the value's type must be. Text is shingled, and an
+ * array becomes a set.
  */
 extern LshSource *lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller);
+
+/* The same for a query whose value must be text, which `tokenize` turns into a set. */
+extern LshSource *lsh_source_open_text(const char *name, const text *query, Oid id_type,
+									   LshTokenizer tokenize);
 
 /* Refuses two sources whose values or groups cannot be compared with each other. */
 extern void lsh_source_check_match(const LshSource *left, const LshSource *right);
