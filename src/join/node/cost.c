@@ -9,8 +9,8 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 
-#include "join/node/node.h"
-#include "planner/clause.h"
+#include "join/node/path.h"
+#include "planner/selectivity.h"
 
 /* The engine chooses its method by trials on a sample. */
 #define START_COST 2000
@@ -25,6 +25,12 @@
 #define PRUNING_COST 200
 #define SCANNED_PAIR_COST 0.1
 
+/* The exact test of a pair, as lsh_similar() declares it. */
+#define TEST_COST 20
+
+/* A semi or anti join goes through about this many pairs of an outer row before one is accepted. */
+#define PAIRS_TO_ACCEPT 2
+
 static QualCost
 cost_of(PlannerInfo *root, void *expression)
 {
@@ -34,74 +40,82 @@ cost_of(PlannerInfo *root, void *expression)
 	return cost;
 }
 
-/* The share of all pairs that pass, whatever the type of the join. */
-static Selectivity
-pair_selectivity(PlannerInfo *root, List *conditions, const SpecialJoinInfo *special)
+Selectivity
+lsh_pair_selectivity(const LshJoinRequest *request, List *conditions)
 {
-	SpecialJoinInfo inner_join = *special;
+	SpecialJoinInfo inner_join = *request->extra->sjinfo;
 
 	inner_join.jointype = JOIN_INNER;
-	return clauselist_selectivity(root, conditions, 0, JOIN_INNER, &inner_join);
+	return clauselist_selectivity(request->root, conditions, 0, JOIN_INNER, &inner_join);
 }
 
-static Cost
-input_cost(PlannerInfo *root, const Path *input, Expr *value, int equalities)
+Cost
+lsh_value_cost(PlannerInfo *root, const RelOptInfo *input, Expr *value)
 {
-	double bytes = input->rows * (MAXALIGN(input->pathtarget->width) + SizeofMinimalTupleHeader);
-	Cost per_row =
-		cost_of(root, value).per_tuple +
-		cpu_operator_cost * (ROW_COST + BYTE_COST * input->pathtarget->width + equalities);
+	return cost_of(root, value).per_tuple;
+}
+
+/* The cost of putting this many of an input's rows through the engine. */
+static Cost
+rows_cost(const RelOptInfo *input, double rows)
+{
+	int width = input->reltarget->width;
+	double bytes = rows * (MAXALIGN(width) + SizeofMinimalTupleHeader);
 	Cost spill = bytes > (double) get_hash_memory_limit() ? 2 * seq_page_cost * bytes / BLCKSZ : 0;
 
-	return input->total_cost + input->rows * per_row + spill;
+	return rows * cpu_operator_cost * (ROW_COST + BYTE_COST * width) + spill;
+}
+
+/* The conditions on a pair read the score from a column, so computing it is not charged again. */
+static void
+add_search_cost(const LshJoinRequest *request, const LshSearch *search, Path *path)
+{
+	PlannerInfo *root = request->root;
+	QualCost conditions = cost_of(root, list_concat_copy(search->equalities, search->join_filter));
+	double rows[LSH_INPUTS];
+	double pairs;
+	double matches;
+
+	for (int input = 0; input < LSH_INPUTS; input++)
+	{
+		const RelOptInfo *rel = request->inputs[input];
+		QualCost filter = cost_of(root, search->filters[input]);
+
+		rows[input] =
+			rel->rows * clauselist_selectivity(root, search->filters[input], 0, JOIN_INNER, NULL);
+		path->startup_cost += filter.startup + rel->rows * filter.per_tuple +
+							  rows_cost(rel, rows[input]) +
+							  rows[input] * cpu_operator_cost * list_length(search->equalities);
+	}
+	pairs = rows[LSH_OUTER] * rows[LSH_INNER] * lsh_pair_selectivity(request, search->equalities);
+	matches = pairs;
+	if (search->similarity != NULL)
+		matches *= lsh_clause_selectivity(root, &search->clause);
+	if (lsh_one_match_is_enough(request->type))
+		matches = Min(matches, PAIRS_TO_ACCEPT * rows[LSH_OUTER]);
+
+	path->startup_cost +=
+		conditions.startup +
+		cpu_operator_cost *
+			(START_COST + SAMPLED_ROW_COST * Min(rows[LSH_OUTER] + rows[LSH_INNER], SAMPLE_ROWS) +
+			 Min(PRUNING_COST * matches, SCANNED_PAIR_COST * pairs));
+	path->total_cost +=
+		matches * (cpu_operator_cost * TEST_COST + cpu_tuple_cost + conditions.per_tuple);
 }
 
 void
-lsh_node_cost(PlannerInfo *root, CustomPath *custom, const LshNodeJoin *join,
-			  SpecialJoinInfo *special)
+lsh_node_cost(const LshJoinRequest *request, LshJoinPath *node)
 {
-	Path *path = &custom->path;
-	const Path *outer = linitial(custom->custom_paths);
-	const Path *inner = lsecond(custom->custom_paths);
-	int equalities = list_length(join->equalities);
-	double pairs = outer->rows * inner->rows * pair_selectivity(root, join->equalities, special);
-	double matches = pairs * pair_selectivity(root, list_make1(join->similarity), special);
-	QualCost similarity = cost_of(root, join->similarity);
-	QualCost conditions = cost_of(root, list_concat_copy(join->equalities, join->join_filter));
-	QualCost filter = cost_of(root, join->filter);
-	LshClause clause;
-	bool outer_first;
-	Cost test;
+	Path *path = &node->custom.path;
+	QualCost filter = cost_of(request->root, node->filter);
+	ListCell *cell;
 
-	lsh_clause_parse((Node *) join->similarity->clause, &clause);
-	outer_first = bms_is_subset(pull_varnos(root, (Node *) clause.left), outer->parent->relids);
-	test = similarity.per_tuple - cost_of(root, list_make2(clause.left, clause.right)).per_tuple;
-
-	path->startup_cost =
-		input_cost(root, outer, outer_first ? clause.left : clause.right, equalities) +
-		input_cost(root, inner, outer_first ? clause.right : clause.left, equalities) +
-		cpu_operator_cost *
-			(START_COST + SAMPLED_ROW_COST * Min(outer->rows + inner->rows, SAMPLE_ROWS) +
-			 Min(PRUNING_COST * matches, SCANNED_PAIR_COST * pairs)) +
-		similarity.startup + conditions.startup + filter.startup + path->pathtarget->cost.startup;
+	path->startup_cost = filter.startup + path->pathtarget->cost.startup;
 	path->total_cost =
-		path->startup_cost + matches * (test + cpu_tuple_cost + conditions.per_tuple) +
 		path->rows * (cpu_tuple_cost + filter.per_tuple + path->pathtarget->cost.per_tuple);
-}
-
-/*
- * Each outer row is tested against the inner rows with its key, until one matches. PostgreSQL
- * charges the other conditions of a hashed semi or anti join only once for each row of the result.
- */
-Cost
-lsh_hash_join_surcharge(PlannerInfo *root, const JoinPath *path, const LshNodeJoin *join,
-						SpecialJoinInfo *special)
-{
-	double equal_rows =
-		path->innerjoinpath->parent->rows * pair_selectivity(root, join->equalities, special);
-	Selectivity matching = pair_selectivity(root, list_make1(join->similarity), special);
-	double tests = equal_rows * matching > 1 ? 1 / matching : equal_rows;
-
-	return path->outerjoinpath->rows * Max(tests - 1, 0) *
-		   cost_of(root, join->similarity).per_tuple;
+	foreach (cell, node->custom.custom_paths)
+		path->startup_cost += ((const Path *) lfirst(cell))->total_cost;
+	foreach (cell, node->join.searches)
+		add_search_cost(request, lfirst(cell), path);
+	path->total_cost += path->startup_cost;
 }

@@ -1,25 +1,19 @@
-/* Runs the node: reads both inputs, returns the pairs, then the outer rows that had no match. */
+/* Runs the node: reads both inputs, returns the pairs of each search, then the unmatched rows. */
 #include "postgres.h"
 
-#include "access/parallel.h"
-#include "catalog/objectaccess.h"
-#include "catalog/pg_proc.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
-#include "utils/acl.h"
-#include "utils/lsyscache.h"
+#include "optimizer/cost.h"
 #include "utils/tuplestore.h"
 
-#include "join/node/input.h"
 #include "join/node/node.h"
 #include "join/node/report.h"
-#include "planner/clause.h"
-#include "settings.h"
+#include "join/node/search.h"
 #include "util/counter_access.h"
 #include "util/paged_array.h"
 
-/* The stored outer rows get the memory divided by this, and so do the bits that mark matches. */
-#define OUTER_DIVISOR 8
+/* An input's stored rows get the memory divided by this, and so do the bits that mark matches. */
+#define INPUT_DIVISOR 8
 
 typedef enum Phase
 {
@@ -29,254 +23,265 @@ typedef enum Phase
 	PHASE_DONE
 } Phase;
 
+typedef struct Input
+{
+	PlanState *plan;
+	int64 count;            /* of the rows read, which are numbered from 0 */
+	LshPagedArray *matched; /* a bit for each row, if the join type asks which have a match */
+	Tuplestorestate *rows;  /* all of them, if the unmatched ones are part of the result */
+	int64 next;             /* the number of the row that `rows` gives next */
+} Input;
+
 typedef struct NodeState
 {
 	CustomScanState base;
-	JoinType type;
-	LshInput outer;
-	LshInput inner;
-	ExprState *threshold; /* these three may be NULL, as in LshClause */
-	ExprState *measure;
-	ExprState *recall;
-	bool bayes;
-	ExprState *match; /* the conditions that the engine does not test */
+	LshNodeJoin join;
+	LshScanTuple *tuple;
+	Bitmapset *outputs; /* the columns that the result reads */
+	ExprState *gate;
+	Input inputs[LSH_INPUTS];
+	List *searches;
 
 	Phase phase;
-	LshJoin *join;               /* NULL if nothing can match */
-	LshPagedArray *matched;      /* a bit for each outer row; not in inner joins */
-	Tuplestorestate *outer_rows; /* in left and anti joins */
-	TupleTableSlot *outer_row;
-	int64 next_outer; /* the number of the row that `outer_rows` gives next */
-
-	LshNodeReport report; /* without the work of `join` */
-	LshSharedReport *shared;
-	LshStats *totals; /* for lsh_stats() */
+	int position;         /* the search, or the input, that the phase has reached */
+	LshNodeReport report; /* of the searches that have ended */
 } NodeState;
 
-/* The engine does the work of this function, so the executor never checks the right to call it. */
-static void
-check_execute(Oid function)
+static bool
+marks_matches(const NodeState *state, int input)
 {
-	AclResult result = lsh_function_aclcheck(function, GetUserId(), ACL_EXECUTE);
+	return lsh_keeps_unmatched(state->join.type, input) ||
+		   (state->join.type == JOIN_SEMI && input == LSH_OUTER);
+}
 
-	if (result != ACLCHECK_OK)
-		aclcheck_error(result, OBJECT_FUNCTION, get_func_name(function));
-	InvokeFunctionExecuteHook(function);
+static Size
+input_memory(void)
+{
+	return get_hash_memory_limit() / INPUT_DIVISOR;
+}
+
+/* Starts the inputs, and lays out the scan tuple. An anti join returns no row from the engine. */
+static void
+begin_inputs(NodeState *state, EState *estate, int flags)
+{
+	PlanState *base = &state->base.ss.ps;
+	CustomScan *plan = (CustomScan *) base->plan;
+	Bitmapset *tested = NULL;
+	int counts[LSH_INPUTS];
+	ListCell *cell;
+
+	for (int input = 0; input < LSH_INPUTS; input++)
+	{
+		PlanState *rows = ExecInitNode(list_nth(plan->custom_plans, input), estate, flags);
+
+		state->inputs[input].plan = rows;
+		state->base.custom_ps = lappend(state->base.custom_ps, rows);
+		counts[input] = ExecGetResultType(rows)->natts;
+	}
+	foreach (cell, state->join.searches)
+		tested = bms_join(tested, lsh_columns_read(lsh_search_pair_conditions(lfirst(cell))));
+	state->outputs = lsh_columns_read(list_make2(base->plan->targetlist, base->plan->qual));
+	state->tuple = lsh_scan_tuple_create(
+		state->base.ss.ss_ScanTupleSlot, base->ps_ExprContext, plan->custom_scan_tlist, counts,
+		state->join.type == JOIN_ANTI ? tested : bms_union(tested, state->outputs));
+	if (lsh_one_match_is_enough(state->join.type))
+		state->tuple->detoasted = tested;
 }
 
 static void
 begin_node(CustomScanState *node, EState *estate, int flags)
 {
 	NodeState *state = (NodeState *) node;
-	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
-	Node *similarity = list_nth(plan->custom_exprs, LSH_NODE_SIMILARITY);
-	LshClause clause;
+	LshJoinOptions options = {.two_sided = true,
+							  .parallel = max_parallel_workers_per_gather > 0,
+							  .memory = get_hash_memory_limit(),
+							  .totals = lsh_counters_for_plan(estate->es_range_table)};
+	ListCell *cell;
 
-	check_execute(IsA(similarity, FuncExpr) ? ((FuncExpr *) similarity)->funcid
-											: ((OpExpr *) similarity)->opfuncid);
-	state->type = lsh_node_join_type(plan);
-	state->totals = lsh_counters_for_plan(estate->es_range_table);
-	lsh_inputs_begin(node, flags, &state->outer, &state->inner);
-	lsh_clause_parse(similarity, &clause);
-	state->threshold = ExecInitExpr(clause.threshold, &node->ss.ps);
-	state->measure = ExecInitExpr(clause.measure, &node->ss.ps);
-	state->recall = ExecInitExpr(clause.recall, &node->ss.ps);
-	state->bayes = clause.bayes;
-	state->match =
-		ExecInitQual(list_concat_copy(list_nth(plan->custom_exprs, LSH_NODE_EQUALITIES),
-									  list_nth(plan->custom_exprs, LSH_NODE_JOIN_FILTER)),
-					 &node->ss.ps);
-	state->outer_row =
-		ExecInitExtraTupleSlot(estate, ExecGetResultType(state->outer.plan), &TTSOpsMinimalTuple);
+	state->join = lsh_node_join_load((CustomScan *) node->ss.ps.plan);
+	state->gate = ExecInitQual(state->join.gate, &node->ss.ps);
+	begin_inputs(state, estate, flags);
+	if (lsh_one_match_is_enough(state->join.type))
+		options.goal = LSH_GOAL_EXISTS;
+	for (int input = 0; input < LSH_INPUTS; input++)
+		if (marks_matches(state, input))
+			options.memory -= 2 * input_memory();
+	options.memory /= list_length(state->join.searches);
+	foreach (cell, state->join.searches)
+		state->searches = lappend(
+			state->searches, lsh_search_begin(lfirst(cell), &node->ss.ps, state->tuple, &options));
 }
 
-/* Readies the scan tuple for new contents, and frees what was computed from the old. */
+/* Gives the row in the scan tuple to each search, and stores it if it may be needed unmatched. */
 static void
-next_tuple(NodeState *state)
+take_row(NodeState *state, int input)
 {
-	ExprContext *context = state->base.ss.ps.ps_ExprContext;
+	Input *source = &state->inputs[input];
+	uint32 bytes;
+	LshPayload *payload = lsh_payload_make(state->tuple, input, source->count++, &bytes);
+	ListCell *cell;
 
-	CHECK_FOR_INTERRUPTS();
-	ResetExprContext(context);
-	context->ecxt_scantuple =
-		ExecStoreVirtualTuple(ExecClearTuple(state->base.ss.ss_ScanTupleSlot));
-}
-
-/* Leaves `datum` as it is if the argument was not given. False if it is NULL. */
-static bool
-evaluate_argument(NodeState *state, ExprState *argument, Datum *datum)
-{
-	bool is_null = false;
-
-	if (argument != NULL)
-		*datum = ExecEvalExprSwitchContext(argument, state->base.ss.ps.ps_ExprContext, &is_null);
-	return !is_null;
-}
-
-static Size
-outer_memory(void)
-{
-	return get_hash_memory_limit() / OUTER_DIVISOR;
-}
-
-/* Sets up the engine. Returns NULL if an argument is NULL, since no pair can match then. */
-static LshJoin *
-create_join(NodeState *state)
-{
-	Datum threshold = Float8GetDatum(lsh_threshold);
-	Datum recall = Float8GetDatum(lsh_recall);
-	Datum measure = 0;
-	LshJoinOptions options = {
-		.two_sided = true, .memory = get_hash_memory_limit(), .totals = state->totals};
-
-	if (!evaluate_argument(state, state->threshold, &threshold) ||
-		!evaluate_argument(state, state->measure, &measure) ||
-		!evaluate_argument(state, state->recall, &recall))
-		return NULL;
-	options.threshold = DatumGetFloat8(threshold);
-	options.recall = DatumGetFloat8(recall);
-	if (state->measure != NULL)
-		options.measure = lsh_parse_measure(DatumGetTextPP(measure));
-	if (state->bayes)
-		options.verify = LSH_VERIFY_OPERATOR;
-	if (state->type != JOIN_INNER)
-		options.memory -= 2 * outer_memory();
-
-	/* A pair that is tested again after a concurrent update must not be lost by chance. */
-	if (state->base.ss.ps.state->es_epq_active != NULL)
-		options.recall = 1;
-
-	/* Only a left row's pairs can be skipped, so the outer input is on the left where it can be. */
-	lsh_inputs_place(&state->outer, &state->inner, options.measure != LSH_MEASURE_CONTAINMENT);
-	return lsh_join_create(&options);
-}
-
-/* Reads an input from `row` on, and returns the number of rows. `copy` may be NULL. */
-static int64
-read_input(NodeState *state, LshInput *input, TupleTableSlot *row, Tuplestorestate *copy)
-{
-	MemoryContext row_context = state->base.ss.ps.ps_ExprContext->ecxt_per_tuple_memory;
-	int64 count = 0;
-
-	for (; !TupIsNull(row); row = ExecProcNode(input->plan))
+	foreach (cell, state->searches)
+		lsh_search_add(lfirst(cell), input, payload, bytes);
+	if (source->rows != NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(row_context);
+		TupleTableSlot *packed = state->tuple->parts[input].packed;
 
-		next_tuple(state);
-		lsh_input_show(input, row);
-		if (state->join != NULL)
-			lsh_input_add(input, state->join, count);
-		if (copy != NULL)
-		{
-			ExecStoreMinimalTuple(lsh_input_pack(input), state->outer_row, false);
-			tuplestore_puttupleslot(copy, state->outer_row);
-			ExecClearTuple(state->outer_row);
-		}
-		MemoryContextSwitchTo(caller);
-		count++;
+		ExecStoreMinimalTuple(lsh_scan_tuple_pack(state->tuple, input, state->outputs), packed,
+							  false);
+		tuplestore_puttupleslot(source->rows, packed);
+		ExecClearTuple(packed);
 	}
-	return count;
 }
 
 static void
-end_join(NodeState *state)
+read_input(NodeState *state, int input)
 {
-	if (state->join == NULL)
-		return;
-	lsh_node_report_add(&state->report, state->join);
-	lsh_join_end(state->join);
-	state->join = NULL;
+	Input *source = &state->inputs[input];
+
+	if (lsh_keeps_unmatched(state->join.type, input))
+		source->rows = tuplestore_begin_heap(false, false, (int) (input_memory() / 1024));
+	for (;;)
+	{
+		TupleTableSlot *row = ExecProcNode(source->plan);
+		MemoryContext caller;
+
+		if (TupIsNull(row))
+			break;
+		CHECK_FOR_INTERRUPTS();
+		lsh_scan_tuple_clear(state->tuple);
+		caller = MemoryContextSwitchTo(state->tuple->context->ecxt_per_tuple_memory);
+		lsh_scan_tuple_show(state->tuple, input, row);
+		take_row(state, input);
+		MemoryContextSwitchTo(caller);
+	}
+	if (marks_matches(state, input))
+		source->matched = lsh_paged_create(source->count / 8 + 1, 1, input_memory());
 }
 
-/*
- * An empty input spares reading the other. The inner one is read first, so that the processes of a
- * parallel plan have all started when they come to share the outer one. Returns the number of
- * outer rows read.
- */
-static int64
+/* The input that should be smaller is read first: if it is empty, the other may not be needed. */
+static void
 read_inputs(NodeState *state)
 {
-	TupleTableSlot *first = ExecProcNode(state->outer.plan);
+	const Input *inputs = state->inputs;
+	int first = inputs[LSH_OUTER].plan->plan->plan_rows < inputs[LSH_INNER].plan->plan->plan_rows
+					? LSH_OUTER
+					: LSH_INNER;
 
-	if (TupIsNull(first))
-		return 0;
-	state->join = create_join(state);
-	if (state->join != NULL &&
-		read_input(state, &state->inner, ExecProcNode(state->inner.plan), NULL) == 0)
-		end_join(state);
-	if (IS_OUTER_JOIN(state->type))
-		state->outer_rows = tuplestore_begin_heap(false, false, (int) (outer_memory() / 1024));
-	else if (state->join == NULL)
-		return 0;
-	return read_input(state, &state->outer, first, state->outer_rows);
+	read_input(state, first);
+	if (inputs[first].count > 0 || lsh_keeps_unmatched(state->join.type, 1 - first))
+		read_input(state, 1 - first);
 }
 
 static void
-start(NodeState *state)
+end_search(NodeState *state, LshSearchState *search)
 {
-	int64 outer_count = read_inputs(state);
+	if (search->join != NULL)
+		lsh_node_report_add(&state->report, search->join);
+	lsh_search_reset(search);
+}
 
-	if (state->type != JOIN_INNER)
-		state->matched = lsh_paged_create(outer_count / 8 + 1, 1, outer_memory());
-	state->next_outer = 0;
-	if (state->join != NULL)
-		lsh_join_start(state->join);
-	state->phase = PHASE_PAIRS;
+/* Starts the next search that has rows of both inputs, or else goes on to the unmatched rows. */
+static void
+start_next_search(NodeState *state)
+{
+	for (; state->position < list_length(state->searches); state->position++)
+	{
+		LshSearchState *search = list_nth(state->searches, state->position);
+
+		if (lsh_search_has_rows(search, LSH_OUTER) && lsh_search_has_rows(search, LSH_INNER))
+		{
+			lsh_join_start(search->join);
+			state->phase = PHASE_PAIRS;
+			return;
+		}
+		end_search(state, search);
+	}
+	state->phase = PHASE_UNMATCHED;
+	state->position = LSH_OUTER;
 }
 
 static bool
-has_match(NodeState *state, int64 row)
+has_match(const Input *input, int64 row)
 {
-	return (*(const uint8 *) lsh_paged_read(state->matched, row / 8) >> (row % 8)) & 1;
+	return (*(const uint8 *) lsh_paged_read(input->matched, row / 8) >> (row % 8)) & 1;
 }
 
 /* Shows a pair, and tells whether it is a row of the result. */
 static bool
-take_pair(NodeState *state, const LshPair *pair)
+take_pair(NodeState *state, LshSearchState *search, const LshPair *pair)
 {
-	int64 row = lsh_input_number(&state->outer, pair);
-	bool one_is_enough = state->type == JOIN_SEMI || state->type == JOIN_ANTI;
+	LshPairTest *test = &search->test;
 
-	if (one_is_enough && has_match(state, row))
+	if (lsh_one_match_is_enough(state->join.type) &&
+		has_match(&state->inputs[LSH_OUTER], lsh_pair_payload(test, pair, LSH_OUTER)->number))
 	{
-		if (state->outer.side == LSH_LEFT)
-			lsh_join_skip(state->join);
+		if (test->outer_side == LSH_LEFT)
+			lsh_join_skip(search->join);
 		return false;
 	}
-	lsh_input_show_pair(&state->outer, pair);
-	lsh_input_show_pair(&state->inner, pair);
-	if (!ExecQual(state->match, state->base.ss.ps.ps_ExprContext))
+	if (!lsh_pair_passes(test, pair))
+		return false;
+	for (int input = 0; input < LSH_INPUTS; input++)
 	{
-		InstrCountFiltered2(state, 1);
+		LshPagedArray *matched = state->inputs[input].matched;
+		int64 row = lsh_pair_payload(test, pair, input)->number;
+
+		if (matched != NULL)
+			*(uint8 *) lsh_paged_write(matched, row / 8) |= 1 << (row % 8);
+	}
+	return state->join.type != JOIN_ANTI;
+}
+
+static bool
+next_pair(NodeState *state)
+{
+	LshSearchState *search = list_nth(state->searches, state->position);
+	LshPair pair;
+
+	if (lsh_join_next(search->join, &pair))
+		return take_pair(state, search, &pair);
+	end_search(state, search);
+	start_next_search(state);
+	return false;
+}
+
+/* Looks at the next stored row, and shows it beside NULLs if it has no match. */
+static bool
+next_unmatched(NodeState *state)
+{
+	int input = state->position;
+	Input *source = &state->inputs[input];
+	TupleTableSlot *row = state->tuple->parts[input].packed;
+
+	if (source->rows == NULL || !tuplestore_gettupleslot(source->rows, true, false, row))
+	{
+		if (++state->position == LSH_INPUTS)
+			state->phase = PHASE_DONE;
 		return false;
 	}
-	if (state->matched != NULL)
-		*(uint8 *) lsh_paged_write(state->matched, row / 8) |= 1 << (row % 8);
-	return state->type != JOIN_ANTI;
+	if (has_match(source, source->next++))
+		return false;
+	lsh_scan_tuple_clear(state->tuple);
+	lsh_scan_tuple_show(state->tuple, input, row);
+	lsh_scan_tuple_show(state->tuple, 1 - input, NULL);
+	return true;
 }
 
 /* Takes one step, and tells whether it put a row of the join in the scan tuple. */
 static bool
 step(NodeState *state)
 {
-	LshPair pair;
-
-	next_tuple(state);
-	if (state->phase == PHASE_READ)
-		start(state);
-	else if (state->phase == PHASE_PAIRS)
+	CHECK_FOR_INTERRUPTS();
+	if (state->phase == PHASE_PAIRS)
+		return next_pair(state);
+	if (state->phase == PHASE_UNMATCHED)
+		return next_unmatched(state);
+	state->phase = PHASE_DONE;
+	if (ExecQual(state->gate, state->tuple->context))
 	{
-		if (state->join != NULL && lsh_join_next(state->join, &pair))
-			return take_pair(state, &pair);
-		state->phase = state->outer_rows != NULL ? PHASE_UNMATCHED : PHASE_DONE;
-	}
-	else if (!tuplestore_gettupleslot(state->outer_rows, true, false, state->outer_row))
-		state->phase = PHASE_DONE;
-	else if (!has_match(state, state->next_outer++))
-	{
-		lsh_input_show(&state->outer, state->outer_row);
-		lsh_input_show(&state->inner, NULL);
-		return true;
+		read_inputs(state);
+		start_next_search(state);
 	}
 	return false;
 }
@@ -299,28 +304,37 @@ run_node(CustomScanState *node)
 	return NULL;
 }
 
+/* Frees what a scan has built up, so that the node can start again. */
 static void
-forget_inputs(NodeState *state)
+forget_scan(NodeState *state)
 {
-	end_join(state);
-	if (state->matched != NULL)
-		lsh_paged_free(state->matched);
-	state->matched = NULL;
-	ExecClearTuple(state->outer_row);
-	if (state->outer_rows != NULL)
-		tuplestore_end(state->outer_rows);
-	state->outer_rows = NULL;
+	ListCell *cell;
+
+	foreach (cell, state->searches)
+		end_search(state, lfirst(cell));
+	for (int input = 0; input < LSH_INPUTS; input++)
+	{
+		Input *source = &state->inputs[input];
+
+		ExecClearTuple(state->tuple->parts[input].packed);
+		if (source->matched != NULL)
+			lsh_paged_free(source->matched);
+		if (source->rows != NULL)
+			tuplestore_end(source->rows);
+		*source = (Input){.plan = source->plan};
+	}
 	state->phase = PHASE_READ;
+	state->position = 0;
 }
 
 static void
 end_node(CustomScanState *node)
 {
-	NodeState *state = (NodeState *) node;
+	ListCell *cell;
 
-	forget_inputs(state);
-	ExecEndNode(state->outer.plan);
-	ExecEndNode(state->inner.plan);
+	forget_scan((NodeState *) node);
+	foreach (cell, node->custom_ps)
+		ExecEndNode(lfirst(cell));
 }
 
 static void
@@ -329,7 +343,7 @@ rescan_node(CustomScanState *node)
 	Bitmapset *changed = node->ss.ps.chgParam;
 	ListCell *cell;
 
-	forget_inputs((NodeState *) node);
+	forget_scan((NodeState *) node);
 	foreach (cell, node->custom_ps)
 	{
 		PlanState *input = lfirst(cell);
@@ -341,63 +355,21 @@ rescan_node(CustomScanState *node)
 	}
 }
 
-static Size
-estimate_shared(CustomScanState *node, ParallelContext *context)
-{
-	return lsh_shared_report_bytes();
-}
-
-static void
-create_shared(CustomScanState *node, ParallelContext *context, void *shared)
-{
-	lsh_shared_report_init(shared);
-	((NodeState *) node)->shared = shared;
-}
-
-static void
-attach_shared(CustomScanState *node, shm_toc *contents, void *shared)
-{
-	((NodeState *) node)->shared = shared;
-}
-
-static LshNodeReport
-report_so_far(const NodeState *state)
-{
-	LshNodeReport report = state->report;
-
-	if (state->join != NULL)
-		lsh_node_report_add(&report, state->join);
-	return report;
-}
-
-/*
- * Passes the workers' reports to the leader, just before shared memory is released. Under a LIMIT
- * the leader may get here first, and the work of a worker that is still running is not counted.
- */
-static void
-leave_shared(CustomScanState *node)
-{
-	NodeState *state = (NodeState *) node;
-
-	if (state->shared == NULL)
-		return;
-	if (IsParallelWorker())
-	{
-		LshNodeReport report = report_so_far(state);
-
-		lsh_shared_report_give(state->shared, &report);
-	}
-	else
-		lsh_shared_report_take(state->shared, &state->report, state->totals);
-	state->shared = NULL;
-}
-
 static void
 explain_node(CustomScanState *node, List *ancestors, ExplainState *explain)
 {
-	LshNodeReport report = report_so_far((NodeState *) node);
+	NodeState *state = (NodeState *) node;
+	LshNodeReport report = state->report;
+	ListCell *cell;
 
-	lsh_node_explain(node, &report, ancestors, explain);
+	foreach (cell, state->searches)
+	{
+		const LshSearchState *search = lfirst(cell);
+
+		if (search->join != NULL)
+			lsh_node_report_add(&report, search->join);
+	}
+	lsh_node_explain(node, &state->join, &report, ancestors, explain);
 }
 
 static const CustomExecMethods exec_methods = {.CustomName = LSH_NODE_NAME,
@@ -405,10 +377,6 @@ static const CustomExecMethods exec_methods = {.CustomName = LSH_NODE_NAME,
 											   .ExecCustomScan = run_node,
 											   .EndCustomScan = end_node,
 											   .ReScanCustomScan = rescan_node,
-											   .EstimateDSMCustomScan = estimate_shared,
-											   .InitializeDSMCustomScan = create_shared,
-											   .InitializeWorkerCustomScan = attach_shared,
-											   .ShutdownCustomScan = leave_shared,
 											   .ExplainCustomScan = explain_node};
 
 static Node *

@@ -1,90 +1,26 @@
-/* Finds the joins that the node can do, and offers paths for them. */
+/* The planner's hooks: they offer a path for each join that the node can do. */
 #include "postgres.h"
 
+#include "foreign/fdwapi.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
+#include "optimizer/geqo.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/planner.h"
+#include "optimizer/tlist.h"
 #include "utils/guc.h"
-#include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "join/node/node.h"
-#include "planner/clause.h"
+#include "join/node/notice.h"
+#include "join/node/path.h"
 
-static bool enable_join = true;
-static set_join_pathlist_hook_type previous_hook;
+bool lsh_enable_join = true;
 
-/* Whether an expression that reads the tables in `some` reads this input and nothing else. */
-static bool
-is_within(Relids some, const RelOptInfo *rel)
-{
-	return !bms_is_empty(some) && bms_is_subset(some, rel->relids);
-}
-
-static bool
-one_on_each_side(Relids left, Relids right, const RelOptInfo *outer, const RelOptInfo *inner)
-{
-	return (is_within(left, outer) && is_within(right, inner)) ||
-		   (is_within(left, inner) && is_within(right, outer));
-}
-
-/* The engine takes one threshold, measure and recall for all pairs, and one value a row. */
-static bool
-is_similarity(PlannerInfo *root, RestrictInfo *condition, const RelOptInfo *outer,
-			  const RelOptInfo *inner, LshClause *clause)
-{
-	return lsh_clause_parse((Node *) condition->clause, clause) &&
-		   one_on_each_side(pull_varnos(root, (Node *) clause->left),
-							pull_varnos(root, (Node *) clause->right), outer, inner) &&
-		   !contain_var_clause(
-			   (Node *) list_make3(clause->threshold, clause->measure, clause->recall)) &&
-		   !contain_volatile_functions((Node *) condition->clause);
-}
-
-static bool
-is_equality(const RestrictInfo *condition, const RelOptInfo *outer, const RelOptInfo *inner)
-{
-	return condition->can_join && OidIsValid(condition->hashjoinoperator) &&
-		   op_strict(condition->hashjoinoperator) &&
-		   one_on_each_side(condition->left_relids, condition->right_relids, outer, inner);
-}
-
-/* Sorts the conditions by their use. Of several similarities, the engine gets the strictest. */
-static bool
-classify_conditions(PlannerInfo *root, LshNodeJoin *join, List *conditions,
-					const RelOptInfo *joinrel, const RelOptInfo *outer, const RelOptInfo *inner)
-{
-	double highest = 0;
-	ListCell *cell;
-
-	foreach (cell, conditions)
-	{
-		RestrictInfo *condition = lfirst_node(RestrictInfo, cell);
-		LshClause clause;
-
-		if (condition->pseudoconstant)
-		{
-			if (!LSH_CUSTOM_JOINS_ARE_GATED)
-				return false;
-		}
-		else if (IS_OUTER_JOIN(join->type) && RINFO_IS_PUSHED_DOWN(condition, joinrel->relids))
-			join->filter = lappend(join->filter, condition);
-		else if (is_equality(condition, outer, inner))
-			join->equalities = lappend(join->equalities, condition);
-		else
-		{
-			join->join_filter = lappend(join->join_filter, condition);
-			if (is_similarity(root, condition, outer, inner, &clause) &&
-				(join->similarity == NULL || lsh_clause_threshold(root, &clause) > highest))
-			{
-				join->similarity = condition;
-				highest = lsh_clause_threshold(root, &clause);
-			}
-		}
-	}
-	join->join_filter = list_delete_ptr(join->join_filter, join->similarity);
-	return join->similarity != NULL;
-}
+static set_join_pathlist_hook_type previous_join_hook;
+static join_search_hook_type previous_search_hook;
+static create_upper_paths_hook_type previous_upper_hook;
 
 /* Whether a path can run without a parameter from another table. */
 static bool
@@ -93,115 +29,209 @@ stands_alone(const Path *path)
 	return path != NULL && path->param_info == NULL;
 }
 
+/*
+ * Gives the cheaper of two ways to get an input's rows and values, and adds what the values will
+ * cost the node to `node_cost`. Either the node computes them, or workers below a Gather do.
+ */
 static Path *
-make_path(PlannerInfo *root, RelOptInfo *joinrel, const LshNodeJoin *join, List *description,
-		  JoinPathExtraData *extra, Path *outer, Path *inner)
+choose_input(const LshJoinRequest *request, const LshNodeJoin *join, int input, Cost *node_cost)
 {
-	CustomPath *custom = makeNode(CustomPath);
-	Path *path = &custom->path;
-
-	path->pathtype = T_CustomScan;
-	path->parent = joinrel;
-	path->pathtarget = joinrel->reltarget;
-	path->parallel_safe =
-		joinrel->consider_parallel && outer->parallel_safe && inner->parallel_safe;
-	path->parallel_workers = outer->parallel_workers;
-	path->parallel_aware = outer->parallel_workers > 0;
-	path->rows = joinrel->rows;
-	if (path->parallel_aware)
-		path->rows = clamp_row_est(path->rows * outer->rows / Max(outer->parent->rows, 1));
-	custom->flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	custom->custom_paths = list_make2(outer, inner);
-	custom->custom_private = description;
-	custom->methods = &lsh_node_path_methods;
-#if LSH_CUSTOM_JOINS_ARE_GATED
-	custom->custom_restrictinfo = extra->restrictlist;
-#endif
-	lsh_inherit_disabled_nodes(path, outer);
-	lsh_inherit_disabled_nodes(path, inner);
-	lsh_node_cost(root, custom, join, extra->sjinfo);
-	return path;
-}
-
-/* Takes out of `paths` the hash joins just made, and returns them with their costs corrected. */
-static List *
-recost_hash_joins(PlannerInfo *root, List **paths, const LshNodeJoin *join,
-				  JoinPathExtraData *extra)
-{
-	List *taken = NIL;
+	PlannerInfo *root = request->root;
+	RelOptInfo *rel = request->inputs[input];
+	PathTarget *target = copy_pathtarget(rel->reltarget);
+	Cost per_row = 0;
 	ListCell *cell;
 
-	foreach (cell, *paths)
+	foreach (cell, join->searches)
 	{
-		JoinPath *path = lfirst(cell);
+		const LshSearch *search = lfirst(cell);
+		Expr *value = lsh_search_value(search, input);
+		Cost cost = value != NULL ? lsh_value_cost(root, rel, value) : 0;
 
-		if (!IsA(path, HashPath) || path->jointype != join->type ||
-			path->joinrestrictinfo != extra->restrictlist)
-			continue;
-		path->path.total_cost += lsh_hash_join_surcharge(root, path, join, extra->sjinfo);
-		taken = lappend(taken, path);
-		*paths = foreach_delete_current(*paths, cell);
+		/* A value that a filter guards may raise an error on the rows that fail the filter. */
+		if (cost > 0 && search->filters[input] == NIL && is_parallel_safe(root, (Node *) value))
+		{
+			add_new_column_to_pathtarget(target, lsh_private_column(value));
+			per_row += cost;
+		}
+		else
+			*node_cost += rel->rows * cost;
 	}
-	return taken;
+	if (per_row > 0 && rel->partial_pathlist != NIL)
+	{
+		Path *partial;
+		Path *gather;
+
+		target->cost.per_tuple += per_row;
+		partial =
+			(Path *) create_projection_path(root, rel, linitial(rel->partial_pathlist), target);
+		gather = (Path *) create_gather_path(root, rel, partial, target, NULL, &rel->rows);
+		if (partial->parallel_safe &&
+			gather->total_cost < rel->cheapest_total_path->total_cost + rel->rows * per_row)
+			return gather;
+	}
+	*node_cost += rel->rows * per_row;
+	return rel->cheapest_total_path;
 }
 
 /*
- * Corrects the cost of hash joins that test the similarity as a filter. Otherwise an EXISTS with an
- * equality on a tenant would be planned as one, and would compare all the pairs of each tenant.
+ * A scan may not name the row identity of a partitioned table that is being changed, so the node
+ * returns stand-ins. An Append above it gives them their names, since it matches columns by their
+ * position. The finished plan leaves out an Append that has one child.
  */
-static void
-correct_rivals(PlannerInfo *root, RelOptInfo *joinrel, const LshNodeJoin *join,
-			   JoinPathExtraData *extra)
+static Path *
+name_row_identities(const LshJoinRequest *request, LshJoinPath *path)
 {
-	ListCell *cell;
+	PathTarget *target = copy_pathtarget(path->custom.path.pathtarget);
 
-	foreach (cell, recost_hash_joins(root, &joinrel->pathlist, join, extra))
-		add_path(joinrel, lfirst(cell));
-	foreach (cell, recost_hash_joins(root, &joinrel->partial_pathlist, join, extra))
-		add_partial_path(joinrel, lfirst(cell));
+	target->exprs = lsh_use_stand_ins(path, target->exprs);
+	path->custom.path.pathtarget = target;
+	return (Path *) create_append_path(request->root, request->joinrel, list_make1(path), NIL, NIL,
+									   NULL, 0, false, -1);
+}
+
+/* Returns NULL if the node cannot do the join. */
+static Path *
+make_path(const LshJoinRequest *request)
+{
+	RelOptInfo *joinrel = request->joinrel;
+	LshJoinPath *node = (LshJoinPath *) newNode(sizeof(LshJoinPath), T_CustomPath);
+	Path *path = &node->custom.path;
+	Cost values = 0;
+
+	if (!bms_is_empty(joinrel->lateral_relids) ||
+		!stands_alone(request->inputs[LSH_OUTER]->cheapest_total_path) ||
+		!stands_alone(request->inputs[LSH_INNER]->cheapest_total_path) ||
+		!lsh_sort_conditions(request, node) || !lsh_choose_columns(request, node))
+		return NULL;
+	path->pathtype = T_CustomScan;
+	path->parent = joinrel;
+	path->pathtarget = joinrel->reltarget;
+	path->parallel_safe = joinrel->consider_parallel;
+	path->rows = joinrel->rows;
+	node->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	node->custom.methods = &lsh_node_path_methods;
+	for (int input = 0; input < LSH_INPUTS; input++)
+	{
+		Path *rows = choose_input(request, &node->join, input, &values);
+
+		node->custom.custom_paths = lappend(node->custom.custom_paths, rows);
+		path->parallel_safe &= rows->parallel_safe;
+		lsh_inherit_disabled_nodes(path, rows);
+	}
+	lsh_node_cost(request, node);
+	path->startup_cost += values;
+	path->total_cost += values;
+	return node->stand_ins != NIL ? name_row_identities(request, node) : path;
 }
 
 static void
-offer_paths(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOptInfo *inner,
-			JoinType type, JoinPathExtraData *extra)
+offer_path(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOptInfo *inner,
+		   JoinType type, JoinPathExtraData *extra)
 {
-	LshNodeJoin join = {.type = type};
-	List *description;
-	Path *whole_inner;
+	LshJoinRequest request = {root, joinrel, {outer, inner}, type, extra};
+	List *comparisons = NIL;
+	bool has_gate = false;
+	Path *path;
+	ListCell *cell;
 
-	if (previous_hook != NULL)
-		previous_hook(root, joinrel, outer, inner, type, extra);
+	foreach (cell, extra->restrictlist)
+	{
+		RestrictInfo *condition = lfirst_node(RestrictInfo, cell);
 
-	if (!enable_join ||
-		(type != JOIN_INNER && type != JOIN_LEFT && type != JOIN_SEMI && type != JOIN_ANTI) ||
-		!bms_is_empty(joinrel->lateral_relids) || !stands_alone(outer->cheapest_total_path) ||
-		!stands_alone(inner->cheapest_total_path) ||
-		!classify_conditions(root, &join, extra->restrictlist, joinrel, outer, inner))
+		has_gate |= condition->pseudoconstant;
+		if (lsh_compares_inputs(&request, (Node *) condition->clause))
+			comparisons = lappend(comparisons, condition);
+	}
+
+	/* Other extensions get only the joins that they would get without search_joins(). */
+	if (previous_join_hook != NULL && (LSH_CUSTOM_JOINS_ARE_GATED || !has_gate))
+		previous_join_hook(root, joinrel, outer, inner, type, extra);
+
+	if (!lsh_enable_join || comparisons == NIL)
 		return;
-	description = lsh_node_describe(&join, joinrel, outer, inner);
-	if (description == NIL)
+	if (lsh_one_match_is_enough(type))
+		lsh_correct_hash_joins(&request, comparisons);
+	else if (type != JOIN_INNER && type != JOIN_LEFT && type != JOIN_FULL)
 		return;
-	if (type == JOIN_SEMI || type == JOIN_ANTI)
-		correct_rivals(root, joinrel, &join, extra);
-	add_path(joinrel, make_path(root, joinrel, &join, description, extra,
-								outer->cheapest_total_path, inner->cheapest_total_path));
+	path = make_path(&request);
+	if (path == NULL)
+		return;
+	lsh_forbid_bets(&request, path->total_cost);
+	add_path(joinrel, path);
+}
 
-	whole_inner = get_cheapest_parallel_safe_total_inner(inner->pathlist);
-	if (joinrel->consider_parallel && outer->partial_pathlist != NIL && whole_inner != NULL)
-		add_partial_path(joinrel, make_path(root, joinrel, &join, description, extra,
-											linitial(outer->partial_pathlist), whole_inner));
+/* Whether any code but offer_path() could be asked for a path of a join in this query. */
+static bool
+others_make_joins(const PlannerInfo *root)
+{
+	int foreign_tables = 0;
+
+	for (int id = 1; id < root->simple_rel_array_size; id++)
+	{
+		const RelOptInfo *rel = root->simple_rel_array[id];
+
+		if (rel != NULL && rel->fdwroutine != NULL && rel->fdwroutine->GetForeignJoinPaths != NULL)
+			foreign_tables++;
+	}
+	return foreign_tables > 1 || set_join_pathlist_hook != offer_path;
+}
+
+/*
+ * PostgreSQL 15 and 16 offer no extension a join that has a condition on no column, because they
+ * would not test that condition. The node tests it itself. So the flag that says that the query has
+ * such conditions is cleared while joins are considered, when nothing else reads it.
+ */
+static RelOptInfo *
+search_joins(PlannerInfo *root, int levels, List *inputs)
+{
+	bool has_gates = root->hasPseudoConstantQuals;
+	RelOptInfo *result;
+
+	if (has_gates && lsh_enable_join && !others_make_joins(root))
+		root->hasPseudoConstantQuals = false;
+	if (previous_search_hook != NULL)
+		result = previous_search_hook(root, levels, inputs);
+	else if (enable_geqo && levels >= geqo_threshold)
+		result = geqo(root, levels, inputs);
+	else
+		result = standard_join_search(root, levels, inputs);
+	root->hasPseudoConstantQuals |= has_gates;
+	return result;
+}
+
+static void
+finish_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
+			 void *extra)
+{
+	ListCell *cell;
+
+	if (previous_upper_hook != NULL)
+		previous_upper_hook(root, stage, input, output, extra);
+	if (stage == UPPERREL_FINAL)
+		foreach (cell, output->pathlist)
+			lfirst(cell) = lsh_reuse_scores(lfirst(cell));
 }
 
 /*
  * The planner asks a similarity condition for its selectivity before it makes paths for the join.
- * That loads the library, so the hook is in time for the first query of a connection.
+ * That loads the library, so the hooks are in time for the first query of a connection.
  */
 void
 lsh_node_init(void)
 {
 	DefineCustomBoolVariable("lsh.enable_join", "Enables the planner's use of LSH Join plans.",
-							 NULL, &enable_join, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+							 NULL, &lsh_enable_join, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL,
+							 NULL);
 	RegisterCustomScanMethods(&lsh_node_scan_methods);
-	previous_hook = set_join_pathlist_hook;
-	set_join_pathlist_hook = offer_paths;
+	previous_join_hook = set_join_pathlist_hook;
+	set_join_pathlist_hook = offer_path;
+	previous_upper_hook = create_upper_paths_hook;
+	create_upper_paths_hook = finish_paths;
+	if (!LSH_CUSTOM_JOINS_ARE_GATED)
+	{
+		previous_search_hook = join_search_hook;
+		join_search_hook = search_joins;
+	}
+	lsh_notice_init();
 }

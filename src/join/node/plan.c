@@ -1,136 +1,79 @@
 /*
- * Turns a path of the node into a plan.
- *
- * From PostgreSQL 16, a column is marked with the outer joins that can make it NULL. The conditions
- * of an outer join and its output then mark one column differently, but every reference to a scan
- * tuple must match it exactly. So the scan tuple takes the output's marks, which the nodes above
- * expect, and the conditions are rewritten to those.
+ * Stores the description of a join in a CustomScan, whose contents must be nodes so that it can be
+ * copied and sent to workers. Expressions go in custom_exprs, where PostgreSQL rewrites them to
+ * read the scan tuple. Both lists have one member for the join and then one for each search.
  */
 #include "postgres.h"
 
-#include "nodes/makefuncs.h"
-#include "nodes/nodeFuncs.h"
-#include "optimizer/optimizer.h"
-#include "optimizer/restrictinfo.h"
+#include "join/node/plan.h"
 
-#include "join/node/node.h"
-
-/* The members of a path's custom_private. */
-enum
-{
-	PATH_JOIN_TYPE,
-	PATH_OUTPUTS,
-	PATH_CONDITIONS,
-	PATH_FILTER
-};
-
-static bool
-same_column(const Node *a, const Node *b)
-{
-	if (IsA(a, Var) && IsA(b, Var))
-		return ((const Var *) a)->varno == ((const Var *) b)->varno &&
-			   ((const Var *) a)->varattno == ((const Var *) b)->varattno;
-	return IsA(a, PlaceHolderVar) && IsA(b, PlaceHolderVar) &&
-		   ((const PlaceHolderVar *) a)->phid == ((const PlaceHolderVar *) b)->phid;
-}
-
-static Node *
-find_column(const Node *column, List *columns)
-{
-	ListCell *cell;
-
-	foreach (cell, columns)
-		if (same_column(column, lfirst(cell)))
-			return lfirst(cell);
-	return NULL;
-}
-
-/* The inputs that an expression reads. A placeholder that is none of them is computed here. */
+/* Lists the addresses of a search's expressions and lists of expressions, in the stored order. */
 static List *
-columns_read(Node *expression, List *inputs)
+expression_fields(LshSearch *search)
 {
-	List *columns = NIL;
+	void *fields[] = {
+		&search->similarity,         &search->clause.left,        &search->clause.right,
+		&search->clause.threshold,   &search->clause.measure,     &search->clause.recall,
+		&search->equalities,         &search->keys[LSH_OUTER],    &search->keys[LSH_INNER],
+		&search->filters[LSH_OUTER], &search->filters[LSH_INNER], &search->join_filter,
+		&search->similarities,       &search->distances};
+	List *list = NIL;
+
+	for (Size i = 0; i < lengthof(fields); i++)
+		list = lappend(list, fields[i]);
+	return list;
+}
+
+void
+lsh_node_join_store(const LshNodeJoin *join, CustomScan *plan)
+{
 	ListCell *cell;
 
-	foreach (cell, pull_var_clause(expression, PVC_INCLUDE_PLACEHOLDERS))
+	plan->custom_exprs = list_make1(join->gate);
+	plan->custom_private = list_make1(list_make1_int(join->type));
+	foreach (cell, join->searches)
 	{
-		Node *column = lfirst(cell);
+		LshSearch *search = lfirst(cell);
+		List *expressions = NIL;
+		ListCell *field;
 
-		if (IsA(column, PlaceHolderVar) && find_column(column, inputs) == NULL)
-			columns = list_concat(
-				columns, columns_read((Node *) ((PlaceHolderVar *) column)->phexpr, inputs));
-		else
-			columns = lappend(columns, column);
+		foreach (field, expression_fields(search))
+			expressions = lappend(expressions, *(void **) lfirst(field));
+		plan->custom_exprs = lappend(plan->custom_exprs, expressions);
+		plan->custom_private = lappend(
+			plan->custom_private, list_make4_int(search->left_input, search->clause.bayes,
+												 search->clause.is_score, search->parallel_safe));
 	}
-	return columns;
+}
+
+LshNodeJoin
+lsh_node_join_load(const CustomScan *plan)
+{
+	LshNodeJoin join = {.type = (JoinType) linitial_int(linitial(plan->custom_private)),
+						.gate = linitial(plan->custom_exprs)};
+
+	for (int i = 1; i < list_length(plan->custom_exprs); i++)
+	{
+		LshSearch *search = palloc0(sizeof(LshSearch));
+		List *numbers = list_nth(plan->custom_private, i);
+		ListCell *field;
+
+		foreach (field, expression_fields(search))
+			*(void **) lfirst(field) =
+				list_nth(list_nth(plan->custom_exprs, i), foreach_current_index(field));
+		search->left_input = linitial_int(numbers);
+		search->clause.bayes = lsecond_int(numbers);
+		search->clause.is_score = lthird_int(numbers);
+		search->parallel_safe = lfourth_int(numbers);
+		join.searches = lappend(join.searches, search);
+	}
+	return join;
 }
 
 List *
-lsh_node_describe(const LshNodeJoin *join, RelOptInfo *joinrel, RelOptInfo *outer,
-				  RelOptInfo *inner)
+lsh_search_pair_conditions(const LshSearch *search)
 {
-	List *inputs = list_concat_copy(outer->reltarget->exprs, inner->reltarget->exprs);
-	List *outputs = columns_read((Node *) joinrel->reltarget->exprs, inputs);
-	ListCell *cell;
+	List *conditions = list_concat_copy(search->equalities, search->join_filter);
 
-	foreach (cell, outputs)
-	{
-		Node *column = lfirst(cell);
-
-		/* A scan may not name the row identity of a partitioned table that is being changed. */
-		if (IsA(column, Var) && ((Var *) column)->varno == ROWID_VAR)
-			return NIL;
-		if (!equal(column, find_column(column, outputs)))
-			return NIL;
-	}
-	return list_make4(list_make1_int(join->type), outputs,
-					  list_make3(join->similarity->clause, get_actual_clauses(join->equalities),
-								 get_actual_clauses(join->join_filter)),
-					  get_actual_clauses(join->filter));
+	return search->clause.is_score ? lcons(search->similarity, conditions) : conditions;
 }
-
-/* Replaces each column in an expression by its counterpart in `columns`, which has other marks. */
-static Node *
-mark_like(Node *node, void *columns)
-{
-	Node *column;
-
-	if (node == NULL)
-		return NULL;
-	column = find_column(node, columns);
-	return column != NULL ? copyObjectImpl(column)
-						  : expression_tree_mutator(node, mark_like, columns);
-}
-
-static Plan *
-make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
-		  List *inputs)
-{
-	CustomScan *plan = makeNode(CustomScan);
-	List *description = path->custom_private;
-	List *columns = NIL;
-	ListCell *cell;
-
-	foreach (cell, list_concat_copy(((Plan *) linitial(inputs))->targetlist,
-									((Plan *) lsecond(inputs))->targetlist))
-	{
-		Node *input = (Node *) lfirst_node(TargetEntry, cell)->expr;
-		Node *output = find_column(input, list_nth(description, PATH_OUTPUTS));
-
-		columns = lappend(columns, copyObjectImpl(output != NULL ? output : input));
-		plan->custom_scan_tlist = lappend(
-			plan->custom_scan_tlist,
-			makeTargetEntry(llast(columns), (AttrNumber) list_length(columns), NULL, false));
-	}
-	plan->scan.plan.targetlist = targets;
-	plan->scan.plan.qual = (List *) mark_like(list_nth(description, PATH_FILTER), columns);
-	plan->flags = path->flags;
-	plan->custom_plans = inputs;
-	plan->custom_exprs = (List *) mark_like(list_nth(description, PATH_CONDITIONS), columns);
-	plan->custom_private = list_nth(description, PATH_JOIN_TYPE);
-	plan->methods = &lsh_node_scan_methods;
-	return &plan->scan.plan;
-}
-
-const CustomPathMethods lsh_node_path_methods = {.CustomName = LSH_NODE_NAME,
-												 .PlanCustomPath = make_plan};

@@ -2,81 +2,25 @@
 #include "postgres.h"
 
 #include "nodes/makefuncs.h"
-#include "storage/spin.h"
 #include "utils/ruleutils.h"
 
-#include "join/node/node.h"
 #include "join/node/report.h"
-
-struct LshSharedReport
-{
-	slock_t lock;
-	LshNodeReport sum;
-};
-
-static void
-add_counters(LshStats *sum, const LshStats *more)
-{
-	sum->candidates += more->candidates;
-	sum->pruned += more->pruned;
-	sum->verified += more->verified;
-	sum->returned += more->returned;
-}
-
-static void
-add_report(LshNodeReport *sum, const LshNodeReport *more)
-{
-	add_counters(&sum->counters, &more->counters);
-	sum->spilled_bytes += more->spilled_bytes;
-	if (more->method[0] != '\0')
-		memcpy(sum->method, more->method, LSH_METHOD_BYTES);
-}
 
 void
 lsh_node_report_add(LshNodeReport *report, const LshJoin *join)
 {
 	LshJoinReport done = lsh_join_report(join);
-	LshNodeReport more = {.counters = done.counters, .spilled_bytes = done.spilled_bytes};
 
+	report->counters.candidates += done.counters.candidates;
+	report->counters.pruned += done.counters.pruned;
+	report->counters.verified += done.counters.verified;
+	report->spilled_bytes += done.spilled_bytes;
+	report->workers = Max(report->workers, done.workers);
 	if (done.k > 0)
-		snprintf(more.method, LSH_METHOD_BYTES, "%s (k=%d, l=%d), filter %s", done.method, done.k,
-				 done.l, done.filter);
+		snprintf(report->method, LSH_METHOD_BYTES, "%s (k=%d, l=%d), filter %s", done.method,
+				 done.k, done.l, done.filter);
 	else if (done.method != NULL)
-		snprintf(more.method, LSH_METHOD_BYTES, "%s, filter %s", done.method, done.filter);
-	add_report(report, &more);
-}
-
-Size
-lsh_shared_report_bytes(void)
-{
-	return sizeof(LshSharedReport);
-}
-
-void
-lsh_shared_report_init(LshSharedReport *shared)
-{
-	memset(shared, 0, sizeof(LshSharedReport));
-	SpinLockInit(&shared->lock);
-}
-
-void
-lsh_shared_report_give(LshSharedReport *shared, const LshNodeReport *report)
-{
-	SpinLockAcquire(&shared->lock);
-	add_report(&shared->sum, report);
-	SpinLockRelease(&shared->lock);
-}
-
-void
-lsh_shared_report_take(LshSharedReport *shared, LshNodeReport *report, LshStats *totals)
-{
-	LshNodeReport given;
-
-	SpinLockAcquire(&shared->lock);
-	given = shared->sum;
-	SpinLockRelease(&shared->lock);
-	add_report(report, &given);
-	add_counters(totals, &given.counters);
+		snprintf(report->method, LSH_METHOD_BYTES, "%s, filter %s", done.method, done.filter);
 }
 
 static const char *
@@ -86,6 +30,8 @@ join_type_name(JoinType type)
 	{
 		case JOIN_LEFT:
 			return "Left";
+		case JOIN_FULL:
+			return "Full";
 		case JOIN_SEMI:
 			return "Semi";
 		case JOIN_ANTI:
@@ -96,12 +42,12 @@ join_type_name(JoinType type)
 }
 
 static void
-explain_condition(const char *label, Node *condition, List *context, ExplainState *explain)
+explain_condition(const char *label, void *condition, List *context, ExplainState *explain)
 {
 	if (condition == NULL)
 		return;
 	if (IsA(condition, List))
-		condition = (Node *) make_ands_explicit((List *) condition);
+		condition = make_ands_explicit(condition);
 	ExplainPropertyText(label, deparse_expression(condition, context, true, false), explain);
 }
 
@@ -110,6 +56,8 @@ explain_work(const LshNodeReport *report, ExplainState *explain)
 {
 	if (report->method[0] != '\0')
 		ExplainPropertyText("Method", report->method, explain);
+	if (report->workers > 0 || explain->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyInteger("Workers Launched", NULL, report->workers, explain);
 	ExplainPropertyInteger("Candidates", NULL, report->counters.candidates, explain);
 	ExplainPropertyInteger("Pruned", NULL, report->counters.pruned, explain);
 	ExplainPropertyInteger("Verified", NULL, report->counters.verified, explain);
@@ -117,23 +65,53 @@ explain_work(const LshNodeReport *report, ExplainState *explain)
 		ExplainPropertyInteger("Disk Usage", "kB", (report->spilled_bytes + 1023) / 1024, explain);
 }
 
-void
-lsh_node_explain(CustomScanState *node, const LshNodeReport *report, List *ancestors,
-				 ExplainState *explain)
+static void
+explain_search(const LshSearch *search, List *context, ExplainState *explain)
 {
-	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
-	List *conditions = plan->custom_exprs;
-	List *context = set_deparse_context_plan(explain->deparse_cxt, &plan->scan.plan, ancestors);
-	const Instrumentation *run = node->ss.ps.instrument;
+	explain_condition("Similarity Cond", search->similarity, context, explain);
+	explain_condition("Group Cond", search->equalities, context, explain);
+	explain_condition("Outer Filter", search->filters[LSH_OUTER], context, explain);
+	explain_condition("Inner Filter", search->filters[LSH_INNER], context, explain);
+	explain_condition("Join Filter", search->join_filter, context, explain);
+}
 
-	ExplainPropertyText("Join Type", join_type_name(lsh_node_join_type(plan)), explain);
-	explain_condition("Similarity Cond", list_nth(conditions, LSH_NODE_SIMILARITY), context,
-					  explain);
-	explain_condition("Group Cond", list_nth(conditions, LSH_NODE_EQUALITIES), context, explain);
-	explain_condition("Join Filter", list_nth(conditions, LSH_NODE_JOIN_FILTER), context, explain);
+static void
+explain_searches(List *searches, List *context, ExplainState *explain)
+{
+	int indent = explain->format == EXPLAIN_FORMAT_TEXT;
+	ListCell *cell;
+
+	ExplainOpenGroup("Searches", "Searches", false, explain);
+	foreach (cell, searches)
+	{
+		ExplainOpenGroup("Search", NULL, true, explain);
+		ExplainPropertyInteger("Search", NULL, foreach_current_index(cell) + 1, explain);
+		explain->indent += indent;
+		explain_search(lfirst(cell), context, explain);
+		explain->indent -= indent;
+		ExplainCloseGroup("Search", NULL, true, explain);
+	}
+	ExplainCloseGroup("Searches", "Searches", false, explain);
+}
+
+void
+lsh_node_explain(CustomScanState *node, const LshNodeJoin *join, const LshNodeReport *report,
+				 List *ancestors, ExplainState *explain)
+{
+	List *context = set_deparse_context_plan(explain->deparse_cxt, node->ss.ps.plan, ancestors);
+	const Instrumentation *run = node->ss.ps.instrument;
+	const LshSearch *first = linitial(join->searches);
+	bool has_several = list_length(join->searches) > 1;
+
+	ExplainPropertyText("Join Type", join_type_name(join->type), explain);
+	explain_condition("One-Time Filter", join->gate, context, explain);
+	if (has_several)
+		explain_searches(join->searches, context, explain);
+	else
+		explain_search(first, context, explain);
 	if (!explain->analyze || run == NULL || run->nloops == 0)
 		return;
-	if (list_nth(conditions, LSH_NODE_JOIN_FILTER) != NULL)
+	if (has_several || first->join_filter != NIL || run->nfiltered2 > 0)
 		ExplainPropertyFloat("Rows Removed by Join Filter", NULL, run->nfiltered2 / run->nloops, 0,
 							 explain);
 	explain_work(report, explain);

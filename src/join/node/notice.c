@@ -1,0 +1,251 @@
+/*
+ * Tells the user when a statement is about to compare a great many pairs one by one. Only the
+ * finished plan shows that, so the check runs as the executor starts, also under EXPLAIN.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/parallel.h"
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+
+#include "join/node/comparison.h"
+#include "join/node/node.h"
+#include "join/node/notice.h"
+#include "planner/clause.h"
+
+/* So many comparisons take some seconds, or minutes if each tokenizes its texts. */
+#define MANY_PAIRS 1e7
+
+/* A node of the plan, as the walk reaches it. */
+typedef struct Visit
+{
+	const struct Visit *parent;
+	PlanState *state;
+	double loops;       /* how often it is expected to run */
+	Bitmapset *varying; /* the parameters that change from one run to the next */
+} Visit;
+
+static ExecutorStart_hook_type previous_hook;
+
+/* Whether an expression reads a column, or a parameter that stands for one of an outer row. */
+static bool
+varies(Node *node, void *varying)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Param))
+		return ((Param *) node)->paramkind == PARAM_EXEC &&
+			   bms_is_member(((Param *) node)->paramid, varying);
+	return IsA(node, Var) || expression_tree_walker(node, varies, varying);
+}
+
+static bool
+both_vary(Expr *left, Expr *right, const void *visit)
+{
+	Bitmapset *varying = ((const Visit *) visit)->varying;
+
+	return varies((Node *) left, varying) && varies((Node *) right, varying);
+}
+
+static bool
+compares_rows(const Visit *visit, List *expressions)
+{
+	return lsh_has_comparison((Node *) expressions, both_vary, visit);
+}
+
+static bool
+is_core_join(const Plan *plan)
+{
+	return IsA(plan, NestLoop) || IsA(plan, HashJoin) || IsA(plan, MergeJoin);
+}
+
+static bool
+reads_our_index(PlanState *state, void *context)
+{
+	const Plan *plan = state->plan;
+
+	if (IsA(plan, IndexScan))
+		return lsh_is_our_index(((const IndexScan *) plan)->indexid);
+	if (IsA(plan, BitmapIndexScan))
+		return lsh_is_our_index(((const BitmapIndexScan *) plan)->indexid);
+	return (IsA(plan, BitmapHeapScan) || IsA(plan, BitmapAnd) || IsA(plan, BitmapOr)) &&
+		   planstate_tree_walker(state, reads_our_index, context);
+}
+
+static Cost
+run_cost(const Plan *plan)
+{
+	return plan != NULL ? plan->total_cost - plan->startup_cost : 0;
+}
+
+/* How many rows or pairs one run tests. A plan does not keep that, but it follows from the cost. */
+static double
+rows_tested(const Plan *plan, List *conditions)
+{
+	QualCost test;
+
+	if (IsA(plan, NestLoop))
+		return outerPlan(plan)->plan_rows * innerPlan(plan)->plan_rows;
+	cost_qual_eval(&test, conditions, NULL);
+	return (run_cost(plan) - run_cost(outerPlan(plan)) - run_cost(innerPlan(plan))) /
+		   (test.per_tuple + cpu_tuple_cost);
+}
+
+/* Whether the node, or one that reads its rows, computes the score of two rows. */
+static bool
+is_scored(const Visit *visit)
+{
+	for (; visit != NULL; visit = visit->parent)
+		if (compares_rows(visit, visit->state->plan->targetlist))
+			return true;
+	return false;
+}
+
+/* How to write a join whose conditions compare values in a way that the node cannot serve. */
+static const char *
+hint_for_join(List *conditions)
+{
+	ListCell *cell;
+
+	foreach (cell, conditions)
+	{
+		LshClause clause;
+
+		if (!lsh_clause_implied(lfirst(cell), &clause) ||
+			contain_var_clause(
+				(Node *) list_make3(clause.threshold, clause.measure, clause.recall)))
+			continue;
+		return "Compute each value from one side of the join alone, in a MATERIALIZED CTE without "
+			   "LATERAL references, and join on those columns.";
+	}
+	return "Add \"AND lsh_similar(a, b, t)\" to the join, where the constant t is the lowest "
+		   "similarity that a match can have.";
+}
+
+static bool
+give_notice(double pairs, const char *hint)
+{
+	if (pairs < MANY_PAIRS)
+		return false;
+	ereport(NOTICE, (errmsg("this statement compares values pair by pair"),
+					 errdetail("Neither an lsh index nor an LSH Join serves the comparison, and "
+							   "the planner expects over %.0f million pairs.",
+							   pow(10, floor(log10(pairs / 1e6)))),
+					 errhint("%s", hint)));
+	return true;
+}
+
+/* Gives the notice if this node deserves it. A custom scan is trusted to avoid needless tests. */
+static bool
+check_node(const Visit *visit)
+{
+	const char *best_matches = "To find each row's best matches, use lsh_nearest(), or add "
+							   "\"lsh_similar(a, b, t)\" with a constant threshold t.";
+	const Plan *plan = visit->state->plan;
+
+	if (IsA(plan, CustomScan) || visit->loops * run_cost(plan) < MANY_PAIRS * cpu_operator_cost)
+		return false;
+	if (is_core_join(plan))
+	{
+		List *conditions = list_concat_copy(((const Join *) plan)->joinqual, plan->qual);
+
+		if (compares_rows(visit, conditions))
+			return give_notice(visit->loops * rows_tested(plan, conditions),
+							   hint_for_join(conditions));
+		return IsA(plan, NestLoop) && ((const NestLoop *) plan)->nestParams == NIL &&
+			   is_scored(visit) && give_notice(visit->loops * plan->plan_rows, best_matches);
+	}
+	if (!bms_overlap(plan->extParam, visit->varying) || reads_our_index(visit->state, NULL))
+		return false;
+	if (compares_rows(visit, plan->qual))
+		return give_notice(visit->loops * rows_tested(plan, plan->qual),
+						   "Create an lsh index on the compared value, or write the subquery as a "
+						   "join on \"lsh_similar(a, b, t)\" with a constant threshold t.");
+	return compares_rows(visit, plan->targetlist) &&
+		   give_notice(visit->loops * plan->plan_rows, best_matches);
+}
+
+/* How often one run of a node calls its subquery: for each row that it reads, or that it returns.
+ */
+static double
+calls_of(const SubPlan *subquery, const Plan *caller)
+{
+	double rows_read = outerPlan(caller) != NULL
+						   ? outerPlan(caller)->plan_rows
+						   : run_cost(caller) / (subquery->per_call_cost + cpu_tuple_cost);
+
+	return Max(rows_read, caller->plan_rows);
+}
+
+/* Works out how often a node runs: again for each row that gives it new parameters. */
+static void
+count_loops(Visit *visit)
+{
+	const PlanState *parent = visit->parent->state;
+	const Plan *above = parent->plan;
+	ListCell *cell;
+
+	if (IsA(above, NestLoop) && visit->state == innerPlanState(parent))
+	{
+		visit->loops *= outerPlan(above)->plan_rows;
+		foreach (cell, ((const NestLoop *) above)->nestParams)
+			visit->varying =
+				bms_add_member(visit->varying, lfirst_node(NestLoopParam, cell)->paramno);
+	}
+	foreach (cell, parent->subPlan)
+	{
+		const SubPlanState *subquery = lfirst(cell);
+		ListCell *parameter;
+
+		if (subquery->planstate != visit->state)
+			continue;
+		visit->loops *= calls_of(subquery->subplan, above);
+		foreach (parameter, subquery->subplan->parParam)
+			visit->varying = bms_add_member(visit->varying, lfirst_int(parameter));
+	}
+	if (!bms_overlap(visit->state->plan->extParam, visit->varying))
+		visit->loops = 1;
+}
+
+/* Returns true, which ends the walk, once the notice is given. */
+static bool
+visit_node(PlanState *state, void *context)
+{
+	const Visit *parent = context;
+	Visit visit = {.parent = parent, .state = state, .loops = 1};
+
+	if (parent != NULL)
+	{
+		visit.loops = parent->loops;
+		visit.varying = bms_copy(parent->varying);
+		count_loops(&visit);
+	}
+	return check_node(&visit) || planstate_tree_walker(state, visit_node, &visit);
+}
+
+static void
+start_executor(QueryDesc *query, int flags)
+{
+	MemoryContext caller;
+
+	if (previous_hook != NULL)
+		previous_hook(query, flags);
+	else
+		standard_ExecutorStart(query, flags);
+	if (!lsh_enable_join || IsParallelWorker())
+		return;
+	caller = MemoryContextSwitchTo(query->estate->es_query_cxt);
+	visit_node(query->planstate, NULL);
+	MemoryContextSwitchTo(caller);
+}
+
+void
+lsh_notice_init(void)
+{
+	previous_hook = ExecutorStart_hook;
+	ExecutorStart_hook = start_executor;
+}

@@ -1,0 +1,239 @@
+/* One search while the plan runs: it feeds the engine, and takes the pairs. */
+#include "postgres.h"
+
+#include "catalog/objectaccess.h"
+#include "catalog/pg_proc.h"
+#include "common/hashfn.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/acl.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+#include "join/node/search.h"
+#include "planner/score.h"
+#include "settings.h"
+#include "types/set.h"
+
+/* One operand of an equality. */
+typedef struct Key
+{
+	ExprState *expression;
+	FmgrInfo hash;
+	Oid collation;
+} Key;
+
+/* The engine does the work of this call, so the executor never checks the right to make it. */
+static void
+check_execute(Node *call)
+{
+	Oid function;
+	List *arguments;
+	AclResult result;
+
+	if (!lsh_call_parse(strip_implicit_coercions(call), &function, &arguments))
+		elog(ERROR, "unexpected node type: %d", (int) nodeTag(call));
+	result = lsh_function_aclcheck(function, GetUserId(), ACL_EXECUTE);
+	if (result != ACLCHECK_OK)
+		aclcheck_error(result, OBJECT_FUNCTION, get_func_name(function));
+	InvokeFunctionExecuteHook(function);
+}
+
+static void
+check_rights(const LshSearch *search, const CustomScan *plan)
+{
+	ListCell *cell;
+
+	if (search->similarity != NULL && !search->clause.is_score)
+		check_execute((Node *) search->similarity);
+	foreach (cell, list_concat_copy(search->similarities, search->distances))
+	{
+		int position = lfirst_node(Var, cell)->varattno - 1;
+
+		check_execute((Node *) list_nth_node(TargetEntry, plan->custom_scan_tlist, position)->expr);
+	}
+}
+
+static List *
+begin_keys(const LshSearch *search, PlanState *node, int input)
+{
+	List *keys = NIL;
+	ListCell *cell;
+
+	foreach (cell, search->equalities)
+	{
+		const OpExpr *equality = lfirst_node(OpExpr, cell);
+		Expr *operand = list_nth(search->keys[input], foreach_current_index(cell));
+		Key *key = palloc(sizeof(Key));
+		Oid left_hash;
+		Oid right_hash;
+
+		if (!get_op_hash_functions(equality->opno, &left_hash, &right_hash))
+			elog(ERROR, "could not find hash functions for operator %u", equality->opno);
+		fmgr_info(equal(operand, linitial(equality->args)) ? left_hash : right_hash, &key->hash);
+		key->expression = ExecInitExpr(operand, node);
+		key->collation = equality->inputcollid;
+		keys = lappend(keys, key);
+	}
+	return keys;
+}
+
+LshSearchState *
+lsh_search_begin(const LshSearch *search, PlanState *node, LshScanTuple *tuple,
+				 const LshJoinOptions *options)
+{
+	LshSearchState *state = palloc0(sizeof(LshSearchState));
+
+	check_rights(search, (const CustomScan *) node->plan);
+	state->test = lsh_pair_test_create(tuple, node, search);
+	state->threshold = ExecInitExpr(search->clause.threshold, node);
+	state->measure = ExecInitExpr(search->clause.measure, node);
+	state->recall = ExecInitExpr(search->clause.recall, node);
+	for (int input = 0; input < LSH_INPUTS; input++)
+	{
+		state->values[input] = ExecInitExpr(lsh_search_value(search, input), node);
+		state->filters[input] = ExecInitQual(search->filters[input], node);
+		state->keys[input] = begin_keys(search, node, input);
+	}
+	if (search->similarity == NULL)
+	{
+		LshSet *set = lsh_set_create(1);
+
+		set->tokens[0] = 0;
+		state->common_value = &set->header;
+	}
+	state->options = *options;
+	state->context =
+		AllocSetContextCreate(CurrentMemoryContext, "LSH Join search", ALLOCSET_SMALL_SIZES);
+	return state;
+}
+
+/* Leaves `datum` as it is if the argument was not given. Returns false if it is NULL. */
+static bool
+evaluate_argument(const LshSearchState *state, ExprState *argument, Datum *datum)
+{
+	bool is_null = false;
+
+	if (argument != NULL)
+		*datum = ExecEvalExpr(argument, state->test.tuple->context, &is_null);
+	return !is_null;
+}
+
+/* Sets the threshold, measure and recall for values of a kind. Returns false if one is NULL. */
+static bool
+evaluate_arguments(const LshSearchState *state, int kind, LshJoinOptions *options)
+{
+	const LshClause *clause = &state->test.search->clause;
+	Datum threshold = Float8GetDatum(state->common_value != NULL ? 1 : lsh_threshold);
+	Datum recall = Float8GetDatum(state->common_value != NULL ? 1 : lsh_recall);
+	Datum measure = 0;
+
+	if (!evaluate_argument(state, state->threshold, &threshold) ||
+		!evaluate_argument(state, state->measure, &measure) ||
+		!evaluate_argument(state, state->recall, &recall))
+		return false;
+	options->threshold = DatumGetFloat8(threshold);
+	options->recall = DatumGetFloat8(recall);
+	if (state->measure != NULL)
+		options->measure = lsh_parse_measure(DatumGetTextPP(measure));
+	if (clause->is_score)
+		options->threshold = lsh_score_threshold(kind, lsh_resolve_measure(kind, options->measure),
+												 options->threshold);
+	if (clause->bayes)
+		options->verify = LSH_VERIFY_OPERATOR;
+	return true;
+}
+
+/* Sets up the engine. It waits for the first value, since the range of a score depends on its kind.
+ */
+static void
+create_join(LshSearchState *state, int kind)
+{
+	LshJoinOptions options = state->options;
+	MemoryContext caller;
+
+	state->has_null_argument = !evaluate_arguments(state, kind, &options);
+	if (state->has_null_argument)
+		return;
+
+	/* A pair that is tested again after a concurrent update must not be lost by chance. */
+	if (state->test.node->state->es_epq_active != NULL)
+	{
+		options.recall = 1;
+		options.parallel = false;
+	}
+
+	/* Only a left row's pairs can be skipped, so the outer input is on the left where it can be. */
+	options.outer =
+		options.measure != LSH_MEASURE_CONTAINMENT || state->test.search->left_input == LSH_OUTER
+			? LSH_LEFT
+			: LSH_RIGHT;
+	state->test.outer_side = options.outer;
+	caller = MemoryContextSwitchTo(state->context);
+	if (options.goal == LSH_GOAL_EXISTS)
+		lsh_pair_test_delegate(&state->test, &options);
+	state->join = lsh_join_create(&options);
+	MemoryContextSwitchTo(caller);
+}
+
+/* Hashes the row's operands of the equalities into its group. Returns false if one is NULL. */
+static bool
+hash_keys(List *keys, ExprContext *context, uint64 *group)
+{
+	ListCell *cell;
+
+	*group = 0;
+	foreach (cell, keys)
+	{
+		Key *key = lfirst(cell);
+		bool is_null;
+		Datum datum = ExecEvalExpr(key->expression, context, &is_null);
+
+		if (is_null)
+			return false;
+		*group = hash_combine64(
+			*group, DatumGetUInt32(FunctionCall1Coll(&key->hash, key->collation, datum)));
+	}
+	return true;
+}
+
+void
+lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint32 payload_bytes)
+{
+	ExprContext *context = state->test.tuple->context;
+	const LshValue *value = state->common_value;
+	uint64 group;
+	bool is_left;
+
+	if (state->has_null_argument || !ExecQual(state->filters[input], context) ||
+		!hash_keys(state->keys[input], context, &group))
+		return;
+	if (value == NULL)
+	{
+		bool is_null;
+		Datum datum = ExecEvalExpr(state->values[input], context, &is_null);
+
+		if (is_null)
+			return;
+		value = lsh_value_from_datum(datum);
+	}
+	if (state->join == NULL)
+		create_join(state, value->kind);
+	if (state->join == NULL)
+		return;
+	is_left = (input == LSH_OUTER) == (state->test.outer_side == LSH_LEFT);
+	lsh_join_add(state->join, is_left ? LSH_LEFT : LSH_RIGHT, value, group, payload, payload_bytes);
+	state->has_rows[input] = true;
+}
+
+void
+lsh_search_reset(LshSearchState *state)
+{
+	if (state->join != NULL)
+		lsh_join_end(state->join);
+	state->join = NULL;
+	state->has_null_argument = false;
+	memset(state->has_rows, 0, sizeof(state->has_rows));
+	MemoryContextReset(state->context);
+}
