@@ -20,7 +20,7 @@
 LshSignature *
 lsh_minhash_sign(const LshSet *set, const LshShape *shape)
 {
-	LshSignature *signature = lsh_signature_create(shape, lsh_set_count(set), 0);
+	LshSignature *signature = lsh_signature_of(&set->header, shape, 0);
 	uint32 hashes[LSH_MAX_HASHES];
 
 	if (signature->size > 0)

@@ -45,8 +45,7 @@ lsh_simhash_signature(const LshValue *value, int hashes, int bits, int64 seed, d
 		memcpy(&shape.parameter, &width, sizeof(width));
 
 	/* A norm past the range of a double matters only to lsh_euclidean(), which refuses DBL_MAX. */
-	signature =
-		lsh_signature_create(&shape, lsh_value_size(value), Min(input.norm * scale, DBL_MAX));
+	signature = lsh_signature_of(value, &shape, Min(input.norm * scale, DBL_MAX));
 	if (signature->size == 0)
 		return signature;
 

@@ -11,7 +11,9 @@
 #include "family/simhash.h"
 #include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
+#include "types/compare.h"
 #include "types/overlap.h"
+#include "types/tokenizer.h"
 
 PG_FUNCTION_INFO_V1(lsh_signature_similarity);
 PG_FUNCTION_INFO_V1(lsh_signature_euclidean);
@@ -176,6 +178,7 @@ lsh_signature_similarity(PG_FUNCTION_ARGS)
 						errmsg("%s have no estimator \"%s\"", lsh_kind(a->kind)->name,
 							   estimator_names[estimator]),
 						errhint("Only signatures from simhash() have a choice of estimator.")));
+	lsh_check_value_tokenizers(a, b);
 	if (estimator == ESTIMATOR_MLE || lsh_value_size(a) == 0 || lsh_value_size(b) == 0)
 		PG_RETURN_FLOAT8(lsh_value_similarity(a, b, measure, LSH_NO_FLOOR));
 
@@ -198,6 +201,7 @@ lsh_signature_euclidean(PG_FUNCTION_ARGS)
 				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				 errmsg("%s cannot estimate a Euclidean distance", lsh_kind(a->header.kind)->name),
 				 errhint("Make the signatures with simhash().")));
+	lsh_check_value_tokenizers(&a->header, &b->header);
 	cosine = lsh_value_similarity(&a->header, &b->header, LSH_MEASURE_COSINE, LSH_NO_FLOOR);
 	if (longer == 0)
 		PG_RETURN_FLOAT8(0);

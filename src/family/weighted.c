@@ -31,7 +31,7 @@ make_signature(const LshValue *vector, LshShape shape)
 	uint32 hashes[LSH_MAX_HASHES];
 
 	shape.dimensions = lsh_value_shape(vector).dimensions;
-	signature = lsh_signature_create(&shape, lsh_value_size(vector), Min(sum, DBL_MAX));
+	signature = lsh_signature_of(vector, &shape, Min(sum, DBL_MAX));
 	if (signature->size == 0)
 		return signature;
 

@@ -6,6 +6,7 @@
 #include "utils/memutils.h"
 
 #include "prune/verify.h"
+#include "types/tokenizer.h"
 #include "util/record.h"
 
 PG_FUNCTION_INFO_V1(lsh_verify);
@@ -47,6 +48,7 @@ lsh_verify(PG_FUNCTION_ARGS)
 					  BoolGetDatum(result.concentrated)};
 	bool nulls[lengthof(values)] = {false};
 
+	lsh_check_value_tokenizers(&a->header, &b->header);
 	if (cache->result == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
@@ -64,6 +66,7 @@ lsh_verify_op(PG_FUNCTION_ARGS)
 	const LshSignature *b = (LshSignature *) PG_GETARG_LSH_VALUE(1);
 	LshVerifyOptions options = lsh_verify_settings();
 
+	lsh_check_value_tokenizers(&a->header, &b->header);
 	PG_RETURN_BOOL(lsh_verifier_keeps(
 		lsh_cached_verifier(&call_cache(fcinfo->flinfo)->verifier, a, &options), a, b, NULL));
 }

@@ -3,13 +3,16 @@
 
 #include "settings.h"
 #include "types/compare.h"
-#include "types/value.h"
+#include "types/tokenizer.h"
 
 static double
 similarity_of_arguments(FunctionCallInfo fcinfo, LshMeasure measure)
 {
-	return lsh_value_similarity(PG_GETARG_LSH_VALUE(0), PG_GETARG_LSH_VALUE(1), measure,
-								LSH_NO_FLOOR);
+	LshValue *a = PG_GETARG_LSH_VALUE(0);
+	LshValue *b = PG_GETARG_LSH_VALUE(1);
+
+	lsh_check_value_tokenizers(a, b);
+	return lsh_value_similarity(a, b, measure, LSH_NO_FLOOR);
 }
 
 static bool
@@ -20,6 +23,7 @@ arguments_reach(FunctionCallInfo fcinfo, LshMeasure measure, double threshold)
 
 	measure = lsh_resolve_measure(a->kind, measure);
 	lsh_check_threshold(a->kind, measure, threshold);
+	lsh_check_value_tokenizers(a, b);
 	return lsh_value_similarity(a, b, measure, threshold) >= threshold;
 }
 

@@ -1,6 +1,7 @@
 /*
  * Equality, order and hashing for btree and hash operator classes. Each value has one stored
- * form, so these work on its bytes. The order means nothing, but indexes store it.
+ * form, but for the record of its tokenizer, so these work on its bytes. The order means nothing,
+ * but indexes store it.
  */
 #include "postgres.h"
 
@@ -8,7 +9,21 @@
 #include "common/hashfn.h"
 #include "fmgr.h"
 
-#include "compat.h"
+#include "types/tokenizer.h"
+
+/* What follows the length word in an LshValue. */
+#define HEADER_BYTES (sizeof(LshValue) - VARHDRSZ)
+
+/* The header of a value, which may be unaligned, as it would be if its tokenizer were unknown. */
+static LshValue
+plain_header(const struct varlena *value)
+{
+	LshValue header;
+
+	memcpy(VARDATA(&header), VARDATA_ANY(value), HEADER_BYTES);
+	header.flags &= ~LSH_TOKENIZER_MASK;
+	return header;
+}
 
 /* Shorter values first, which needs no detoasting. */
 static int
@@ -18,13 +33,20 @@ compare_arguments(FunctionCallInfo fcinfo)
 	Size b_bytes = toast_raw_datum_size(PG_GETARG_DATUM(1));
 	struct varlena *a;
 	struct varlena *b;
+	LshValue a_header;
+	LshValue b_header;
 	int order;
 
 	if (a_bytes != b_bytes)
 		return a_bytes < b_bytes ? -1 : 1;
 	a = PG_GETARG_VARLENA_PP(0);
 	b = PG_GETARG_VARLENA_PP(1);
-	order = memcmp(VARDATA_ANY(a), VARDATA_ANY(b), a_bytes - VARHDRSZ);
+	a_header = plain_header(a);
+	b_header = plain_header(b);
+	order = memcmp(VARDATA(&a_header), VARDATA(&b_header), HEADER_BYTES);
+	if (order == 0)
+		order = memcmp(VARDATA_ANY(a) + HEADER_BYTES, VARDATA_ANY(b) + HEADER_BYTES,
+					   a_bytes - sizeof(LshValue));
 	PG_FREE_IF_COPY(a, 0);
 	PG_FREE_IF_COPY(b, 1);
 	return (order > 0) - (order < 0);
@@ -57,12 +79,14 @@ PG_FUNCTION_INFO_V1(lsh_hash);
 Datum
 lsh_hash(PG_FUNCTION_ARGS)
 {
-	struct varlena *value = PG_GETARG_VARLENA_PP(0);
-	const unsigned char *bytes = (const unsigned char *) VARDATA_ANY(value);
-	int length = (int) VARSIZE_ANY_EXHDR(value);
-	Datum hash = PG_NARGS() > 1 ? hash_any_extended(bytes, length, PG_GETARG_INT64(1))
-								: hash_any(bytes, length);
+	LshValue *value = (LshValue *) PG_DETOAST_DATUM_COPY(PG_GETARG_DATUM(0));
+	const unsigned char *bytes = (const unsigned char *) VARDATA(value);
+	int length = (int) VARSIZE(value) - VARHDRSZ;
+	Datum hash;
 
-	PG_FREE_IF_COPY(value, 0);
+	value->flags &= ~LSH_TOKENIZER_MASK;
+	hash = PG_NARGS() > 1 ? hash_any_extended(bytes, length, PG_GETARG_INT64(1))
+						  : hash_any(bytes, length);
+	pfree(value);
 	return hash;
 }

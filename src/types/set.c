@@ -36,7 +36,7 @@ lsh_set_create(Size count)
 }
 
 LshSet *
-lsh_set_consume(LshTokens tokens)
+lsh_set_consume(LshTokens tokens, LshTokenizer tokenizer)
 {
 	LshSet *set = lsh_set_create(tokens.count);
 	Size bytes = set_bytes(lsh_sort_distinct(tokens.items, tokens.count, (uint64_t *) set->tokens));
@@ -45,7 +45,7 @@ lsh_set_consume(LshTokens tokens)
 	if (VARSIZE(set) - bytes >= SHRINK_BYTES)
 		set = repalloc(set, bytes);
 	SET_VARSIZE(set, bytes);
-	return set;
+	return lsh_record_tokenizer(set, tokenizer);
 }
 
 uint32

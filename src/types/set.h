@@ -5,7 +5,7 @@
 #include "utils/array.h"
 
 #include "sketch/text/tokenize.h"
-#include "types/value.h"
+#include "types/tokenizer.h"
 
 #define LSH_SET_VERSION 1
 
@@ -30,7 +30,7 @@ extern void lsh_check_token_count(Size count);
 extern LshSet *lsh_set_create(Size count);
 
 /* The set of tokens that come in any order and may repeat. It frees them. */
-extern LshSet *lsh_set_consume(LshTokens tokens);
+extern LshSet *lsh_set_consume(LshTokens tokens, LshTokenizer tokenizer);
 
 /* LshKind.size and .similarity of sets. */
 extern uint32 lsh_set_size(const LshValue *value);
@@ -45,6 +45,9 @@ extern LshSet *lsh_set_from_array(ArrayType *array);
 
 /* The token of each element, in order, as to_lsh_set() hashes it. Returns their number. */
 extern int lsh_array_tokens(ArrayType *array, uint64 **tokens, bool **nulls);
+
+/* The tokenizer of those tokens. */
+extern LshTokenizer lsh_array_tokenizer(const ArrayType *array);
 
 /* The token of a string in the server's encoding: an array element or a lexeme. */
 extern uint64 lsh_string_token(const char *string, int length);

@@ -7,6 +7,7 @@
 #include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
 #include "types/signature.h"
+#include "types/tokenizer.h"
 
 static const char *const method_names[] = {"fast", "rotation", "classic"};
 
@@ -44,6 +45,13 @@ lsh_signature_create(const LshShape *shape, uint32 size, double norm)
 	signature->size = size;
 	signature->norm = norm;
 	return signature;
+}
+
+LshSignature *
+lsh_signature_of(const LshValue *input, const LshShape *shape, double norm)
+{
+	return lsh_record_tokenizer(lsh_signature_create(shape, lsh_value_size(input), norm),
+								lsh_value_tokenizer(input));
 }
 
 int

@@ -38,6 +38,9 @@ lsh_shape_width(const LshShape *shape)
 /* A signature of this shape whose hashes are all zero. */
 extern LshSignature *lsh_signature_create(const LshShape *shape, uint32 size, double norm);
 
+/* The same for the hashes of `input`, whose size and tokenizer it takes. */
+extern LshSignature *lsh_signature_of(const LshValue *input, const LshShape *shape, double norm);
+
 /* How many of the hashes in [from, to) agree in two signatures of one shape. `from` is a multiple
  * of 8. */
 extern int lsh_signature_matches(const LshSignature *a, const LshSignature *b, int from, int to);

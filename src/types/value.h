@@ -33,7 +33,7 @@ typedef struct LshValue
 	int32 vl_len_;
 	uint8 version; /* of the type's stored format */
 	uint8 kind;    /* LshKindId */
-	uint16 flags;  /* the type's own */
+	uint16 flags;  /* the lowest 4 bits are the type's own; see types/tokenizer.h for the rest */
 } LshValue;
 
 /* What two values must share to be compared. A field that does not apply is zero. Stored. */

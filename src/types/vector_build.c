@@ -39,7 +39,7 @@ compare_entries(const Entry *a, const Entry *b)
 #include "lib/sort_template.h"
 
 static LshValue *
-vector_from_entries(Entry *entries, int count)
+vector_from_entries(Entry *entries, int count, LshTokenizer tokenizer)
 {
 	uint64 *keys = palloc(count * sizeof(uint64));
 	double *values = palloc(count * sizeof(double));
@@ -58,7 +58,7 @@ vector_from_entries(Entry *entries, int count)
 	vector = lsh_vector_create(keys, values, distinct);
 	pfree(keys);
 	pfree(values);
-	return vector;
+	return lsh_record_tokenizer(vector, tokenizer);
 }
 
 static int
@@ -152,7 +152,7 @@ lsh_sparse_vector(PG_FUNCTION_ARGS)
 	for (int i = 0; i < count; i++)
 		if (nulls == NULL || !nulls[i])
 			entries[kept++] = (Entry){tokens[i], values[i]};
-	PG_RETURN_POINTER(vector_from_entries(entries, kept));
+	PG_RETURN_POINTER(vector_from_entries(entries, kept, lsh_array_tokenizer(keys)));
 }
 
 Datum
@@ -168,7 +168,8 @@ lsh_term_counts(PG_FUNCTION_ARGS)
 		entries[i].key = lsh_string_token(STRPTR(document) + word->pos, word->len);
 		entries[i].value = Max(1, POSDATALEN(document, word));
 	}
-	PG_RETURN_POINTER(vector_from_entries(entries, document->size));
+	PG_RETURN_POINTER(
+		vector_from_entries(entries, document->size, lsh_tokenizer(LSH_TOKENS_LEXEMES, 1)));
 }
 
 /* Whether an expression only widens an array that array_values() can read as it is. */

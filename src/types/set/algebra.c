@@ -22,8 +22,18 @@ typedef struct Union
 {
 	MemoryContext memory;
 	LshIntArray tokens;
-	Size distinct; /* how many there were when repeats were last dropped */
+	Size distinct;          /* how many there were when repeats were last dropped */
+	LshTokenizer tokenizer; /* of all its tokens */
 } Union;
+
+/* Uniting the tokens of two tokenizers is a way to compare several fields. It makes neither's. */
+static LshTokenizer
+common_tokenizer(LshTokenizer a, Size a_count, LshTokenizer b, Size b_count)
+{
+	if (a_count == 0 || b_count == 0)
+		return a_count == 0 ? b : a;
+	return a == b ? a : 0;
+}
 
 /* The tokens that both sets have, and if `unite`, those that only one has. */
 static LshSet *
@@ -47,7 +57,8 @@ merge(const LshSet *a, const LshSet *b, bool unite)
 		j += in_b;
 		lsh_poll_at(step);
 	}
-	return result;
+	return lsh_record_tokenizer(result, common_tokenizer(lsh_value_tokenizer(&a->header), a_count,
+														 lsh_value_tokenizer(&b->header), b_count));
 }
 
 Datum
@@ -59,7 +70,11 @@ lsh_union(PG_FUNCTION_ARGS)
 Datum
 lsh_intersection(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_POINTER(merge(PG_GETARG_LSH_SET(0), PG_GETARG_LSH_SET(1), false));
+	const LshSet *a = PG_GETARG_LSH_SET(0);
+	const LshSet *b = PG_GETARG_LSH_SET(1);
+
+	lsh_check_value_tokenizers(&a->header, &b->header);
+	PG_RETURN_POINTER(merge(a, b, false));
 }
 
 static Union *
@@ -83,10 +98,11 @@ drop_repeats(Union *state)
 }
 
 static void
-add_tokens(Union *state, const uint64 *tokens, Size count)
+add_tokens(Union *state, const uint64 *tokens, Size count, LshTokenizer tokenizer)
 {
 	MemoryContext caller = MemoryContextSwitchTo(state->memory);
 
+	state->tokenizer = common_tokenizer(state->tokenizer, state->tokens.count, tokenizer, count);
 	for (Size i = 0; i < count; i++)
 	{
 		lsh_int_array_add(&state->tokens, tokens[i]);
@@ -121,7 +137,7 @@ lsh_union_add(PG_FUNCTION_ARGS)
 	{
 		const LshSet *set = PG_GETARG_LSH_SET(1);
 
-		add_tokens(state, set->tokens, lsh_set_count(set));
+		add_tokens(state, set->tokens, lsh_set_count(set), lsh_value_tokenizer(&set->header));
 	}
 	PG_RETURN_POINTER(state);
 }
@@ -138,7 +154,7 @@ lsh_union_combine(PG_FUNCTION_ARGS)
 	{
 		const Union *other = (const Union *) PG_GETARG_POINTER(1);
 
-		add_tokens(state, other->tokens.items, other->tokens.count);
+		add_tokens(state, other->tokens.items, other->tokens.count, other->tokenizer);
 	}
 	PG_RETURN_POINTER(state);
 }
@@ -155,7 +171,7 @@ lsh_union_result(PG_FUNCTION_ARGS)
 	set = lsh_set_create(state->distinct);
 	if (state->distinct > 0)
 		memcpy(set->tokens, state->tokens.items, state->distinct * sizeof(uint64));
-	PG_RETURN_POINTER(set);
+	PG_RETURN_POINTER(lsh_record_tokenizer(set, state->tokenizer));
 }
 
 /* A bytea need not be aligned as a set is, so it is copied. */
@@ -167,5 +183,6 @@ lsh_union_deserialize(PG_FUNCTION_ARGS)
 
 	state->tokens.items = unconstify(uint64 *, &set->tokens[0]);
 	state->tokens.count = lsh_set_count(set);
+	state->tokenizer = lsh_value_tokenizer(&set->header);
 	PG_RETURN_POINTER(state);
 }

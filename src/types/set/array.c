@@ -24,16 +24,17 @@ typedef struct ElementType
 	int16 length;
 	bool by_value;
 	char alignment;
+	LshTokenSource source;
 } ElementType;
 
 static const ElementType element_types[] = {
-	{INT2OID, sizeof(int16), true, TYPALIGN_SHORT},
-	{INT4OID, sizeof(int32), true, TYPALIGN_INT},
-	{INT8OID, sizeof(int64), FLOAT8PASSBYVAL, TYPALIGN_DOUBLE},
-	{TEXTOID, -1, false, TYPALIGN_INT},
-	{VARCHAROID, -1, false, TYPALIGN_INT},
-	{UUIDOID, UUID_LEN, false, TYPALIGN_CHAR},
-	{BYTEAOID, -1, false, TYPALIGN_INT},
+	{INT2OID, sizeof(int16), true, TYPALIGN_SHORT, LSH_TOKENS_INTEGERS},
+	{INT4OID, sizeof(int32), true, TYPALIGN_INT, LSH_TOKENS_INTEGERS},
+	{INT8OID, sizeof(int64), FLOAT8PASSBYVAL, TYPALIGN_DOUBLE, LSH_TOKENS_INTEGERS},
+	{TEXTOID, -1, false, TYPALIGN_INT, LSH_TOKENS_STRINGS},
+	{VARCHAROID, -1, false, TYPALIGN_INT, LSH_TOKENS_STRINGS},
+	{UUIDOID, UUID_LEN, false, TYPALIGN_CHAR, LSH_TOKENS_UUIDS},
+	{BYTEAOID, -1, false, TYPALIGN_INT, LSH_TOKENS_BYTEAS},
 };
 
 static const ElementType *
@@ -53,6 +54,12 @@ find_element_type(Oid oid)
 			 errhint(
 				 "Cast the array to bigint[], text[], uuid[] or bytea[]. For a vector of weights, use to_lsh_vector().")));
 	return find_element_type(base);
+}
+
+LshTokenizer
+lsh_array_tokenizer(const ArrayType *array)
+{
+	return lsh_tokenizer(find_element_type(ARR_ELEMTYPE(array))->source, 1);
 }
 
 uint64
@@ -187,7 +194,7 @@ lsh_set_from_array(ArrayType *array)
 			if (!nulls[i])
 				tokens[kept++] = tokens[i];
 	pfree(nulls);
-	return lsh_set_consume((LshTokens){(uint64_t *) tokens, kept});
+	return lsh_set_consume((LshTokens){(uint64_t *) tokens, kept}, lsh_array_tokenizer(array));
 }
 
 PG_FUNCTION_INFO_V1(lsh_array_to_set);
@@ -207,5 +214,5 @@ lsh_lexemes(PG_FUNCTION_ARGS)
 
 	for (int i = 0; i < vector->size; i++)
 		tokens.items[i] = lsh_string_token(STRPTR(vector) + entries[i].pos, entries[i].len);
-	PG_RETURN_POINTER(lsh_set_consume(tokens));
+	PG_RETURN_POINTER(lsh_set_consume(tokens, lsh_tokenizer(LSH_TOKENS_LEXEMES, 1)));
 }

@@ -102,7 +102,7 @@ lsh_set_in(PG_FUNCTION_ARGS)
 	at = skip_spaces(at + 1);
 	if (*at != '\0')
 		malformed(input, at, "the end of the input");
-	PG_RETURN_POINTER(lsh_set_consume(tokens));
+	PG_RETURN_POINTER(lsh_set_consume(tokens, 0));
 }
 
 PG_FUNCTION_INFO_V1(lsh_set_out);

@@ -63,7 +63,7 @@ refuse_expansion(void)
 					errhint("Split the text, or take its start with left().")));
 }
 
-static LshTokens
+static LshSet *
 shingle(Datum string, int size, LshUnit unit)
 {
 	Input input = open_input(string);
@@ -72,13 +72,15 @@ shingle(Datum string, int size, LshUnit unit)
 	if (!lsh_shingle(input.bytes, input.length, size, unit, &tokens))
 		refuse_expansion();
 	close_input(&input);
-	return tokens;
+	return lsh_set_consume(
+		tokens,
+		lsh_tokenizer(unit == LSH_UNIT_WORD ? LSH_TOKENS_WORDS : LSH_TOKENS_CHARACTERS, size));
 }
 
 LshSet *
 lsh_set_from_text(const text *string)
 {
-	return lsh_set_consume(shingle(PointerGetDatum(string), DEFAULT_SHINGLE_SIZE, LSH_UNIT_CHAR));
+	return shingle(PointerGetDatum(string), DEFAULT_SHINGLE_SIZE, LSH_UNIT_CHAR);
 }
 
 static LshUnit
@@ -113,7 +115,7 @@ lsh_shingles(PG_FUNCTION_ARGS)
 	LshUnit unit = parse_unit(PG_GETARG_TEXT_PP(2));
 	int size = checked_size(PG_GETARG_INT32(1));
 
-	PG_RETURN_POINTER(lsh_set_consume(shingle(PG_GETARG_DATUM(0), size, unit)));
+	PG_RETURN_POINTER(shingle(PG_GETARG_DATUM(0), size, unit));
 }
 
 PG_FUNCTION_INFO_V1(lsh_trigrams);
@@ -124,7 +126,7 @@ lsh_trigrams(PG_FUNCTION_ARGS)
 	LshTokens tokens = lsh_trigram(input.bytes, input.length);
 
 	close_input(&input);
-	PG_RETURN_POINTER(lsh_set_consume(tokens));
+	PG_RETURN_POINTER(lsh_set_consume(tokens, lsh_tokenizer(LSH_TOKENS_TRIGRAMS, 1)));
 }
 
 /* The texts of distinct tokens, as they are collected. */

@@ -6,6 +6,7 @@
 #include "utils/float.h"
 
 #include "sketch/dot.h"
+#include "types/tokenizer.h"
 #include "types/vector.h"
 
 PG_FUNCTION_INFO_V1(lsh_vector_euclidean);
@@ -133,6 +134,7 @@ lsh_vector_euclidean(PG_FUNCTION_ARGS)
 	double y;
 
 	lsh_check_comparable(a, b);
+	lsh_check_value_tokenizers(a, b);
 	if (lsh_vector_size(a) == 0 || lsh_vector_size(b) == 0)
 	{
 		LshVectorView other = lsh_vector_view(lsh_vector_size(a) == 0 ? b : a);
