@@ -355,6 +355,21 @@ FROM unnest(ARRAY[
 SELECT count(*) FROM nodes_of(plan_of('SELECT EXISTS (SELECT FROM many x JOIN many y ON x.s % y.s AND x.id < y.id)'));
 SELECT count(*) FROM nodes_of(plan_of('SELECT FROM many x JOIN many y ON x.s % y.s AND x.tenant = y.tenant LIMIT 1'));
 
+-- A left join is sure of its first rows, so it may use a nested loop for them.
+SELECT count(*) FROM nodes_of(plan_of('SELECT y.id FROM many x LEFT JOIN b y ON x.s % y.s LIMIT 1'));
+
+-- The node looks for first rows in a preview of its inputs. Read to its end, it gives the same rows.
+SELECT n->'Previews', (n->'Plans'->0->'Actual Rows')::float8, (n->'Plans'->1->'Actual Rows')::float8
+FROM nodes_of(plan_of('SELECT FROM many x JOIN many y ON x.s % y.s AND x.id < y.id LIMIT 5', 'ANALYZE')) n;
+CREATE VIEW spread AS SELECT id, s FROM many ORDER BY id % 2, id OFFSET 0;
+SELECT (SELECT n->'Previews' FROM nodes_of(plan_of(query || ' LIMIT 99999')) n),
+	cardinality(got), got = rows_of(query)
+FROM unnest(ARRAY[
+	'SELECT x.id, y.id FROM many x JOIN spread y ON x.s % y.s OR x.id = y.id + 1',
+	'SELECT x.id, y.id FROM many x FULL JOIN spread y ON x.s % y.s AND x.id < y.id',
+	'SELECT x.id FROM many x WHERE EXISTS (SELECT FROM spread y WHERE x.s % y.s AND x.id < y.id)']) query,
+	rows_of(query || ' LIMIT 99999') got;
+
 -- Shapes that nothing serves get one notice, if they are large and the node is enabled.
 CREATE FUNCTION is_planned(query text) RETURNS bool RETURN plan_of(query) IS NOT NULL;
 SELECT is_planned('SELECT FROM many x JOIN many y ON lsh_similar(x.s, y.s, x.tenant / 4.0)

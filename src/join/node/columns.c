@@ -273,7 +273,8 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 {
 	const LshJoinPath *path = (const LshJoinPath *) custom;
 	CustomScan *plan = makeNode(CustomScan);
-	LshNodeJoin join = {.type = path->join.type, .gate = path->join.gate};
+	LshNodeJoin join = {
+		.type = path->join.type, .gate = path->join.gate, .previews = path->join.previews};
 	List *columns = NIL;
 	ListCell *cell;
 

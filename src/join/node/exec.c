@@ -1,5 +1,7 @@
-/* Runs the node: reads both inputs, returns the pairs of each search, then the unmatched rows. */
+/* Runs the node: returns the pairs of each search in turn, and then the unmatched rows. */
 #include "postgres.h"
+
+#include <math.h>
 
 #include "executor/executor.h"
 #include "miscadmin.h"
@@ -17,7 +19,7 @@
 
 typedef enum Phase
 {
-	PHASE_READ,
+	PHASE_START,
 	PHASE_PAIRS,
 	PHASE_UNMATCHED,
 	PHASE_DONE
@@ -26,7 +28,8 @@ typedef enum Phase
 typedef struct Input
 {
 	PlanState *plan;
-	int64 count;            /* of the rows read, which are numbered from 0 */
+	int64 count; /* of the rows read, which are numbered from 0 */
+	bool is_exhausted;
 	LshPagedArray *matched; /* a bit for each row, if the join type asks which have a match */
 	Tuplestorestate *rows;  /* all of them, if the unmatched ones are part of the result */
 	int64 next;             /* the number of the row that `rows` gives next */
@@ -88,15 +91,43 @@ begin_inputs(NodeState *state, EState *estate, int flags)
 		state->tuple->detoasted = tested;
 }
 
+/* Makes the searches of each preview, and then those of all the rows. They share `memory`. */
+static void
+begin_searches(NodeState *state, LshJoinOptions options, Size memory)
+{
+	int64 start = 0;
+	int64 end = LSH_PREVIEW_ROWS;
+
+	for (int left = state->join.previews; left >= 0; left--)
+	{
+		double share = pow(LSH_PREVIEW_GROWTH, -left);
+		ListCell *cell;
+
+		if (state->join.previews > 0)
+			share *= 1 - 1.0 / LSH_PREVIEW_GROWTH;
+		options.memory = Max((Size) (memory * share) / list_length(state->join.searches), 1);
+		foreach (cell, state->join.searches)
+		{
+			LshSearchState *search =
+				lsh_search_begin(lfirst(cell), &state->base.ss.ps, state->tuple, &options);
+
+			search->start = start;
+			search->end = left > 0 ? end : PG_INT64_MAX;
+			state->searches = lappend(state->searches, search);
+		}
+		start = end;
+		end *= LSH_PREVIEW_GROWTH;
+	}
+}
+
 static void
 begin_node(CustomScanState *node, EState *estate, int flags)
 {
 	NodeState *state = (NodeState *) node;
 	LshJoinOptions options = {.two_sided = true,
 							  .parallel = max_parallel_workers_per_gather > 0,
-							  .memory = get_hash_memory_limit(),
 							  .totals = lsh_counters_for_plan(estate->es_range_table)};
-	ListCell *cell;
+	Size memory = get_hash_memory_limit();
 
 	state->join = lsh_node_join_load((CustomScan *) node->ss.ps.plan);
 	state->gate = ExecInitQual(state->join.gate, &node->ss.ps);
@@ -105,11 +136,8 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 		options.goal = LSH_GOAL_EXISTS;
 	for (int input = 0; input < LSH_INPUTS; input++)
 		if (marks_matches(state, input))
-			options.memory -= 2 * input_memory();
-	options.memory /= list_length(state->join.searches);
-	foreach (cell, state->join.searches)
-		state->searches = lappend(
-			state->searches, lsh_search_begin(lfirst(cell), &node->ss.ps, state->tuple, &options));
+			memory -= 2 * input_memory();
+	begin_searches(state, options, memory);
 }
 
 /* Gives the row in the scan tuple to each search, and stores it if it may be needed unmatched. */
@@ -134,43 +162,60 @@ take_row(NodeState *state, int input)
 	}
 }
 
+/* Makes room for a mark for each row read, and keeps the marks of the first `marked` rows. */
 static void
-read_input(NodeState *state, int input)
+grow_marks(Input *source, int64 marked)
+{
+	LshPagedArray *old = source->matched;
+
+	source->matched = lsh_paged_create(source->count / 8 + 1, 1, input_memory());
+	if (old == NULL)
+		return;
+	for (int64 i = 0; i <= marked / 8; i++)
+		*(uint8 *) lsh_paged_write(source->matched, i) = *(const uint8 *) lsh_paged_read(old, i);
+	lsh_paged_free(old);
+}
+
+/* Reads on until `end` rows of an input have been read, or all of them. */
+static void
+read_input(NodeState *state, int input, int64 end)
 {
 	Input *source = &state->inputs[input];
+	int64 before = source->count;
 
-	if (lsh_keeps_unmatched(state->join.type, input))
+	if (source->rows == NULL && lsh_keeps_unmatched(state->join.type, input))
 		source->rows = tuplestore_begin_heap(false, false, (int) (input_memory() / 1024));
-	for (;;)
+	while (!source->is_exhausted && source->count < end)
 	{
 		TupleTableSlot *row = ExecProcNode(source->plan);
 		MemoryContext caller;
 
-		if (TupIsNull(row))
-			break;
 		CHECK_FOR_INTERRUPTS();
+		source->is_exhausted = TupIsNull(row);
+		if (source->is_exhausted)
+			break;
 		lsh_scan_tuple_clear(state->tuple);
 		caller = MemoryContextSwitchTo(state->tuple->context->ecxt_per_tuple_memory);
 		lsh_scan_tuple_show(state->tuple, input, row);
 		take_row(state, input);
 		MemoryContextSwitchTo(caller);
 	}
-	if (marks_matches(state, input))
-		source->matched = lsh_paged_create(source->count / 8 + 1, 1, input_memory());
+	if (source->count > before && marks_matches(state, input))
+		grow_marks(source, before);
 }
 
 /* The input that should be smaller is read first: if it is empty, the other may not be needed. */
 static void
-read_inputs(NodeState *state)
+read_inputs(NodeState *state, int64 end)
 {
 	const Input *inputs = state->inputs;
 	int first = inputs[LSH_OUTER].plan->plan->plan_rows < inputs[LSH_INNER].plan->plan->plan_rows
 					? LSH_OUTER
 					: LSH_INNER;
 
-	read_input(state, first);
+	read_input(state, first, end);
 	if (inputs[first].count > 0 || lsh_keeps_unmatched(state->join.type, 1 - first))
-		read_input(state, 1 - first);
+		read_input(state, 1 - first, end);
 }
 
 static void
@@ -181,7 +226,7 @@ end_search(NodeState *state, LshSearchState *search)
 	lsh_search_reset(search);
 }
 
-/* Starts the next search that has rows of both inputs, or else goes on to the unmatched rows. */
+/* Starts the next search that can find a pair, or else goes on to the unmatched rows. */
 static void
 start_next_search(NodeState *state)
 {
@@ -189,7 +234,8 @@ start_next_search(NodeState *state)
 	{
 		LshSearchState *search = list_nth(state->searches, state->position);
 
-		if (lsh_search_has_rows(search, LSH_OUTER) && lsh_search_has_rows(search, LSH_INNER))
+		read_inputs(state, search->end);
+		if (lsh_search_has_pairs(search))
 		{
 			lsh_join_start(search->join);
 			state->phase = PHASE_PAIRS;
@@ -212,9 +258,15 @@ static bool
 take_pair(NodeState *state, LshSearchState *search, const LshPair *pair)
 {
 	LshPairTest *test = &search->test;
+	int64 rows[LSH_INPUTS] = {lsh_pair_payload(test, pair, LSH_OUTER)->number,
+							  lsh_pair_payload(test, pair, LSH_INNER)->number};
 
-	if (lsh_one_match_is_enough(state->join.type) &&
-		has_match(&state->inputs[LSH_OUTER], lsh_pair_payload(test, pair, LSH_OUTER)->number))
+	if (!lsh_one_match_is_enough(state->join.type))
+	{
+		if (Max(rows[LSH_OUTER], rows[LSH_INNER]) < search->start)
+			return false;
+	}
+	else if (has_match(&state->inputs[LSH_OUTER], rows[LSH_OUTER]))
 	{
 		if (test->outer_side == LSH_LEFT)
 			lsh_join_skip(search->join);
@@ -225,10 +277,9 @@ take_pair(NodeState *state, LshSearchState *search, const LshPair *pair)
 	for (int input = 0; input < LSH_INPUTS; input++)
 	{
 		LshPagedArray *matched = state->inputs[input].matched;
-		int64 row = lsh_pair_payload(test, pair, input)->number;
 
 		if (matched != NULL)
-			*(uint8 *) lsh_paged_write(matched, row / 8) |= 1 << (row % 8);
+			*(uint8 *) lsh_paged_write(matched, rows[input] / 8) |= 1 << (rows[input] % 8);
 	}
 	return state->join.type != JOIN_ANTI;
 }
@@ -242,6 +293,7 @@ next_pair(NodeState *state)
 	if (lsh_join_next(search->join, &pair))
 		return take_pair(state, search, &pair);
 	end_search(state, search);
+	state->position++;
 	start_next_search(state);
 	return false;
 }
@@ -279,10 +331,7 @@ step(NodeState *state)
 		return next_unmatched(state);
 	state->phase = PHASE_DONE;
 	if (ExecQual(state->gate, state->tuple->context))
-	{
-		read_inputs(state);
 		start_next_search(state);
-	}
 	return false;
 }
 
@@ -323,7 +372,7 @@ forget_scan(NodeState *state)
 			tuplestore_end(source->rows);
 		*source = (Input){.plan = source->plan};
 	}
-	state->phase = PHASE_READ;
+	state->phase = PHASE_START;
 	state->position = 0;
 }
 

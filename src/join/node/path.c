@@ -1,6 +1,8 @@
 /* The planner's hooks: they offer a path for each join that the node can do. */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "foreign/fdwapi.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
@@ -16,6 +18,8 @@
 #include "join/node/notice.h"
 #include "join/node/path.h"
 
+#define MOST_PREVIEWS 4
+
 bool lsh_enable_join = true;
 
 static set_join_pathlist_hook_type previous_join_hook;
@@ -27,6 +31,30 @@ static bool
 stands_alone(const Path *path)
 {
 	return path != NULL && path->param_info == NULL;
+}
+
+/* Whether the query may stop reading its joins after their first rows. */
+static bool
+wants_first_rows(const PlannerInfo *root)
+{
+	const Query *query = root->parse;
+
+	return (root->tuple_fraction >= 1 || lsh_has_limit(query)) && root->query_pathkeys == NIL &&
+		   !query->hasAggs && !query->hasWindowFuncs && query->groupingSets == NIL;
+}
+
+/* Previews stop growing well short of the larger input, so that they add little to a full run. */
+static int
+count_previews(const LshJoinRequest *request)
+{
+	double rows = Max(request->inputs[LSH_OUTER]->rows, request->inputs[LSH_INNER]->rows);
+	int count = 0;
+
+	if (request->type == JOIN_ANTI || !wants_first_rows(request->root))
+		return 0;
+	while (count < MOST_PREVIEWS && LSH_PREVIEW_ROWS * pow(LSH_PREVIEW_GROWTH, count + 1) <= rows)
+		count++;
+	return count;
 }
 
 /*
@@ -57,7 +85,9 @@ choose_input(const LshJoinRequest *request, const LshNodeJoin *join, int input, 
 		else
 			*node_cost += rel->rows * cost;
 	}
-	if (per_row > 0 && rel->partial_pathlist != NIL)
+
+	/* A preview must get the same rows in every run, and a Gather returns them in any order. */
+	if (per_row > 0 && rel->partial_pathlist != NIL && join->previews == 0)
 	{
 		Path *partial;
 		Path *gather;
@@ -104,6 +134,7 @@ make_path(const LshJoinRequest *request)
 		!stands_alone(request->inputs[LSH_INNER]->cheapest_total_path) ||
 		!lsh_sort_conditions(request, node) || !lsh_choose_columns(request, node))
 		return NULL;
+	node->join.previews = count_previews(request);
 	path->pathtype = T_CustomScan;
 	path->parent = joinrel;
 	path->pathtarget = joinrel->reltarget;

@@ -30,7 +30,7 @@ lsh_node_join_store(const LshNodeJoin *join, CustomScan *plan)
 	ListCell *cell;
 
 	plan->custom_exprs = list_make1(join->gate);
-	plan->custom_private = list_make1(list_make1_int(join->type));
+	plan->custom_private = list_make1(list_make2_int(join->type, join->previews));
 	foreach (cell, join->searches)
 	{
 		LshSearch *search = lfirst(cell);
@@ -50,6 +50,7 @@ LshNodeJoin
 lsh_node_join_load(const CustomScan *plan)
 {
 	LshNodeJoin join = {.type = (JoinType) linitial_int(linitial(plan->custom_private)),
+						.previews = lsecond_int(linitial(plan->custom_private)),
 						.gate = linitial(plan->custom_exprs)};
 
 	for (int i = 1; i < list_length(plan->custom_exprs); i++)

@@ -32,11 +32,16 @@ typedef struct LshSearch
 	bool parallel_safe; /* a worker may test the conditions on a pair */
 } LshSearch;
 
+/* The first preview takes this many rows of each input, and each later one this many times more. */
+#define LSH_PREVIEW_ROWS 256
+#define LSH_PREVIEW_GROWTH 8
+
 typedef struct LshNodeJoin
 {
 	JoinType type; /* inner, left, full, semi or anti */
 	List *searches;
 	List *gate; /* conditions on no column: unless they hold, the result is empty */
+	int previews;
 } LshNodeJoin;
 
 /* Stores a join in the plan's custom_exprs and custom_private, and reads it back. */

@@ -105,6 +105,8 @@ lsh_node_explain(CustomScanState *node, const LshNodeJoin *join, const LshNodeRe
 
 	ExplainPropertyText("Join Type", join_type_name(join->type), explain);
 	explain_condition("One-Time Filter", join->gate, context, explain);
+	if (join->previews > 0)
+		ExplainPropertyInteger("Previews", NULL, join->previews, explain);
 	if (has_several)
 		explain_searches(join->searches, context, explain);
 	else

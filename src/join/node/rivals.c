@@ -150,13 +150,20 @@ compares_every_pair(const LshJoinRequest *request, const Path *path)
 /*
  * Under a LIMIT or EXISTS, the planner charges a path for the share of its rows that is wanted. But
  * the number of similar pairs is a guess, and is often zero, and then the path runs to its end. So
- * its whole cost is counted as due before its first row.
+ * its whole cost is counted as due before its first row. A left join is no such bet, unless its
+ * result is filtered: it returns a row for each outer row.
  */
 void
 lsh_forbid_bets(const LshJoinRequest *request, Cost limit)
 {
+	bool returns_every_row = request->type == JOIN_LEFT;
 	ListCell *cell;
 
+	foreach (cell, request->extra->restrictlist)
+		if (RINFO_IS_PUSHED_DOWN(lfirst_node(RestrictInfo, cell), request->joinrel->relids))
+			returns_every_row = false;
+	if (returns_every_row)
+		return;
 	foreach (cell, list_concat_copy(request->joinrel->pathlist, request->joinrel->partial_pathlist))
 	{
 		Path *path = lfirst(cell);

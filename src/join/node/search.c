@@ -206,7 +206,8 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 	uint64 group;
 	bool is_left;
 
-	if (state->has_null_argument || !ExecQual(state->filters[input], context) ||
+	if (payload->number >= state->end || state->has_null_argument ||
+		!ExecQual(state->filters[input], context) ||
 		!hash_keys(state->keys[input], context, &group))
 		return;
 	if (value == NULL)
@@ -224,7 +225,14 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 		return;
 	is_left = (input == LSH_OUTER) == (state->test.outer_side == LSH_LEFT);
 	lsh_join_add(state->join, is_left ? LSH_LEFT : LSH_RIGHT, value, group, payload, payload_bytes);
-	state->has_rows[input] = true;
+	state->reached[input] = payload->number + 1;
+}
+
+bool
+lsh_search_has_pairs(const LshSearchState *state)
+{
+	return Min(state->reached[LSH_OUTER], state->reached[LSH_INNER]) > 0 &&
+		   Max(state->reached[LSH_OUTER], state->reached[LSH_INNER]) > state->start;
 }
 
 void
@@ -234,6 +242,6 @@ lsh_search_reset(LshSearchState *state)
 		lsh_join_end(state->join);
 	state->join = NULL;
 	state->has_null_argument = false;
-	memset(state->has_rows, 0, sizeof(state->has_rows));
+	memset(state->reached, 0, sizeof(state->reached));
 	MemoryContextReset(state->context);
 }

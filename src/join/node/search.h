@@ -9,6 +9,10 @@ typedef struct LshSearchState
 	LshPairTest test;
 	LshJoin *join; /* NULL until a row is added, and after the search's last pair */
 
+	/* It gets the rows numbered below `end`. Pairs of two rows below `start` were previewed. */
+	int64 start;
+	int64 end;
+
 	/* Private. */
 	ExprState *threshold; /* these three may be NULL, as in LshClause */
 	ExprState *measure;
@@ -20,7 +24,7 @@ typedef struct LshSearchState
 	LshJoinOptions options; /* those that are the same in every scan */
 	MemoryContext context;  /* holds the join */
 	bool has_null_argument;
-	bool has_rows[LSH_INPUTS];
+	int64 reached[LSH_INPUTS]; /* one more than the number of the last row added */
 } LshSearchState;
 
 /* `options` gives the goal, the memory and the totals. */
@@ -31,12 +35,8 @@ extern LshSearchState *lsh_search_begin(const LshSearch *search, PlanState *node
 extern void lsh_search_add(LshSearchState *state, int input, const LshPayload *payload,
 						   uint32 payload_bytes);
 
-/* Whether rows of this input were added. */
-static inline bool
-lsh_search_has_rows(const LshSearchState *state, int input)
-{
-	return state->has_rows[input];
-}
+/* Whether the rows that were added make any pair that no preview has had. */
+extern bool lsh_search_has_pairs(const LshSearchState *state);
 
 /* Frees the join, and readies the search for another scan. */
 extern void lsh_search_reset(LshSearchState *state);
