@@ -125,7 +125,14 @@ FROM unnest(ARRAY[
 	'a.tenant = b.tenant AND a.id < b.id AND (a.s % b.s OR a.m % b.m OR a.id % 50 = b.id % 50)',
 	'(a.s % b.s OR a.v <=> b.v < 0.01) AND a.id % 3 = 0 OR lsh_similar(a.m, b.m, 0.9)',
 	'a.s % b.s OR a.id = 5 OR (SELECT false)',
-	'lsh_similar(a.s, b.s, (SELECT NULL::float8)) OR a.m % b.m']) condition;
+	'lsh_similar(a.s, b.s, (SELECT NULL::float8)) OR a.m % b.m',
+	-- Spellings that hide a similarity.
+	'(a.s % b.s) IS TRUE',
+	'coalesce(a.s % b.s, false)',
+	'coalesce(lsh_similarity(a.s, b.s), 0) > 0.5',
+	'0.1 > least(a.s <-> b.s, a.m <-> b.m, 1)',
+	'least(lsh_similarity(a.s, b.s), lsh_similarity(a.v, b.v)) >= 0.9']) condition;
+SELECT compare('SELECT a.id, b.id FROM a JOIN b ON coalesce(a.s <-> b.s, 0) < 0.5');
 
 EXPLAIN (COSTS OFF) SELECT x.id FROM many x JOIN many y
 	ON x.s <-> y.s < 0.1 AND x.tenant > 0 OR x.s % y.s AND x.id < y.id OR x.id = y.id + 5;

@@ -256,6 +256,58 @@ find_searches(const LshJoinRequest *request, List *conditions, bool is_arm)
 	return NIL;
 }
 
+/* The arguments of GREATEST, LEAST or COALESCE, whose result is always one of them. Or else NIL. */
+static List *
+choices_of(const Node *node)
+{
+	if (IsA(node, MinMaxExpr))
+		return ((const MinMaxExpr *) node)->args;
+	return IsA(node, CoalesceExpr) ? ((const CoalesceExpr *) node)->args : NIL;
+}
+
+/* For a condition such as greatest(x, y) > t, gives x > t and y > t, one of which must then hold.
+ */
+static List *
+alternatives_of(Node *condition)
+{
+	List *alternatives = NIL;
+
+	if (!is_opclause(condition))
+		return choices_of(condition);
+	for (int i = 0; alternatives == NIL && i < list_length(((OpExpr *) condition)->args); i++)
+	{
+		ListCell *cell;
+
+		foreach (cell, choices_of(list_nth(((OpExpr *) condition)->args, i)))
+		{
+			OpExpr *copy = copyObjectImpl(condition);
+
+			lfirst(list_nth_cell(copy->args, i)) = lfirst(cell);
+			alternatives = lappend(alternatives, copy);
+		}
+	}
+	return alternatives;
+}
+
+/* Gives conditions that together pass the same pairs as this one, but may show a similarity. */
+static List *
+spell_out(const LshJoinRequest *request, Node *condition)
+{
+	List *alternatives = alternatives_of(condition);
+	Node *implied;
+
+	if (IsA(condition, BooleanTest) && ((BooleanTest *) condition)->booltesttype == IS_TRUE)
+		return make_ands_implicit(((BooleanTest *) condition)->arg);
+
+	/* This drops a constant TRUE, which the planner leaves in place of a condition it has moved. */
+	if (alternatives == NIL || !holds_similarity(request, (Node *) make_orclause(alternatives)))
+		return make_ands_implicit((Expr *) condition);
+	implied = eval_const_expressions(request->root, (Node *) make_orclause(alternatives));
+	return holds_similarity(request, implied) && !contain_volatile_functions(condition)
+			   ? list_make2(implied, condition)
+			   : list_make1(condition);
+}
+
 bool
 lsh_sort_conditions(const LshJoinRequest *request, LshJoinPath *path)
 {
@@ -272,9 +324,8 @@ lsh_sort_conditions(const LshJoinRequest *request, LshJoinPath *path)
 		else if (IS_OUTER_JOIN(request->type) &&
 				 RINFO_IS_PUSHED_DOWN(condition, request->joinrel->relids))
 			path->filter = lappend(path->filter, condition->clause);
-		else /* This drops a constant TRUE, which the planner leaves for a condition it has moved.
-			  */
-			conditions = list_concat(conditions, make_ands_implicit(condition->clause));
+		else
+			conditions = list_concat(conditions, spell_out(request, (Node *) condition->clause));
 	}
 	path->join.searches = find_searches(request, conditions, false);
 	return path->join.searches != NIL;
