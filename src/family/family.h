@@ -88,6 +88,7 @@ extern const LshKind lsh_kind_minhash;
 extern const LshKind lsh_kind_weighted;
 extern const LshKind lsh_kind_simhash;
 extern const LshKind lsh_kind_kernel;
+extern const LshKind lsh_kind_bits;
 
 static inline const LshFamily *
 lsh_scheme_family(const LshScheme *scheme)

@@ -38,6 +38,7 @@ static const LshKind *const kinds[LSH_KIND_END] = {
 	[LSH_KIND_SET] = &lsh_kind_set,         [LSH_KIND_VECTOR] = &lsh_kind_vector,
 	[LSH_KIND_MINHASH] = &lsh_kind_minhash, [LSH_KIND_WEIGHTED] = &lsh_kind_weighted,
 	[LSH_KIND_SIMHASH] = &lsh_kind_simhash, [LSH_KIND_KERNEL] = &lsh_kind_kernel,
+	[LSH_KIND_BITS] = &lsh_kind_bits,
 };
 
 const LshKind *

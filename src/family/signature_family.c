@@ -96,8 +96,7 @@ lsh_signature_key_share(const LshScheme *scheme, double share)
 int
 lsh_signature_distance_cap(const LshScheme *scheme, double share)
 {
-	/* The margin keeps a count that rounding left just under a whole number. */
-	double differing = (1 - Min(share, 1)) * scheme->shape.hashes + 1e-6;
+	double differing = (1 - Min(share, 1)) * scheme->shape.hashes + LSH_COUNT_MARGIN;
 
 	return (int) Min(differing, scheme->hashes);
 }

@@ -10,6 +10,9 @@
 
 #include "family/family.h"
 
+/* A count of hashes that is worked out from a share is within this of the true whole number. */
+#define LSH_COUNT_MARGIN 1e-6
+
 /*
  * LshFamily.settle. By default the code is the lowest 4 bits, or fewer, of the first hashes, in at
  * most 256 bytes. A family sets `dependent`, and any default of its own, before the call.

@@ -119,7 +119,7 @@ lsh_verifier_create(const LshShape *shape, const LshVerifyOptions *options, int 
 								 &verifier->shape,
 								 lsh_panels_create()};
 	verifier->max_hashes = max_hashes;
-	verifier->floor = NAN;
+	verifier->floor = kind->match_chance == NULL ? options->threshold : NAN;
 
 	/* Pr[S >= t] is tiny for t near 1 whatever the hashes say, yet equal values must match. */
 	for (int hashes = 0; hashes < max_hashes;)
@@ -229,6 +229,13 @@ lsh_verifier_estimate(LshVerifier *verifier, int matches, int hashes)
 	return infer(verifier, matches, hashes)->estimate;
 }
 
+/* Bit strings have an exact similarity, and their first bits are no fair sample of the rest. */
+static bool
+is_exact(const LshVerifier *verifier)
+{
+	return lsh_kind(verifier->shape.kind)->match_chance == NULL;
+}
+
 /* Whether the pair is kept, and how far the comparison went: nowhere if a value is empty. */
 static bool
 compare(LshVerifier *verifier, const LshSignature *a, const LshSignature *b, int *matches,
@@ -246,6 +253,12 @@ compare(LshVerifier *verifier, const LshSignature *a, const LshSignature *b, int
 	shape.dimensions = a->shape.dimensions;
 	lsh_check_shapes(&shape, &a->shape);
 	Assert(verifier->max_hashes <= shape.hashes);
+	if (is_exact(verifier))
+	{
+		*hashes = shape.hashes;
+		*matches = lsh_signature_matches(a, b, 0, *hashes);
+		return (double) *matches / *hashes >= verifier->options.threshold;
+	}
 
 	while (verdict == LSH_VERDICT_UNDECIDED && *hashes < verifier->max_hashes)
 	{
@@ -266,8 +279,12 @@ lsh_verifier_run(LshVerifier *verifier, const LshSignature *a, const LshSignatur
 	int hashes;
 	bool keep = compare(verifier, a, b, &matches, &hashes);
 
-	if (hashes == 0)
-		return (LshVerification){.keep = keep, .concentrated = true, .probability = keep ? 1 : 0};
+	if (hashes == 0 || is_exact(verifier))
+		return (LshVerification){.keep = keep,
+								 .concentrated = true,
+								 .hashes_used = hashes,
+								 .estimate = (double) matches / Max(hashes, 1),
+								 .probability = keep ? 1 : 0};
 	inference = infer(verifier, matches, hashes);
 	return (LshVerification){.keep = keep,
 							 .concentrated = inference->concentrated,
@@ -285,7 +302,9 @@ lsh_verifier_keeps(LshVerifier *verifier, const LshSignature *a, const LshSignat
 	bool keep = compare(verifier, a, b, &matches, &hashes);
 
 	if (keep && estimate != NULL)
-		*estimate = hashes == 0 ? 0 : lsh_verifier_estimate(verifier, matches, hashes);
+		*estimate = hashes == 0 || is_exact(verifier)
+						? (double) matches / Max(hashes, 1)
+						: lsh_verifier_estimate(verifier, matches, hashes);
 	return keep;
 }
 

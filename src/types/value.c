@@ -10,7 +10,7 @@
 #include "types/value.h"
 
 static const char *const measure_names[LSH_MEASURE_COUNT] = {"default", "jaccard", "cosine",
-															 "containment"};
+															 "containment", "hamming"};
 
 /* As lsh_type_kind(), going by the type's name, or -1. */
 static int

@@ -15,6 +15,7 @@ typedef enum LshKindId
 	LSH_KIND_WEIGHTED = 4,
 	LSH_KIND_SIMHASH = 5,
 	LSH_KIND_KERNEL = 6,
+	LSH_KIND_BITS = 7,
 	LSH_KIND_END
 } LshKindId;
 
@@ -24,6 +25,7 @@ typedef enum LshMeasure
 	LSH_MEASURE_JACCARD,
 	LSH_MEASURE_COSINE,
 	LSH_MEASURE_CONTAINMENT, /* the share of the first value that is in the second */
+	LSH_MEASURE_HAMMING,     /* the share of bits that agree */
 	LSH_MEASURE_COUNT
 } LshMeasure;
 
@@ -81,7 +83,7 @@ typedef struct LshKind
 
 	/*
 	 * Signatures only: the chance that a hash agrees in two values at this default similarity.
-	 * It rises with the similarity.
+	 * It rises with the similarity. NULL if the signatures' similarity is exact, not an estimate.
 	 */
 	double (*match_chance)(const LshShape *shape, double similarity);
 } LshKind;

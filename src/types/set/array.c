@@ -1,16 +1,19 @@
-/* Sets of the elements of an array, or of the lexemes of a tsvector. */
+/* Sets of the elements of an array, the lexemes of a tsvector, or the ones in a bit string. */
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 #include "tsearch/ts_type.h"
 #include "utils/arrayaccess.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/uuid.h"
+#include "utils/varbit.h"
 
 #include "sketch/simd/text_routines.h"
+#include "sketch/stride.h"
 #include "sketch/text/token.h"
 #include "types/set.h"
 #include "util/encoding.h"
@@ -215,4 +218,26 @@ lsh_lexemes(PG_FUNCTION_ARGS)
 	for (int i = 0; i < vector->size; i++)
 		tokens.items[i] = lsh_string_token(STRPTR(vector) + entries[i].pos, entries[i].len);
 	PG_RETURN_POINTER(lsh_set_consume(tokens, lsh_tokenizer(LSH_TOKENS_LEXEMES, 1)));
+}
+
+/* The first bit of a string is the highest of its first byte, and the padding at its end is zero.
+ */
+PG_FUNCTION_INFO_V1(lsh_varbit_to_set);
+Datum
+lsh_varbit_to_set(PG_FUNCTION_ARGS)
+{
+	VarBit *string = PG_GETARG_VARBIT_P(0);
+	Size ones = pg_popcount((const char *) VARBITS(string), (int) VARBITBYTES(string));
+	LshTokens tokens = {0};
+
+	lsh_check_token_count(ones);
+	tokens.items = palloc(ones * sizeof(uint64));
+	for (Size i = 0; i < VARBITBYTES(string); i++)
+	{
+		for (uint32 byte = VARBITS(string)[i]; byte != 0; byte &= byte - 1)
+			tokens.items[tokens.count++] =
+				integer_token((int64) (i + 1) * BITS_PER_BYTE - 1 - pg_rightmost_one_pos32(byte));
+		lsh_poll_at(i);
+	}
+	PG_RETURN_POINTER(lsh_set_consume(tokens, lsh_tokenizer(LSH_TOKENS_INTEGERS, 1)));
 }

@@ -51,6 +51,9 @@ lsh_shape_fault(const LshShape *shape)
 		return "Only SimHash states its input.";
 	if (minwise && shape->parameter != 0)
 		return "MinHash has no width or model.";
+	if (shape->kind == LSH_KIND_BITS &&
+		(shape->bits != 1 || shape->seed != 0 || shape->dimensions != 0 || shape->parameter != 0))
+		return "A bit string has hashes of 1 bit, and no seed, dimensions, width or model.";
 	if (!minwise && shape->bits != 1)
 		return "A kernel hash has 1 bit.";
 	return NULL;
@@ -70,6 +73,8 @@ lsh_signature_fault(const LshSignature *signature)
 		return "Only SimHash and weighted MinHash of a non-empty value have a norm.";
 	if (signature->size > (shape->dimensions != 0 ? shape->dimensions : PG_INT32_MAX))
 		return "The size is more than the input can have.";
+	if (shape->kind == LSH_KIND_BITS && signature->size != shape->hashes)
+		return "The size of a bit string must be its number of hashes.";
 	if (odd_bits > 0 && signature->hashes[bytes - 1] >> odd_bits != 0)
 		return "The bits after the last hash must be zero.";
 	for (Size i = 0; signature->size == 0 && i < bytes; i++)

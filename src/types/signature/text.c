@@ -19,6 +19,7 @@ static const char *const kind_names[LSH_KIND_END] = {
 	[LSH_KIND_SET] = "set",         [LSH_KIND_VECTOR] = "vector",
 	[LSH_KIND_MINHASH] = "minhash", [LSH_KIND_WEIGHTED] = "weighted",
 	[LSH_KIND_SIMHASH] = "simhash", [LSH_KIND_KERNEL] = "kernel",
+	[LSH_KIND_BITS] = "bits",
 };
 
 static void

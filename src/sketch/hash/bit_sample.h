@@ -1,0 +1,19 @@
+/* Bit sampling (Indyk and Motwani, 1998): a hash of a bit string is its bit at a random place. */
+#ifndef LSH_SKETCH_HASH_BIT_SAMPLE_H
+#define LSH_SKETCH_HASH_BIT_SAMPLE_H
+
+#include <stdint.h>
+
+/*
+ * Writes `count` bits, each as 0 or 1, of a packed string of `length` bits. Both numbers are at
+ * most LSH_MAX_HASHES, and 1 <= group <= length. Indexes store the result: see
+ * docs/formats/signature.md.
+ *
+ * The places come in rounds. A round has as many whole groups as the string can fill, and repeats
+ * no place. So each group is a uniform sample without replacement, and groups are disjoint or else
+ * independent. A smaller `count` gives the start of the same sequence.
+ */
+extern void lsh_sample_bits(const uint8_t *string, int length, int group, uint64_t seed, int count,
+							uint32_t *bits);
+
+#endif
