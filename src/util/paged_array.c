@@ -1,13 +1,12 @@
 /* An array that spills. Page p can only be in frame p modulo the number of frames. */
 #include "postgres.h"
 
-#include "commands/tablespace.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
-#include "storage/fd.h"
 #include "utils/wait_event.h"
 
 #include "util/paged_array.h"
+#include "util/temp_file.h"
 
 /* Small, since a miss usually wants one item. */
 #define PAGE_BYTES 1024
@@ -46,10 +45,7 @@ lsh_paged_create(int64 count, Size width, Size memory)
 	for (int64 i = 0; i < frame_count; i++)
 		array->frames[i].page = i;
 	if (frame_count < pages)
-	{
-		PrepareTempTablespaces();
-		array->file = OpenTemporaryFile(false);
-	}
+		array->file = lsh_temp_file_create();
 	return array;
 }
 
@@ -59,11 +55,8 @@ replace_page(const LshPagedArray *array, Frame *frame, int64 page)
 	char *items = (char *) frame->items;
 
 	CHECK_FOR_INTERRUPTS();
-	if (frame->dirty && FileWrite(array->file, items, PAGE_BYTES, frame->page * PAGE_BYTES,
-								  WAIT_EVENT_BUFFILE_WRITE) != PAGE_BYTES)
-		ereport(ERROR,
-				(errcode_for_file_access(), errmsg("could not write to temporary file \"%s\": %m",
-												   FilePathName(array->file))));
+	if (frame->dirty)
+		lsh_temp_file_write(array->file, frame->page * PAGE_BYTES, items, PAGE_BYTES);
 
 	/* A page that was never written is a hole in the file, or lies past its end. */
 	memset(items, 0, PAGE_BYTES);
@@ -103,6 +96,6 @@ void
 lsh_paged_free(LshPagedArray *array)
 {
 	if (array->file >= 0)
-		FileClose(array->file);
+		lsh_temp_file_delete(array->file);
 	pfree(array);
 }

@@ -3,6 +3,7 @@
 
 #include <limits.h>
 
+#include "access/parallel.h"
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
@@ -29,7 +30,8 @@ lsh_progress_report(LshProgress *progress, const char *work, int64 done, int64 t
 {
 	TimestampTz now = GetCurrentTimestamp();
 
-	if (!TimestampDifferenceExceeds(progress->last, now, lsh_progress_interval))
+	if (IsParallelWorker() ||
+		!TimestampDifferenceExceeds(progress->last, now, lsh_progress_interval))
 		return;
 	progress->last = now;
 	ereport(NOTICE, (total > 0 ? errmsg("similarity join: %lld of %lld %s", (long long) done,
