@@ -5,6 +5,7 @@
 #include "utils/guc.h"
 
 #include "index/options.h"
+#include "join/cached/cached.h"
 #include "join/node/node.h"
 #include "planner/selectivity.h"
 #include "settings.h"
@@ -22,5 +23,6 @@ _PG_init(void)
 	lsh_progress_init();
 	lsh_selectivity_init();
 	lsh_node_init();
+	lsh_cached_init(); /* last, so that its hook sees the paths that the others add */
 	MarkGUCPrefixReserved("lsh");
 }
