@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "executor/executor.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
@@ -13,10 +14,11 @@
 #include "settings.h"
 #include "sketch/hash/minhash.h"
 #include "sketch/hash/mix.h"
+#include "types/source_value.h"
 #include "util/source_query.h"
 
 #define MAX_SAMPLE 4096
-#define PROBES 128
+#define QUERIES 128
 #define BINS 256
 
 /* The non-empty values whose random number has `halvings` leading zeros. */
@@ -89,9 +91,12 @@ offer_row(TupleTableSlot *row, void *argument)
 	if (sample->rows == 1 &&
 		(column < 0 || !lsh_is_value_type(TupleDescAttr(row->tts_tupleDescriptor, column)->atttypid,
 										  sample->function)))
-		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
-						errmsg("source does not return a set, vector or signature as its value"),
-						errhint("Return (id, value), as in SELECT id, shingles(body) FROM docs.")));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_DATATYPE_MISMATCH),
+			 errmsg(
+				 "source does not return a text, an array, a set, a vector or a signature as its value"),
+			 errhint("Return (id, value), as in SELECT id, body FROM docs.")));
 	if (!row->tts_isnull[column])
 	{
 		value = lsh_value_from_datum(row->tts_values[column]);
@@ -110,7 +115,7 @@ offer_row(TupleTableSlot *row, void *argument)
 	sample->draws[sample->count++] = draw;
 	sample->bytes += VARSIZE(value);
 	while (sample->count > MAX_SAMPLE ||
-		   (sample->count > PROBES && sample->bytes > maintenance_work_mem * (Size) 1024))
+		   (sample->count > QUERIES && sample->bytes > maintenance_work_mem * (Size) 1024))
 		halve(sample);
 }
 
@@ -119,13 +124,13 @@ find_neighbours(const Sample *sample, const LshRowLayout *layout, double thresho
 				Neighbours *found)
 {
 	LshMeasure measure = (LshMeasure) layout->scheme.measure;
-	int probes = Min(sample->count, PROBES);
+	int queries = Min(sample->count, QUERIES);
 	double keyed_rows = sample->tier_rows[LSH_TIER_SHORT] + sample->tier_rows[LSH_TIER_LONG];
-	double weight = keyed_rows / probes / Max(sample->count - 1, 1);
+	double weight = keyed_rows / queries / Max(sample->count - 1, 1);
 
-	for (int i = 0; i < probes; i++)
+	for (int i = 0; i < queries; i++)
 	{
-		const LshValue *probe = sample->values[i * sample->count / probes];
+		const LshValue *query = sample->values[i * sample->count / queries];
 
 		for (int other = 0; other < sample->count; other++)
 		{
@@ -134,10 +139,10 @@ find_neighbours(const Sample *sample, const LshRowLayout *layout, double thresho
 			double similarity;
 
 			CHECK_FOR_INTERRUPTS();
-			if (row == probe || lsh_native_threshold(&layout->scheme, measure, threshold, size,
-													 lsh_value_size(probe)) > 1)
+			if (row == query || lsh_native_threshold(&layout->scheme, measure, threshold, size,
+													 lsh_value_size(query)) > 1)
 				continue;
-			similarity = lsh_value_similarity(row, probe, measure, LSH_NO_FLOOR);
+			similarity = lsh_value_similarity(row, query, measure, LSH_NO_FLOOR);
 			found->by_similarity[(int) rint(Max(similarity, 0) * BINS)] += weight;
 			found->rows += weight;
 			found->head_bytes +=
@@ -255,6 +260,8 @@ lsh_tune(PG_FUNCTION_ARGS)
 	InitMaterializedSRF(fcinfo, 0);
 	sample->context = CurrentMemoryContext;
 	sample->function = fcinfo->flinfo->fn_oid;
+	lsh_query_convert_value(&source, ExecCleanTargetListLength(source.tree->targetList) > 1 ? 1 : 0,
+							sample->function);
 	lsh_query_run(&source, offer_row, sample);
 	if (sample->count == 0)
 		ereport(ERROR,
