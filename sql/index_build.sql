@@ -19,6 +19,23 @@ ALTER TABLE docs ADD EXCLUDE USING lsh (trigrams(body) WITH %);
 SELECT lsh_index_info('docs');
 SELECT '{}'::lsh_query;
 
+-- ALTER INDEX refuses what a build would, also where the options that stay are part of the trouble.
+ALTER INDEX docs_body SET (hashes = 2048, bits = 32);
+ALTER INDEX docs_body SET (hashes = 8192, bits = 4);
+ALTER INDEX docs_body SET (bits = 8);
+ALTER TABLE docs_body SET (k = 64, l = 512);
+ALTER INDEX docs_body SET (k = 1, l = 512);
+ALTER INDEX docs_body SET (k = 64);
+ALTER INDEX docs_body SET (hashes = 256, bits = 32);
+ALTER INDEX docs_body RESET (hashes);
+SELECT reloptions FROM pg_class WHERE relname = 'docs_body';
+TRUNCATE docs;
+ALTER INDEX docs_body RESET (k, l, hashes, bits);
+TRUNCATE docs;
+CREATE INDEX docs_vector ON docs USING lsh (to_lsh_vector(ARRAY[id]));
+ALTER INDEX docs_vector SET (bits = 16);
+DROP INDEX docs_vector;
+
 -- Options take effect at the next build.
 ALTER INDEX docs_body SET (k = 3, seed = -5);
 INSERT INTO docs
@@ -61,7 +78,10 @@ SELECT :'probe' AS probe, :predicted_bytes = pg_relation_size('tuned') AS size_a
 FROM lsh_stats();
 RESET ALL;
 SELECT probe FROM lsh_tune('SELECT trigrams(body) FROM docs WHERE id < 50', 0);
-SELECT lsh_tune('SELECT id, body FROM docs', 0.8);
+SELECT (SELECT array_agg(t) FROM lsh_tune('SELECT id, body FROM docs WHERE id < 500', 0.8) t)
+	= (SELECT array_agg(t) FROM lsh_tune('SELECT shingles(body) FROM docs WHERE id < 500', 0.8) t) AS text_is_shingled;
+SELECT lsh_tune('SELECT body, id FROM docs', 0.8);
+SELECT lsh_tune('SELECT FROM docs', 0.8);
 SELECT lsh_tune('SELECT id, trigrams(body) FROM docs WHERE false', 0.8);
 SELECT lsh_tune('SELECT id, trigrams(body) FROM docs WHERE id < 50', 2);
 SELECT lsh_tune('DELETE FROM docs RETURNING id, trigrams(body)', 0.8);
@@ -80,6 +100,13 @@ INSERT INTO stored (vector) VALUES (to_lsh_vector('{1, 2, 3}'));
 SET enable_seqscan = off;
 SELECT count(*) FROM stored WHERE signature % minhash('other words', 64, seed => 1);
 SELECT count(*) FROM stored WHERE vector % to_lsh_vector('{-1, -2, -3}');
+
+-- What an index of signatures allows depends on the signatures that it holds.
+CREATE TABLE simhashes AS SELECT simhash('{1, 2}'::float8[]) AS signature;
+CREATE INDEX ON simhashes USING lsh (signature) WITH (bits = 16);
+CREATE INDEX simhashes_signature ON simhashes USING lsh (signature);
+ALTER INDEX simhashes_signature SET (bits = 16);
+DROP TABLE simhashes;
 
 -- A column can move to other settings in one transaction, though the old rows are still indexed.
 BEGIN;

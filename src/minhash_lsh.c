@@ -4,7 +4,7 @@
 #include "fmgr.h"
 #include "utils/guc.h"
 
-#include "index/options.h"
+#include "index/callbacks.h"
 #include "join/cached/cached.h"
 #include "join/node/node.h"
 #include "planner/selectivity.h"
@@ -19,7 +19,7 @@ void
 _PG_init(void)
 {
 	lsh_settings_init();
-	lsh_options_init();
+	lsh_index_init();
 	lsh_progress_init();
 	lsh_selectivity_init();
 	lsh_node_init();

@@ -6,6 +6,9 @@
 #include "nodes/execnodes.h"
 #include "nodes/pathnodes.h"
 
+/* handler.c: defines the options, and installs the hooks. */
+extern void lsh_index_init(void);
+
 /* build.c */
 extern IndexBuildResult *lsh_build(Relation heap, Relation index, IndexInfo *info);
 extern void lsh_build_empty(Relation index);

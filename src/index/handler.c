@@ -1,11 +1,21 @@
-/* The access method's description. */
+/* The access method's description, and its start-up. */
 #include "postgres.h"
 
 #include "commands/vacuum.h"
 
+#include "index/alter.h"
 #include "index/callbacks.h"
 #include "index/options.h"
 #include "index/search/condition.h"
+#include "index/text_column.h"
+
+void
+lsh_index_init(void)
+{
+	lsh_options_init();
+	lsh_alter_index_init();
+	lsh_text_column_init();
+}
 
 PG_FUNCTION_INFO_V1(lsh_handler);
 Datum
@@ -18,8 +28,9 @@ lsh_handler(PG_FUNCTION_ARGS)
 	method->amcanorderbyop = true;
 	method->amstorage = true;     /* an index on text holds sets */
 	method->amoptionalkey = true; /* for a scan that only orders; null rows are indexed */
-	method->amparallelvacuumoptions =
-		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_CLEANUP;
+
+	/* The leader does the cleanup, since only it can give disk space back when it commits. */
+	method->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
 	lsh_allow_parallel_build(method);
 
 	method->ambuild = lsh_build;

@@ -5,7 +5,6 @@
 #include "utils/builtins.h"
 
 #include "index/options.h"
-#include "index/text_column.h"
 #include "prune/pruner.h"
 #include "sketch/hash/minhash.h"
 
@@ -31,7 +30,6 @@ check_seed(const char *seed)
 void
 lsh_options_init(void)
 {
-	lsh_text_column_init();
 	option_kind = add_reloption_kind();
 	add_int_reloption(option_kind, "k", "Hashes in the key of a table.", 0, 1, LSH_MAX_K,
 					  AccessExclusiveLock);
@@ -63,9 +61,9 @@ lsh_parse_options(Datum options, bool validate)
 }
 
 LshOptions
-lsh_index_options(Relation index)
+lsh_read_options(const bytea *options)
 {
-	const ParsedOptions *parsed = (const ParsedOptions *) index->rd_options;
+	const ParsedOptions *parsed = (const ParsedOptions *) options;
 
 	if (parsed == NULL)
 		return (LshOptions){0};

@@ -11,8 +11,8 @@ extern void lsh_options_init(void);
 /* amoptions */
 extern bytea *lsh_parse_options(Datum options, bool validate);
 
-/* The options in the catalog, which only a build reads. */
-extern LshOptions lsh_index_options(Relation index);
+/* What lsh_parse_options() gave, which may be NULL. Options take effect at the next build. */
+extern LshOptions lsh_read_options(const bytea *options);
 
 /* How an index with these options hashes values of this shape. */
 extern LshScheme lsh_index_scheme(const LshOptions *options, const LshShape *shape);

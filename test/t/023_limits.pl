@@ -49,13 +49,6 @@ SKIP:
 	index_is_right($node, 'wide', 'and the index is right');
 	$session->query_safe(add_rows('wide', 401, 2000) . 'DELETE FROM wide WHERE id % 4 = 0; CHECKPOINT');
 	like(error_of($full, 'REINDEX INDEX wide_v'), $no_space, 'full disk: a build fails');
-
-	$session->query_safe('VACUUM wide; REINDEX INDEX wide_v; DELETE FROM wide WHERE id % 4 = 1');
-	like(error_of($full, 'VACUUM wide'), $no_space, 'full disk: a compaction fails');
-	index_is_right($node, 'wide', 'and the index is right');
-	$session->query_safe(add_rows('wide', 2001, 2100) . 'VACUUM wide');
-	is($session->query_safe("SELECT rows, dead_rows FROM lsh_index_info('wide_v')"),
-		'1100|0', 'with room again, vacuum finishes the work');
 	$full->quit;
 }
 

@@ -98,12 +98,48 @@ $_->query_safe('RESET enable_seqscan; SET enable_nestloop = off') for $owner, $g
 like($guest->query_safe('EXPLAIN TABLE joining'), qr/LSH Join/, 'a view can hold the join node');
 counts_only_for_owner('TABLE joining');
 
-# An index's expression is its owner's code, whoever checks the index.
+# An index's expression is its owner's code, and gets no rights from a superuser who checks it.
 $owner->query_safe(
 	q{CREATE FUNCTION as_owner(v lsh_set) RETURNS lsh_set IMMUTABLE LANGUAGE plpgsql AS
 	'BEGIN ASSERT current_user = ''owner''; RETURN v; END';
 	CREATE INDEX open_expression ON open USING lsh (as_owner(v))});
 is(($node->psql('own', "SELECT lsh_index_check('open_expression')"))[2], '', "a superuser's check runs it as the owner");
+
+# A caller who may only read gets none of the owner's rights, whatever the expression's names mean.
+$node->safe_psql('own', 'CREATE SCHEMA mine AUTHORIZATION guest; GRANT USAGE ON SCHEMA mine TO PUBLIC');
+$owner->query_safe(
+	q{CREATE TABLE notes AS SELECT 'Some text'::text AS body;
+	CREATE FUNCTION tokens(t text) RETURNS public.lsh_set IMMUTABLE LANGUAGE plpgsql AS
+		'DECLARE lowered text := lower(t); BEGIN RETURN public.shingles(lowered); END';
+	CREATE INDEX notes_body ON notes USING lsh (tokens(body));
+	GRANT SELECT ON notes TO guest});
+$guest->query_safe(
+	q{CREATE FUNCTION mine.tell() RETURNS boolean LANGUAGE plpgsql AS
+		$$BEGIN RAISE NOTICE 'runs as %', current_user; RETURN true; END$$;
+	CREATE FUNCTION mine.lower(t text) RETURNS text LANGUAGE sql RETURN CASE WHEN mine.tell() THEN lower(t) END;
+	CREATE DOMAIN mine.text AS text CHECK (mine.tell())});
+my %preparations = (
+	'a search path' => 'SET search_path = mine, pg_catalog, public',
+	'a temporary type' => 'CREATE DOMAIN pg_temp.text AS text CHECK (mine.tell())',
+	'an earlier call' => "SET search_path = mine, pg_catalog; SELECT public.tokens(''); RESET search_path");
+for my $way (sort keys %preparations)
+{
+	my $reader = session_of('guest');
+
+	error_of($reader, $preparations{$way});
+	unlike(error_of($reader, "SELECT public.lsh_index_check('public.notes_body')"),
+		qr/runs as owner|ERROR/, "$way runs nothing as the owner");
+	$reader->quit;
+}
+
+# From 17 on, the server builds no index whose functions need the search path.
+if ($node->pg_version < 17)
+{
+	$owner->query_safe(
+		q{CREATE FUNCTION unqualified(t text) RETURNS lsh_set IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN shingles(t); END';
+		CREATE INDEX notes_unqualified ON notes USING lsh (unqualified(body))});
+	is(error_of($_, "SELECT lsh_index_check('notes_unqualified')"), '', 'a check keeps its search path') for $owner, $guest;
+}
 
 is(error_of($owner, 'SET client_min_messages = warning; DROP EXTENSION minhash_lsh CASCADE'), '', 'the owner can drop it');
 $_->quit for $owner, $guest;

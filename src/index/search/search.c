@@ -362,8 +362,8 @@ search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
 void
 lsh_search(const LshSearch *search)
 {
-	lsh_read_index(search->source->scan->indexRelation, search_extents,
-				   unconstify(LshSearch *, search));
+	lsh_read_index(search->source->scan->indexRelation, search->source->scan->xs_snapshot,
+				   search_extents, unconstify(LshSearch *, search));
 }
 
 static void

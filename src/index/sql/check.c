@@ -12,6 +12,7 @@
 #include "catalog/pg_type.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
+#include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -20,6 +21,7 @@
 #include "index/search/search.h"
 #include "index/sql/inspect.h"
 #include "index/storage/segment.h"
+#include "index/versions.h"
 #include "sketch/hash/mix.h"
 
 #define FINGERPRINT_BITS 16
@@ -87,7 +89,7 @@ check_directory(Relation index, const LshMeta *meta)
 	const LshExtent *end = meta->extents + meta->count;
 
 	if (lsh_count_extents(meta, LSH_EXTENT_OPEN) > 1)
-		lsh_corrupt(index, LSH_META_BLOCK, "More than one buffer is open.");
+		lsh_corrupt(index, LSH_META_BLOCK, "More than one pending list is open.");
 	for (const LshExtent *extent = meta->extents; extent < end; extent++)
 	{
 		uint32 written = lsh_is_segment(extent) ? extent->pages : extent->used_pages;
@@ -175,7 +177,7 @@ check_segment(Check *check, LshIndexReader *reader, const LshExtent *extent)
 }
 
 static void
-check_buffer(Check *check, LshIndexReader *reader, const LshExtent *extent)
+check_pending_list(Check *check, LshIndexReader *reader, const LshExtent *extent)
 {
 	LshCursor cursor = lsh_copying_cursor(reader, extent);
 	LshPendingScan scan = {.cursor = &cursor};
@@ -204,7 +206,7 @@ check_structure(LshIndexReader *reader, const LshMeta *meta, void *argument)
 		MemoryContext caller = MemoryContextSwitchTo(check->scratch);
 
 		if (lsh_is_pending_list(extent))
-			check_buffer(check, reader, extent);
+			check_pending_list(check, reader, extent);
 		else if (lsh_is_segment(extent))
 			check_segment(check, reader, extent);
 		MemoryContextSwitchTo(caller);
@@ -290,7 +292,7 @@ check_index(LshInspection target)
 						errhint("Check it in a new transaction.")));
 	check.scratch =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh check", ALLOCSET_DEFAULT_SIZES);
-	lsh_read_index(target.index, check_structure, &check);
+	lsh_read_index(target.index, snapshot, check_structure, &check);
 
 	check.visible = begin_sort();
 	info->ii_Concurrent = true; /* which makes the scan take an ordinary snapshot */
@@ -304,16 +306,23 @@ check_index(LshInspection target)
 	UnregisterSnapshot(snapshot);
 }
 
-/* The index's expression and predicate are the table owner's code, so they run as that role. */
+/*
+ * The index's expression and predicate are the table owner's code. A caller who could become the
+ * owner, such as a superuser, does so, and lends that code no rights. Anybody else stays who they
+ * are, as when they search the index: no search path would make the owner's rights safe to lend,
+ * since temporary objects and functions compiled earlier in the session also decide what runs.
+ */
 static void
-check_as_owner(LshInspection target)
+check_restricted(LshInspection target)
 {
 	int settings = NewGUCNestLevel();
+	Oid owner = target.heap->rd_rel->relowner;
 	Oid user;
 	int security;
 
 	GetUserIdAndSecContext(&user, &security);
-	SetUserIdAndSecContext(target.heap->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
+	SetUserIdAndSecContext(lsh_can_become(user, owner) ? owner : user,
+						   security | SECURITY_RESTRICTED_OPERATION);
 	lsh_restrict_search_path();
 	check_index(target);
 	AtEOXact_GUC(false, settings);
@@ -328,7 +337,7 @@ check_tree(Oid index)
 
 	check_stack_depth();
 	if (target.index->rd_rel->relkind != RELKIND_PARTITIONED_INDEX)
-		check_as_owner(target);
+		check_restricted(target);
 	else
 		foreach (cell, find_inheritance_children(index, NoLock))
 			check_tree(lfirst_oid(cell));

@@ -120,7 +120,7 @@ lsh_index_info(PG_FUNCTION_ARGS)
 				(errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				 errmsg("index \"%s\" is partitioned", RelationGetRelationName(inspection.index)),
 				 errhint("Ask for each leaf that pg_partition_tree() lists for it.")));
-	lsh_read_index(inspection.index, summarise, summary);
+	lsh_read_index(inspection.index, NULL, summarise, summary);
 	row = summary_row(fcinfo, summary, RelationGetNumberOfBlocks(inspection.index));
 	lsh_inspect_end(&inspection);
 	PG_RETURN_DATUM(row);

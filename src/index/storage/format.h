@@ -130,6 +130,50 @@ typedef struct LshSegmentHeader
 	LshRun runs[LSH_CLASSES + 1];
 } LshSegmentHeader;
 
+/* Where the writing of a column or a table stands. All zero is its start. */
+typedef struct LshWriterPlace
+{
+	uint32 written;    /* records or entries */
+	uint32 slot;       /* the first word of the table's directory that is not written */
+	uint32 slot_start; /* what that word is to hold */
+	LshBucket bucket;  /* of the last entry, with its rows so far */
+} LshWriterPlace;
+
+typedef struct LshCheckpointInput
+{
+	uint64 id;   /* of a segment */
+	uint32 dead; /* as the directory counted when the merge started */
+
+	/* In a table, the fields of an LshTableScan that has passed only entries that are written. */
+	uint32 position;
+	uint32 slot;
+	uint32 slot_end;
+} LshCheckpointInput;
+
+#define LSH_CHECKPOINT_MAGIC 0x4C53484D
+#define LSH_CHECKPOINT_VERSION 1
+
+/*
+ * How far an unfinished merge has come. It is the data of its reservation's last page, and ends
+ * with the last input. A library that cannot read it frees the reservation, and loses no row.
+ */
+typedef struct LshCheckpoint
+{
+	uint32 magic;
+	uint32 version;
+	uint32 count;      /* of inputs */
+	uint32 drops_dead; /* nonzero if the new segment leaves out the dead rows */
+	uint32 part;       /* the column or table that is being written: see write/merge.h */
+	uint32 passed;     /* of a column: the rows of the inputs that are dealt with, dead or alive */
+	uint64 next_entry; /* of a table: the least that is not written, as the merge compares them */
+	LshWriterPlace writer;
+	LshBucket largest;
+	uint32 reserved;
+	LshCheckpointInput inputs[LSH_MAX_EXTENTS];
+} LshCheckpoint;
+
+StaticAssertDecl(sizeof(LshCheckpoint) <= LSH_PAGE_BYTES, "a checkpoint does not fit a page");
+
 /* A table has one directory word for every 2^LSH_BUCKET_SHIFT entries that its ordinals allow. */
 #define LSH_BUCKET_SHIFT 4
 #define LSH_MAX_SEGMENT_ROWS (UINT32_C(1) << 24)

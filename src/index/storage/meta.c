@@ -6,10 +6,12 @@
 #include "nodes/pg_list.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
+#include "utils/snapmgr.h"
 
 #include "index/options.h"
 #include "index/storage/meta.h"
 #include "index/storage/row_layout.h"
+#include "index/versions.h"
 #include "prune/pruner.h"
 #include "sketch/hash/minhash.h"
 #include "sketch/text/unicode.h"
@@ -38,7 +40,7 @@ lsh_meta_create(Relation index, ForkNumber fork)
 	lsh_page_init(page.data, 0, LSH_META_BLOCK);
 	meta->magic = LSH_INDEX_MAGIC;
 	meta->version = LSH_INDEX_VERSION;
-	meta->options = lsh_index_options(index);
+	meta->options = lsh_read_options(index->rd_options);
 	meta->next_id = 1;
 	strlcpy(meta->unicode_version, lsh_unicode_version(), sizeof(meta->unicode_version));
 	if (shape.kind != 0)
@@ -81,7 +83,8 @@ shape_is_possible(const LshShape *shape)
 	return memcmp(shape, &plain, sizeof(LshShape)) == 0;
 }
 
-/* Whether make_scheme() could have made it. Its numbers give the lengths of arrays and records. */
+/* Whether lsh_index_scheme() could have made it. Its numbers give the lengths of arrays and
+ * records. */
 static bool
 scheme_is_possible(const LshScheme *scheme)
 {
@@ -150,9 +153,16 @@ lsh_meta_lock(Relation index, int mode, Buffer *buffer)
 void
 lsh_meta_read(Relation index, LshMeta *meta)
 {
+	lsh_meta_read_under(index, NULL, meta);
+}
+
+void
+lsh_meta_read_under(Relation index, Snapshot snapshot, LshMeta *meta)
+{
 	Buffer buffer;
 	const LshMeta *stored = lsh_meta_lock(index, BUFFER_LOCK_SHARE, &buffer);
 
+	lsh_test_old_snapshot(snapshot, index, BufferGetPage(buffer));
 	memcpy(meta, stored, meta_bytes(stored));
 	UnlockReleaseBuffer(buffer);
 	if (!scheme_is_possible(&meta->scheme))
@@ -214,6 +224,9 @@ lsh_meta_begin(Relation index)
 void
 lsh_meta_commit(LshMetaUpdate *update)
 {
+	/* Invariants 2 and 4: ids are below the next one, and one pending list at most is open. */
+	Assert(directory_is_sound(update->meta));
+	Assert(lsh_count_extents(update->meta, LSH_EXTENT_OPEN) <= 1);
 	lsh_page_seal(update->page, meta_bytes(update->meta));
 	GenericXLogFinish(update->log);
 	UnlockReleaseBuffer(update->buffer);
@@ -297,43 +310,68 @@ find_gap(const LshMeta *meta, uint32 pages, BlockNumber *start)
 	return best;
 }
 
-LshExtent
-lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state)
+LshPlacement
+lsh_place_extent(Relation index, BlockNumber length, LshExtent *extent)
 {
-	/* The last places are kept for merges, which make room. */
-	uint32 most = state == LSH_EXTENT_OPEN ? LSH_MAX_EXTENTS - 3 : LSH_MAX_EXTENTS;
+	LshMetaUpdate update = lsh_meta_begin(index);
+	LshMeta *meta = update.meta;
+	bool opens = extent->state == LSH_EXTENT_OPEN;
+	uint32 place = find_gap(meta, extent->pages, &extent->start);
+	LshPlacement placement = LSH_PLACED;
 
-	for (;;)
+	extent->id = meta->next_id;
+	if (opens && lsh_extent_by_state(meta, LSH_EXTENT_OPEN) != NULL)
+		*extent = *lsh_extent_by_state(meta, LSH_EXTENT_OPEN);
+	else if (meta->count == LSH_MAX_EXTENTS || (opens && lsh_directory_is_full(meta)) ||
+			 extent->pages > MaxBlockNumber - extent->start)
+		placement = LSH_NO_PLACE;
+	else if (extent->start + extent->pages > length)
+		placement = LSH_BEYOND_END;
+	else
 	{
-		BlockNumber length = RelationGetNumberOfBlocks(index);
-		LshMetaUpdate update = lsh_meta_begin(index);
-		LshMeta *meta = update.meta;
-		LshExtent extent = {.id = meta->next_id, .pages = pages, .state = state};
-		uint32 place = find_gap(meta, pages, &extent.start);
-
-		if (state == LSH_EXTENT_OPEN && lsh_extent_by_state(meta, state) != NULL)
-		{
-			extent = *lsh_extent_by_state(meta, state);
-			lsh_meta_abort(&update);
-			return extent;
-		}
-		if (meta->count >= most || pages > MaxBlockNumber - extent.start)
-			ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-							errmsg("index \"%s\" is full", RelationGetRelationName(index)),
-							errdetail("The limit is %d segments of up to %u rows.", LSH_MAX_EXTENTS,
-									  LSH_MAX_SEGMENT_ROWS),
-							errhint("VACUUM the table, or partition it.")));
-		if (extent.start + pages <= length)
-		{
-			memmove(&meta->extents[place + 1], &meta->extents[place],
-					(meta->count - place) * sizeof(LshExtent));
-			meta->extents[place] = extent;
-			meta->count++;
-			meta->next_id++;
-			lsh_meta_commit(&update);
-			return extent;
-		}
-		lsh_meta_abort(&update);
-		lsh_extend(index, extent.start + pages);
+		memmove(&meta->extents[place + 1], &meta->extents[place],
+				(meta->count - place) * sizeof(LshExtent));
+		meta->extents[place] = *extent;
+		meta->count++;
+		meta->next_id++;
+		lsh_meta_commit(&update);
+		return LSH_PLACED;
 	}
+	lsh_meta_abort(&update);
+	return placement;
+}
+
+/* The directory's entry for an extent that the caller's lock has kept as it was. */
+static LshExtent *
+unchanged_extent(Relation index, const LshMeta *meta, const LshExtent *copy)
+{
+	LshExtent *extent = lsh_extent_by_id(meta, copy->id);
+
+	if (extent == NULL || extent->state != copy->state)
+		lsh_corrupt(index, LSH_META_BLOCK, "An extent changed while it was being merged.");
+	return extent;
+}
+
+void
+lsh_publish(Relation index, const LshExtent *written, const LshExtent *replaced, int count)
+{
+	LshMetaUpdate update = lsh_meta_begin(index);
+
+	for (int i = 0; i < count; i++)
+	{
+		/* Invariant 4: only a closed pending list is complete. */
+		Assert(replaced[i].state != LSH_EXTENT_OPEN);
+		lsh_remove_extent(update.meta, unchanged_extent(index, update.meta, &replaced[i]));
+	}
+	if (written->pages > 0)
+	{
+		LshExtent *extent = unchanged_extent(index, update.meta, written);
+
+		Assert(lsh_is_reservation(extent));
+		extent->rows = written->rows;
+		extent->dead = written->dead;
+		extent->state =
+			extent->state == LSH_EXTENT_WRITING ? LSH_EXTENT_SEGMENT : LSH_EXTENT_CLAIMED;
+	}
+	lsh_meta_commit(&update);
 }

@@ -18,6 +18,12 @@ lsh_is_segment(const LshExtent *extent)
 	return extent->state == LSH_EXTENT_SEGMENT || extent->state == LSH_EXTENT_CLAIMED;
 }
 
+static inline bool
+lsh_is_reservation(const LshExtent *extent)
+{
+	return extent->state == LSH_EXTENT_WRITING || extent->state == LSH_EXTENT_WRITING_CLAIMED;
+}
+
 /* Writes the metapage of an empty index to an empty fork. */
 extern void lsh_meta_create(Relation index, ForkNumber fork);
 
@@ -26,6 +32,9 @@ extern const LshMeta *lsh_meta_lock(Relation index, int mode, Buffer *buffer);
 
 /* Copies the metapage. */
 extern void lsh_meta_read(Relation index, LshMeta *meta);
+
+/* The same for a search, which fails if vacuum may have removed rows that its snapshot sees. */
+extern void lsh_meta_read_under(Relation index, Snapshot snapshot, LshMeta *meta);
 
 /* Warns, once a connection, if an index on text or on an expression was built with another version
  * of Unicode. */
@@ -57,10 +66,29 @@ extern void lsh_remove_extent(LshMeta *meta, LshExtent *extent);
 /* Blocks of the index that hold neither the metapage nor a buffer or segment. */
 extern BlockNumber lsh_free_pages(const LshMeta *meta, BlockNumber length);
 
+/* Whether the directory has no place for another pending list. It keeps a few for merges. */
+static inline bool
+lsh_directory_is_full(const LshMeta *meta)
+{
+	return meta->count >= LSH_MAX_EXTENTS - 3;
+}
+
+typedef enum LshPlacement
+{
+	LSH_PLACED,
+	LSH_BEYOND_END, /* the index must first grow to the end of the extent */
+	LSH_NO_PLACE    /* the directory is full */
+} LshPlacement;
+
 /*
- * Adds an extent to the directory, growing the index if need be. If `state` is LSH_EXTENT_OPEN and
- * another backend has opened a buffer meanwhile, that is returned instead.
+ * Gives an extent of which `pages` and `state` are set its id and start, and adds it to the
+ * directory if it lies within `length`. For a second open pending list, it gives the first.
  */
-extern LshExtent lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state);
+extern LshPlacement lsh_place_extent(Relation index, BlockNumber length, LshExtent *extent);
+
+/* Makes a written reservation a segment, if it has pages, and frees the extents that it replaces.
+ */
+extern void lsh_publish(Relation index, const LshExtent *written, const LshExtent *replaced,
+						int count);
 
 #endif

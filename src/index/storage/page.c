@@ -1,17 +1,12 @@
-/* Stamping, checking and adding pages. */
+/* Stamping, checking, reading and writing pages. */
 #include "postgres.h"
 
 #include "access/xloginsert.h"
 #include "executor/instrument.h"
 #include "miscadmin.h"
-#include "storage/lmgr.h"
-#include "storage/smgr.h"
 
 #include "index/storage/buffer_hints.h"
 #include "index/storage/page.h"
-
-/* Blocks added under one hold of the extension lock. */
-#define EXTEND_STEP 64
 
 static pg_crc32c
 data_crc(Page page)
@@ -130,11 +125,10 @@ lsh_page_misplaced(Relation index, BlockNumber block)
 	lsh_corrupt(index, block, "The page does not belong where the directory puts it.");
 }
 
-void
-lsh_page_write(Relation index, BlockNumber block, Page page)
+/* Copies a finished page into a buffer that is locked exclusively, logs it, and releases it. */
+static void
+store_page(Relation index, Buffer buffer, Page page)
 {
-	Buffer buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_ZERO_AND_LOCK, NULL);
-
 	START_CRIT_SECTION();
 	memcpy(BufferGetPage(buffer), page, BLCKSZ);
 	MarkBufferDirty(buffer);
@@ -145,24 +139,31 @@ lsh_page_write(Relation index, BlockNumber block, Page page)
 }
 
 void
-lsh_extend(Relation index, BlockNumber blocks)
+lsh_page_write(Relation index, BlockNumber block, Page page, BufferAccessStrategy strategy)
 {
-	BlockNumber length;
+	store_page(index, ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_ZERO_AND_LOCK, strategy),
+			   page);
+}
 
-	do
+void
+lsh_page_write_range(Relation index, BlockNumber block, Page page, int from, int to,
+					 BufferAccessStrategy strategy)
+{
+	uint64 extent = lsh_page_stamp(page)->extent;
+	Buffer buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	PGAlignedBlock whole;
+
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (lsh_page_is(BufferGetPage(buffer), extent, block))
 	{
-		CHECK_FOR_INTERRUPTS();
-		LockRelationForExtension(index, ExclusiveLock);
-		length = RelationGetNumberOfBlocks(index);
-		if (length < blocks)
-		{
-			int step = (int) Min(blocks - length, EXTEND_STEP);
-
-			lsh_zero_extend(RelationGetSmgr(index), length, step);
-			length += step;
-		}
-		UnlockRelationForExtension(index, ExclusiveLock);
-	} while (length < blocks);
+		memcpy(whole.data, BufferGetPage(buffer), BLCKSZ);
+		lsh_page_verify(index, block, whole.data);
+	}
+	else
+		lsh_page_init(whole.data, extent, block);
+	memcpy(lsh_page_data(whole.data) + from, lsh_page_data(page) + from, to - from);
+	lsh_page_seal(whole.data, Max(lsh_page_used(whole.data), to));
+	store_page(index, buffer, whole.data);
 }
 
 void

@@ -1,4 +1,4 @@
-/* Stamping, checking and adding pages. */
+/* Stamping, checking, reading and writing pages. */
 #ifndef LSH_INDEX_STORAGE_PAGE_H
 #define LSH_INDEX_STORAGE_PAGE_H
 
@@ -54,11 +54,14 @@ extern Buffer lsh_page_lock(Relation index, uint64 extent, BlockNumber block, in
 extern LSH_NORETURN void lsh_page_misplaced(Relation index, BlockNumber block);
 
 /* Replaces a block with a finished page, and logs it. */
-extern void lsh_page_write(Relation index, BlockNumber block, Page page);
+extern void lsh_page_write(Relation index, BlockNumber block, Page page,
+						   BufferAccessStrategy strategy);
 
-/* Makes the index at least this long. The caller holds no buffer lock. */
-extern void lsh_extend(Relation index, BlockNumber blocks);
+/* The same for bytes `from` to `to` of its data. What the block has of the same extent stays. */
+extern void lsh_page_write_range(Relation index, BlockNumber block, Page page, int from, int to,
+								 BufferAccessStrategy strategy);
 
+/* Raises the error for a damaged block. */
 extern LSH_NORETURN void lsh_corrupt(Relation index, BlockNumber block, const char *detail);
 
 #endif

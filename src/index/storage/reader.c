@@ -3,8 +3,10 @@
 
 #include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "utils/snapmgr.h"
 
 #include "index/storage/reader.h"
+#include "index/versions.h"
 
 /* Each row of a buffer is found through the one before, so a cache miss would stall the scan. */
 #define ROWS_AHEAD_BYTES 1024
@@ -26,7 +28,7 @@ compare_extent_sizes(const void *a, const void *b)
 }
 
 void
-lsh_read_index(Relation index, LshReadFunction read, void *argument)
+lsh_read_index(Relation index, Snapshot snapshot, LshReadFunction read, void *argument)
 {
 	sigjmp_buf restart;
 	LshIndexReader reader;
@@ -34,10 +36,11 @@ lsh_read_index(Relation index, LshReadFunction read, void *argument)
 
 	(void) sigsetjmp(restart, 0);
 	CHECK_FOR_INTERRUPTS();
-	lsh_meta_read(index, &meta);
+	lsh_meta_read_under(index, snapshot, &meta);
 	lsh_meta_check_unicode(index, &meta);
 	qsort(meta.extents, meta.count, sizeof(LshExtent), compare_extent_sizes);
 	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
+	reader.snapshot = snapshot;
 	reader.restart = &restart;
 	read(&reader, &meta, argument);
 	lsh_index_reader_unlock(&reader);
@@ -108,6 +111,7 @@ read_from_index(LshCursor *cursor, BlockNumber block)
 								   reader->strategy);
 	if (!BufferIsValid(cursor->buffer))
 		restart_or_fail(cursor, block);
+	lsh_test_old_snapshot(reader->snapshot, reader->index, BufferGetPage(cursor->buffer));
 	if (cursor->copy == NULL)
 		return BufferGetPage(cursor->buffer);
 	memcpy(cursor->copy, BufferGetPage(cursor->buffer), BLCKSZ);
@@ -151,11 +155,31 @@ lsh_cursor_corrupt(const LshCursor *cursor, const char *detail)
 	lsh_corrupt(cursor->reader->index, cursor->extent->start + cursor->page, detail);
 }
 
+static inline const LshRow *
+row_at(const LshCursor *cursor, int offset)
+{
+	const LshRowLayout *layout = &cursor->reader->layout;
+	const LshRow *row = (const LshRow *) (cursor->data + offset);
+
+	if (cursor->used - offset < (int) offsetof(LshRow, keys) || row->class >= LSH_CLASSES)
+		lsh_cursor_corrupt(cursor, "A pending row has no valid class.");
+	if (row->class >= LSH_CLASS_SIZED && !lsh_layout_has_shape(layout))
+		return NULL;
+	if (offset + lsh_row_bytes(layout, row) > cursor->used)
+		lsh_cursor_corrupt(cursor, "A pending row runs past the end of the page.");
+	return row;
+}
+
+const LshRow *
+lsh_pending_row(const LshCursor *cursor, int offset)
+{
+	return row_at(cursor, offset);
+}
+
 const LshRow *
 lsh_pending_next(LshPendingScan *scan)
 {
 	LshCursor *cursor = scan->cursor;
-	const LshRowLayout *layout = &cursor->reader->layout;
 	const LshRow *row;
 
 	while (scan->next_page == 0 || scan->offset >= cursor->used)
@@ -167,16 +191,9 @@ lsh_pending_next(LshPendingScan *scan)
 		if (cursor->copy == NULL && scan->next_page < cursor->extent->used_pages)
 			lsh_cursor_prefetch(cursor, scan->next_page, 0, ROWS_AHEAD_BYTES);
 	}
-	row = (const LshRow *) (cursor->data + scan->offset);
 	__builtin_prefetch(cursor->data + Min(scan->offset + ROWS_AHEAD_BYTES, cursor->used));
-	if (cursor->used - scan->offset < (int) offsetof(LshRow, keys) || row->class >= LSH_CLASSES)
-		lsh_cursor_corrupt(cursor, "A buffered row has no valid class.");
-
-	/* The index got its shape after the reader's snapshot, so this row and the rest are newer. */
-	if (row->class >= LSH_CLASS_SIZED && !lsh_layout_has_shape(layout))
-		return NULL;
-	scan->offset += lsh_row_bytes(layout, row);
-	if (scan->offset > cursor->used)
-		lsh_cursor_corrupt(cursor, "A buffered row runs past the end of the page.");
+	row = row_at(cursor, scan->offset);
+	if (row != NULL)
+		scan->offset += lsh_row_bytes(&cursor->reader->layout, row);
 	return row;
 }

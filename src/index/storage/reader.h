@@ -4,6 +4,7 @@
 
 #include <setjmp.h>
 
+#include "access/tableam.h"
 #include "miscadmin.h"
 #include "storage/buffile.h"
 
@@ -31,6 +32,7 @@ typedef struct LshIndexReader
 	BufFile *file; /* NULL to read the index */
 	LshRowLayout layout;
 	BufferAccessStrategy strategy;
+	Snapshot snapshot;   /* of a search; otherwise NULL */
 	sigjmp_buf *restart; /* NULL if the extents cannot be recycled meanwhile */
 	LshCursor locking[2];
 } LshIndexReader;
@@ -44,7 +46,7 @@ extern void lsh_index_reader_init(LshIndexReader *reader, Relation index, BufFil
  * longjmp and made again with a newer copy. So `read` begins by dropping what an earlier call made.
  */
 typedef void (*LshReadFunction)(LshIndexReader *reader, const LshMeta *meta, void *argument);
-extern void lsh_read_index(Relation index, LshReadFunction read, void *argument);
+extern void lsh_read_index(Relation index, Snapshot snapshot, LshReadFunction read, void *argument);
 
 extern LshCursor lsh_copying_cursor(LshIndexReader *reader, const LshExtent *extent);
 
@@ -89,18 +91,28 @@ lsh_cursor_prefetch(const LshCursor *cursor, uint32 page, Size offset, Size byte
 /* Reports damage on the cursor's page. */
 extern LSH_NORETURN void lsh_cursor_corrupt(const LshCursor *cursor, const char *detail);
 
-/* Reports a pointer on the cursor's page that leaves the table. `blocks` caches its length. */
+/*
+ * Reports a pointer on the cursor's page that leaves the table. `blocks` caches the table's length.
+ * Other table access methods than heap may number their rows as they like.
+ */
 static inline void
-lsh_check_tid(const LshCursor *cursor, const ItemPointerData *tid, Relation heap,
+lsh_check_tid(const LshCursor *cursor, const ItemPointerData *tid, Relation table,
 			  BlockNumber *blocks)
 {
 	if (unlikely(ItemPointerGetBlockNumberNoCheck(tid) >= *blocks))
-		*blocks = RelationGetNumberOfBlocks(heap);
+		*blocks = table->rd_tableam == GetHeapamTableAmRoutine() ? RelationGetNumberOfBlocks(table)
+																 : InvalidBlockNumber;
 	if (unlikely(ItemPointerGetBlockNumberNoCheck(tid) >= *blocks || !ItemPointerIsValid(tid)))
 		lsh_cursor_corrupt(cursor, "A row points outside the table.");
 }
 
-/* The rows of an append buffer, in turn. Starts as {cursor}. */
+/*
+ * The row at this offset in the data of a pending list's page. NULL if the index got its shape
+ * after the reader began, so that this row and all later ones are too new to matter.
+ */
+extern const LshRow *lsh_pending_row(const LshCursor *cursor, int offset);
+
+/* The rows of a pending list, in turn. Starts as {cursor}. */
 typedef struct LshPendingScan
 {
 	LshCursor *cursor;

@@ -177,6 +177,9 @@ lsh_encode_row(const LshRowLayout *layout, const LshValue *value, LshRow *row)
 		row->class = value == NULL ? LSH_CLASS_NULL : LSH_CLASS_EMPTY;
 		return;
 	}
+
+	/* Invariant 6: a row that is not bare has the scheme's shape. */
+	Assert(value->kind == layout->scheme.shape.kind);
 	row->class = lsh_scheme_family(&layout->scheme)->to_native ? size_class(size) : LSH_CLASS_SIZED;
 	if (lsh_class_tier(layout, row->class) == LSH_TIER_SHORT)
 	{
@@ -187,22 +190,35 @@ lsh_encode_row(const LshRowLayout *layout, const LshValue *value, LshRow *row)
 		lsh_encode_value(layout, value, row->keys, code);
 }
 
-static void
-explain_shape_error(void *index)
+void
+lsh_check_index_shape(Relation index, const LshShape *indexed, const LshShape *shape,
+					  const char *hint)
 {
-	errcontext("new row for index \"%s\", which holds values like the left until it is rebuilt",
-			   RelationGetRelationName((Relation) index));
+	MemoryContext caller = CurrentMemoryContext;
+
+	PG_TRY();
+	{
+		lsh_check_shapes(indexed, shape);
+	}
+	PG_CATCH();
+	{
+		ErrorData *error;
+
+		MemoryContextSwitchTo(caller);
+		error = CopyErrorData();
+		FlushErrorState();
+		error->message =
+			psprintf("%s in index \"%s\"", error->message, RelationGetRelationName(index));
+		error->hint = pstrdup(hint);
+		ReThrowError(error);
+	}
+	PG_END_TRY();
 }
 
-static void
-refuse_shape(Relation index, const LshShape *indexed, const LshShape *shape)
+static bool
+has_shape(const LshRowLayout *layout, const LshShape *shape)
 {
-	ErrorContextCallback context = {
-		.previous = error_context_stack, .callback = explain_shape_error, .arg = index};
-
-	error_context_stack = &context;
-	lsh_check_shapes(indexed, shape);
-	error_context_stack = context.previous;
+	return memcmp(shape, &layout->scheme.shape, sizeof(LshShape)) == 0;
 }
 
 static void
@@ -212,16 +228,20 @@ form_row(Relation index, LshRowLayout *layout, const LshValue *value, bool live,
 	{
 		LshShape shape = lsh_value_shape(value);
 
-		if (live && !lsh_layout_has_shape(layout))
+		/* The index may have no shape yet, or have lost the one that `layout` remembers. */
+		if (live && !has_shape(layout, &shape))
 		{
 			LshScheme scheme = lsh_meta_settle(index, &shape);
 
 			*layout = lsh_row_layout(&scheme);
+			lsh_check_index_shape(
+				index, &scheme.shape, &shape,
+				"The left is what the index holds. Make the new value in the same way. "
+				"If the table has no such row any more, VACUUM it or REINDEX, and the "
+				"index takes any one shape again.");
 		}
-		if (memcmp(&shape, &layout->scheme.shape, sizeof(LshShape)) != 0)
+		if (!has_shape(layout, &shape))
 		{
-			if (live)
-				refuse_shape(index, &layout->scheme.shape, &shape);
 			row->class = LSH_CLASS_UNCODED;
 			return;
 		}

@@ -101,6 +101,10 @@ extern void lsh_encode_bitmaps(const LshRowLayout *layout, const LshValue *set, 
 /* The row, but for its tid, of a value that is NULL, empty or of the scheme's shape. */
 extern void lsh_encode_row(const LshRowLayout *layout, const LshValue *value, LshRow *row);
 
+/* lsh_check_shapes(), with an error that names the index and has this hint. */
+extern void lsh_check_index_shape(Relation index, const LshShape *indexed, const LshShape *shape,
+								  const char *hint);
+
 /*
  * The row of any datum. The first live value that is not empty gives the index its shape, in
  * `layout` too. One of another shape is then an error if `live`, and an uncoded row if not. It

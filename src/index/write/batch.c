@@ -160,10 +160,12 @@ sort_table(Ordered *ordered, int table)
 static void
 write_tier(LshWriter *writer, const LshRowLayout *layout, const Ordered *ordered, LshTier tier)
 {
+	const LshGeometry *geometry = lsh_writer_geometry(writer);
 	uint32 first = tier == LSH_TIER_BARE ? 0 : ordered->tier_end[tier - 1];
 	int head_bytes = layout->head_bytes[tier];
 	int tail_bytes = layout->tail_bytes[tier];
 
+	lsh_writer_begin_column(writer, &geometry->tails[tier], &(LshWriterPlace){0});
 	for (uint32 ordinal = first; ordinal < ordered->tier_end[tier]; ordinal++)
 	{
 		const LshRow *row = ordered->rows[ordinal];
@@ -174,34 +176,46 @@ write_tier(LshWriter *writer, const LshRowLayout *layout, const Ordered *ordered
 			memcpy(record + sizeof(ItemPointerData), lsh_row_code(layout, row) + head_bytes,
 				   tail_bytes);
 	}
-	lsh_writer_end_column(writer);
-	for (uint32 ordinal = first; head_bytes > 0 && ordinal < ordered->tier_end[tier]; ordinal++)
+	if (head_bytes == 0)
+		return;
+	lsh_writer_begin_column(writer, &geometry->heads[tier], &(LshWriterPlace){0});
+	for (uint32 ordinal = first; ordinal < ordered->tier_end[tier]; ordinal++)
 		memcpy(lsh_writer_record(writer, head_bytes), lsh_row_code(layout, ordered->rows[ordinal]),
 			   head_bytes);
-	lsh_writer_end_column(writer);
+}
+
+static void
+write_segment(LshWriter *writer, const LshRowLayout *layout, Ordered *ordered)
+{
+	for (int tier = 0; tier < LSH_TIERS; tier++)
+		write_tier(writer, layout, ordered, (LshTier) tier);
+	for (int table = 0; lsh_writer_geometry(writer)->keyed_rows > 0 && table < layout->scheme.l;
+		 table++)
+	{
+		Size count = sort_table(ordered, table);
+
+		lsh_writer_begin_table(writer, table, &(LshWriterPlace){0});
+		lsh_writer_entries(writer, ordered->entries, count);
+		lsh_writer_end_table(writer);
+	}
+	lsh_writer_finish(writer);
 }
 
 LshExtent
 lsh_batch_write(LshBatch *batch, LshTarget *target)
 {
+	LshExtent extent = {0};
 	Ordered ordered;
 	LshWriter *writer;
 
 	order_rows(batch, &ordered);
-	writer = lsh_writer_begin(target, batch->layout, ordered.class_rows);
-	for (int tier = 0; tier < LSH_TIERS; tier++)
-		write_tier(writer, batch->layout, &ordered, (LshTier) tier);
-	for (int table = 0; table < batch->layout->scheme.l; table++)
-	{
-		Size count = sort_table(&ordered, table);
-
-		lsh_writer_entries(writer, ordered.entries, count);
-		lsh_writer_end_table(writer);
-	}
+	writer = lsh_writer_begin(target, batch->layout, ordered.class_rows, &extent);
+	if (writer != NULL)
+		write_segment(writer, batch->layout, &ordered);
 	free_ordered(&ordered);
 	batch->used = 0;
 	batch->count = 0;
-	return lsh_writer_finish(writer);
+	return extent;
 }
 
 LshBucket

@@ -25,7 +25,8 @@ extern void lsh_batch_add_pending(LshBatch *batch, LshIndexReader *reader, const
 /* Whether it must be written before another row is added. */
 extern bool lsh_batch_is_full(const LshBatch *batch);
 
-/* Writes a batch that is not empty, and empties it. */
+/* Writes a batch that is not empty, and empties it. The extent has no pages if it found no place.
+ */
 extern LshExtent lsh_batch_write(LshBatch *batch, LshTarget *target);
 
 /* The most rows that share a key of one table. */

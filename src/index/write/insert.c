@@ -1,4 +1,4 @@
-/* aminsert: appending a row to the open buffer. */
+/* aminsert: appending a row to the open pending list. */
 #include "postgres.h"
 
 #include "miscadmin.h"
@@ -9,9 +9,7 @@
 #include "index/storage/append.h"
 #include "index/storage/row_layout.h"
 #include "index/write/maintain.h"
-
-/* With this many buffers waiting for a flush, inserters wait too. */
-#define MAX_CLOSED_LISTS 32
+#include "index/write/space.h"
 
 /* Lasts for a statement. */
 typedef struct Inserter
@@ -23,8 +21,10 @@ typedef struct Inserter
 /* What a failed append saw. */
 typedef struct Obstacle
 {
-	LshExtent full; /* the open buffer, whose last page has no room; no pages if there is none */
-	bool backlog;
+	LshExtent
+		full; /* the open pending list, whose last page has no room; no pages if there is none */
+	bool backlog;  /* too many pending lists are closed, or the directory is full */
+	bool reshaped; /* vacuum has cleared the scheme that the row was made under */
 } Obstacle;
 
 static bool
@@ -43,29 +43,34 @@ append_to_page(Relation index, const LshExtent *open, const LshRow *row, int byt
 	return fits;
 }
 
-/* The share lock on the metapage keeps the buffer open until the row is in. */
+/* The share lock on the metapage keeps the list open, and the scheme set, until the row is in. */
 static bool
-try_append(Relation index, const LshRow *row, int bytes, Obstacle *obstacle)
+try_append(Relation index, const LshRowLayout *layout, const LshRow *row, Obstacle *obstacle)
 {
 	Buffer buffer;
 	const LshMeta *meta = lsh_meta_lock(index, BUFFER_LOCK_SHARE, &buffer);
 	const LshExtent *open = lsh_extent_by_state(meta, LSH_EXTENT_OPEN);
-	bool appended = open != NULL && open->used_pages > 0 && append_to_page(index, open, row, bytes);
+	bool reshaped = row->class >= LSH_CLASS_SIZED &&
+					memcmp(&meta->scheme, &layout->scheme, sizeof(LshScheme)) != 0;
+	bool appended = !reshaped && open != NULL && open->used_pages > 0 &&
+					append_to_page(index, open, row, lsh_row_bytes(layout, row));
 
 	if (!appended)
-		*obstacle =
-			(Obstacle){.full = open != NULL ? *open : (LshExtent){0},
-					   .backlog = lsh_count_extents(meta, LSH_EXTENT_CLOSED) >= MAX_CLOSED_LISTS};
+		*obstacle = (Obstacle){.full = open != NULL ? *open : (LshExtent){0},
+							   .backlog = lsh_count_extents(meta, LSH_EXTENT_CLOSED) >=
+											  LSH_MAX_CLOSED_LISTS ||
+										  lsh_directory_is_full(meta),
+							   .reshaped = reshaped};
 	UnlockReleaseBuffer(buffer);
 	return appended;
 }
 
 /*
- * Gives the buffer its next page or, if it has none left, closes it and returns true. Does nothing
- * if another backend came first.
+ * Gives the pending list its next page or, if it has none left, closes it and returns true. Does
+ * nothing if another backend came first.
  */
 static bool
-advance_buffer(Relation index, const LshExtent *full)
+advance_list(Relation index, const LshExtent *full)
 {
 	BlockNumber block = full->start + full->used_pages;
 	bool closing = full->used_pages == full->pages;
@@ -108,13 +113,15 @@ make_room(Relation index, const Obstacle *obstacle, MemoryContext scratch)
 	CHECK_FOR_INTERRUPTS();
 	if (obstacle->full.pages > 0)
 	{
-		if (advance_buffer(index, &obstacle->full))
+		if (advance_list(index, &obstacle->full))
 			lsh_maintain(index, false);
 	}
-	else if (obstacle->backlog)
-		lsh_maintain(index, true);
-	else
-		lsh_reserve_extent(index, LSH_PENDING_PAGES, LSH_EXTENT_OPEN);
+	else if (!obstacle->backlog || !lsh_maintain(index, true))
+	{
+		/* If nothing can relieve a backlog, this goes on until the disk or the directory is full.
+		 */
+		lsh_reserve_extent(index, LSH_PENDING_PAGES, LSH_EXTENT_OPEN, NULL);
+	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(scratch);
 }
@@ -146,8 +153,17 @@ lsh_insert(Relation index, Datum *values, bool *nulls, ItemPointer tid, Relation
 
 	lsh_form_row(index, &inserter->layout, values[0], nulls[0], true, tid, &space.row,
 				 inserter->scratch);
-	while (!try_append(index, &space.row, lsh_row_bytes(&inserter->layout, &space.row), &obstacle))
-		make_room(index, &obstacle, inserter->scratch);
+	while (!try_append(index, &inserter->layout, &space.row, &obstacle))
+	{
+		if (!obstacle.reshaped)
+		{
+			make_room(index, &obstacle, inserter->scratch);
+			continue;
+		}
+		inserter->layout = lsh_row_layout(&(LshScheme){0});
+		lsh_form_row(index, &inserter->layout, values[0], nulls[0], true, tid, &space.row,
+					 inserter->scratch);
+	}
 
 	/*
 	 * The server looked for serializable readers before this call. One that has searched since

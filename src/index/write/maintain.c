@@ -1,20 +1,28 @@
-/* Turning buffers into segments and merging segments, under the flush and vacuum locks. */
+/* When pending lists become segments, and which segments are merged. */
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "storage/lmgr.h"
-#include "utils/memutils.h"
+#include "utils/timeout.h"
 
 #include "index/write/batch.h"
+#include "index/write/locks.h"
 #include "index/write/maintain.h"
-#include "index/write/merge.h"
+#include "index/write/merge_job.h"
+
+/* Pending lists that become one segment. A flush has no checkpoint, so it is kept short. */
+#define LISTS_PER_FLUSH 4
 
 /*
- * Heavyweight locks, so that waits can be cancelled and errors release them. They name tuples of
- * the metapage, which has none: a backend with a page lock may not take a second one.
+ * Pages that an inserter may merge for each pending list that it flushes. A page is merged about
+ * once for each threefold growth of the index, so this is more than merges need.
  */
-static ItemPointerData flush_lock = {.ip_posid = 1};
-static ItemPointerData vacuum_lock = {.ip_posid = 2};
+#define MERGE_PAGES_PER_LIST (16 * LSH_PENDING_PAGES)
+
+/* An inserter spends at most this share of the time that statement_timeout leaves it. */
+#define TIMEOUT_SHARE 0.25
+
+/* Vacuum rewrites a segment of which this share is dead. */
+#define DEAD_SHARE 0.2
 
 /* Which segments to merge: the smallest ones, up to the last that they outweigh. */
 typedef struct Policy
@@ -22,126 +30,82 @@ typedef struct Policy
 	LshExtentState state;
 	double ratio;      /* the smaller ones must have this many times the last one's rows */
 	uint32 least_rows; /* a segment counts as having at least this many */
+	int max_inputs;
 	uint64 max_pages;
 } Policy;
 
-/* Three of a size become one, in at most 64 MB, which bounds how long an insert takes. */
-static const Policy insert_policy = {
-	.state = LSH_EXTENT_SEGMENT, .ratio = 1.8, .max_pages = 64 * 1024 * 1024 / BLCKSZ};
+/* Three of a size become one. Merges of over 64 MB, and the disk space for them, are vacuum's. */
+static const Policy insert_policy = {.state = LSH_EXTENT_SEGMENT,
+									 .ratio = 1.8,
+									 .max_inputs = 32,
+									 .max_pages = 64 * 1024 * 1024 / BLCKSZ};
 
 /* For when vacuum has stayed away so long that the directory is half full. */
 static const Policy crowded_policy = {
-	.state = LSH_EXTENT_SEGMENT, .ratio = 1.8, .max_pages = PG_UINT64_MAX};
+	.state = LSH_EXTENT_SEGMENT, .ratio = 1.8, .max_inputs = 32, .max_pages = PG_UINT64_MAX};
 
-static const Policy vacuum_policy = {
-	.state = LSH_EXTENT_CLAIMED, .ratio = 0.25, .least_rows = 4096, .max_pages = PG_UINT64_MAX};
+static const Policy vacuum_policy = {.state = LSH_EXTENT_CLAIMED,
+									 .ratio = 0.25,
+									 .least_rows = 4096,
+									 .max_inputs = LSH_MAX_EXTENTS,
+									 .max_pages = PG_UINT64_MAX};
 
-/* Vacuum rewrites a segment of which this share is dead. */
-#define DEAD_SHARE 0.2
-
-void
-lsh_publish(Relation index, const LshExtent *written, const LshExtent *replaced, int count)
-{
-	LshMetaUpdate update = lsh_meta_begin(index);
-
-	for (int i = 0; i <= count; i++)
-	{
-		const LshExtent *named = i < count ? &replaced[i] : written;
-		LshExtent *extent = lsh_extent_by_id(update.meta, named->id);
-
-		if (named->pages == 0)
-			continue;
-		if (extent == NULL || extent->state != named->state)
-			lsh_corrupt(index, LSH_META_BLOCK, "An extent changed while it was being merged.");
-		if (i < count)
-			lsh_remove_extent(update.meta, extent);
-		else
-		{
-			extent->rows = written->rows;
-			extent->state =
-				written->state == LSH_EXTENT_WRITING ? LSH_EXTENT_SEGMENT : LSH_EXTENT_CLAIMED;
-		}
-	}
-	lsh_meta_commit(&update);
-}
-
-/* Gives every extent in one state another, or with `to` zero, frees it. */
-static void
-change_states(Relation index, LshExtentState from, int to)
-{
-	LshMetaUpdate update = lsh_meta_begin(index);
-	LshExtent *extent = lsh_extent_by_state(update.meta, from);
-
-	if (extent == NULL)
-	{
-		lsh_meta_abort(&update);
-		return;
-	}
-	for (; extent != NULL; extent = lsh_extent_by_state(update.meta, from))
-		if (to != 0)
-			extent->state = to;
-		else
-			lsh_remove_extent(update.meta, extent);
-	lsh_meta_commit(&update);
-}
-
-/* Collects the extents in one state at the front of a copy of the metapage. */
+/* Moves the extents in one state to the front of a copy of the metapage. Returns their number. */
 static int
-read_extents(Relation index, LshExtentState state, LshMeta *meta)
+gather_extents(LshMeta *meta, LshExtentState state)
 {
 	int count = 0;
 
-	lsh_meta_read(index, meta);
 	for (uint32 i = 0; i < meta->count; i++)
 		if (meta->extents[i].state == state)
 			meta->extents[count++] = meta->extents[i];
 	return count;
 }
 
-static void
-flush_buffers(Relation index)
+/* Makes one segment of closed pending lists. Returns false if there is no space for it. */
+static bool
+flush_together(LshIndexReader *reader, const LshExtent *lists, int count, LshEffort *effort)
 {
-	LshTarget target = {.index = index, .state = LSH_EXTENT_WRITING};
+	LshTarget target = {.index = reader->index, .state = LSH_EXTENT_WRITING, .effort = effort};
+	LshBatch batch = lsh_batch(&reader->layout, (Size) count * LSH_PENDING_PAGES * BLCKSZ);
 	LshExtent written = {0};
-	LshMeta meta;
-	int count = read_extents(index, LSH_EXTENT_CLOSED, &meta);
-	LshIndexReader reader;
-	LshBatch batch;
+	bool flushed = true;
 
-	if (count == 0)
-		return;
-	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
-	batch = lsh_batch(&reader.layout, (Size) count * LSH_PENDING_PAGES * BLCKSZ);
 	for (int i = 0; i < count; i++)
-		lsh_batch_add_pending(&batch, &reader, &meta.extents[i]);
+		lsh_batch_add_pending(&batch, reader, &lists[i]);
 	if (batch.count > 0)
+	{
 		written = lsh_batch_write(&batch, &target);
-	lsh_publish(index, &written, meta.extents, count);
+		flushed = written.pages > 0;
+	}
+	if (flushed)
+		lsh_publish(reader->index, &written, lists, count);
 	pfree(batch.rows);
+	return flushed;
 }
 
-static void
-merge_extents(Relation index, const LshScheme *scheme, const LshExtent *extents, int count,
-			  BufferAccessStrategy strategy)
+/* Flushes the lists that are closed now, as far as time and space allow. Returns their number. */
+static int
+flush_closed_lists(Relation index, LshEffort *effort)
 {
-	LshTarget target = {.index = index,
-						.state = extents->state == LSH_EXTENT_CLAIMED ? LSH_EXTENT_WRITING_CLAIMED
-																	  : LSH_EXTENT_WRITING};
-	LshSegment *opened = palloc(count * sizeof(LshSegment));
-	LshSegment *segments[LSH_MAX_EXTENTS];
 	LshIndexReader reader;
-	LshExtent written;
+	LshMeta meta;
+	int count;
+	int done = 0;
 
-	lsh_index_reader_init(&reader, index, NULL, scheme);
-	reader.strategy = strategy;
-	for (int i = 0; i < count; i++)
+	lsh_meta_read(index, &meta);
+	count = gather_extents(&meta, LSH_EXTENT_CLOSED);
+	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
+	reader.strategy = effort->strategy;
+	while (done < count && (done == 0 || !lsh_effort_is_late(effort)))
 	{
-		segments[i] = &opened[i];
-		lsh_segment_open(segments[i], &reader, &extents[i]);
+		int together = Min(count - done, LISTS_PER_FLUSH);
+
+		if (!flush_together(&reader, meta.extents + done, together, effort))
+			break;
+		done += together;
 	}
-	written = lsh_merge(&reader.layout, segments, count, &target);
-	lsh_publish(index, &written, extents, count);
-	pfree(opened);
+	return done;
 }
 
 static uint32
@@ -156,100 +120,180 @@ compare_live_rows(const void *a, const void *b)
 	return (live_rows(a) > live_rows(b)) - (live_rows(a) < live_rows(b));
 }
 
-/* Returns whether the policy found anything to merge. */
-static bool
-merge_smallest(Relation index, const Policy *policy, BufferAccessStrategy strategy)
+/* The merge that a policy asks for among the segments of `meta`, which it reorders, or NULL. */
+static LshMergeJob *
+choose_merge(LshMeta *meta, const Policy *policy)
 {
-	LshMeta meta;
-	int count = read_extents(index, policy->state, &meta);
+	bool drops_dead = policy->state == LSH_EXTENT_CLAIMED;
+	int count = gather_extents(meta, policy->state);
 	uint64 rows = 0;
 	uint64 pages = 0;
 	double weight = 0;
 	int chosen = 0;
 
-	qsort(meta.extents, count, sizeof(LshExtent), compare_live_rows);
-	for (int i = 0; i < count; i++)
+	qsort(meta->extents, count, sizeof(LshExtent), compare_live_rows);
+	for (int i = 0; i < Min(count, policy->max_inputs); i++)
 	{
-		double own_weight = Max(live_rows(&meta.extents[i]), policy->least_rows);
+		const LshExtent *extent = &meta->extents[i];
+		double own_weight = Max(live_rows(extent), policy->least_rows);
 
-		rows += live_rows(&meta.extents[i]);
-		pages += meta.extents[i].pages;
+		rows += drops_dead ? live_rows(extent) : extent->rows;
+		pages += extent->pages;
 		if (rows > LSH_MAX_SEGMENT_ROWS || pages > policy->max_pages)
 			break;
 		if (i > 0 && weight >= policy->ratio * own_weight)
 			chosen = i + 1;
 		weight += own_weight;
 	}
-	if (chosen > 0)
-		merge_extents(index, &meta.scheme, meta.extents, chosen, strategy);
-	return chosen > 0;
+	return chosen > 0 ? lsh_merge_job(meta->extents, chosen, drops_dead) : NULL;
 }
 
-/* Undoes what an error or a crash left behind. The caller has the flush lock. */
-static void
-clear_leftovers(Relation index)
+static LshMergeJob *
+smaller_merge(LshMergeJob *a, LshMergeJob *b)
 {
-	change_states(index, LSH_EXTENT_WRITING, 0);
-	if (lsh_try_lock_tuple(index, &vacuum_lock, ExclusiveLock))
-	{
-		change_states(index, LSH_EXTENT_WRITING_CLAIMED, 0);
-		lsh_release_segments(index);
-	}
+	if (a == NULL || b == NULL)
+		return a != NULL ? a : b;
+	return lsh_merge_job_pages(a) <= lsh_merge_job_pages(b) ? a : b;
 }
 
-void
+/*
+ * The smallest merge that is under way or due, or NULL. Small ones go first, since they keep the
+ * segments few while a large one takes many inserts to end.
+ */
+static LshMergeJob *
+next_inserter_merge(Relation index, bool may_start)
+{
+	List *unfinished = lsh_unfinished_merges(index, LSH_EXTENT_WRITING);
+	LshMergeJob *next = NULL;
+	ListCell *cell;
+	LshMeta meta;
+	uint32 extents;
+	bool crowded;
+
+	lsh_meta_read(index, &meta);
+	extents = meta.count;
+	crowded = extents >= LSH_MAX_EXTENTS / 2;
+
+	foreach (cell, unfinished)
+	{
+		LshMergeJob *job = lfirst(cell);
+
+		/* Each resumption of such a merge reads all its tails, so it waits for vacuum if it can. */
+		if (job->checkpoint.drops_dead && crowded)
+		{
+			lsh_abandon_merge(index, job);
+			return next_inserter_merge(index, may_start);
+		}
+		if (!job->checkpoint.drops_dead)
+			next = smaller_merge(next, job);
+		for (uint32 i = 0; i < job->checkpoint.count; i++)
+			lsh_remove_extent(&meta, lsh_extent_by_id(&meta, job->inputs[i].id));
+	}
+
+	/* A place in the directory stays free for a flush, and one for a merge of vacuum's. */
+	if (!may_start || extents + 2 >= LSH_MAX_EXTENTS)
+		return next;
+	return smaller_merge(next, choose_merge(&meta, crowded ? &crowded_policy : &insert_policy));
+}
+
+/* Returns whether it wrote anything. */
+static bool
+merge_within_effort(Relation index, LshEffort *effort)
+{
+	int64 pages_before = effort->pages;
+	bool may_start = true;
+	LshMergeJob *job;
+
+	while ((job = next_inserter_merge(index, may_start)) != NULL)
+	{
+		bool done = lsh_run_merge(index, job, effort);
+
+		if (lsh_effort_is_spent(effort) || (!done && job->output.pages > 0))
+			break;
+
+		/* A merge that found no space must not hold up those that have theirs. */
+		may_start &= done;
+	}
+	return effort->pages < pages_before;
+}
+
+static TimestampTz
+inserter_deadline(void)
+{
+	TimestampTz now = GetCurrentTimestamp();
+
+	if (!get_timeout_active(STATEMENT_TIMEOUT))
+		return 0;
+	return now +
+		   (int64) (TIMEOUT_SHARE * (double) (get_timeout_finish_time(STATEMENT_TIMEOUT) - now));
+}
+
+bool
 lsh_maintain(Relation index, bool wait)
 {
-	LshMeta meta;
+	LshEffort effort = {.pages = PG_INT64_MAX};
+	int flushed;
+	bool merged;
 
-	if (wait)
-		LockTuple(index, &flush_lock, ExclusiveLock);
-	else if (!lsh_try_lock_tuple(index, &flush_lock, ExclusiveLock))
-		return;
-	clear_leftovers(index);
-	flush_buffers(index);
-	lsh_meta_read(index, &meta);
-	if (merge_smallest(index, meta.count < LSH_MAX_EXTENTS / 2 ? &insert_policy : &crowded_policy,
-					   NULL))
-		flush_buffers(index);
-	UnlockTuple(index, &flush_lock, ExclusiveLock);
+	if (!lsh_inserter_lock_flush(index, wait))
+		return false;
+	effort.deadline = inserter_deadline();
+
+	/* This frees the reservation of a flush that failed, before the next one takes another. */
+	list_free_deep(lsh_unfinished_merges(index, LSH_EXTENT_WRITING));
+	flushed = flush_closed_lists(index, &effort);
+	effort.pages = (int64) MERGE_PAGES_PER_LIST * Max(flushed, 1);
+	merged = merge_within_effort(index, &effort);
+	lsh_inserter_unlock_flush(index);
+	return flushed > 0 || merged;
 }
 
 void
-lsh_claim_segments(Relation index)
+lsh_flush_all(Relation index, LshEffort *effort)
 {
-	bool throttled = VacuumCostActive;
+	LshMetaUpdate update = lsh_meta_begin(index);
+	LshExtent *open = lsh_extent_by_state(update.meta, LSH_EXTENT_OPEN);
 
-	/* Inserters may wait for the flush lock, so vacuum does not sleep while it has it. */
-	VacuumCostActive = false;
-	LockTuple(index, &vacuum_lock, ExclusiveLock);
-	LockTuple(index, &flush_lock, ExclusiveLock);
-	change_states(index, LSH_EXTENT_WRITING, 0);
-	change_states(index, LSH_EXTENT_WRITING_CLAIMED, 0);
-	change_states(index, LSH_EXTENT_OPEN, LSH_EXTENT_CLOSED);
-	flush_buffers(index);
-	change_states(index, LSH_EXTENT_SEGMENT, LSH_EXTENT_CLAIMED);
-	UnlockTuple(index, &flush_lock, ExclusiveLock);
-	VacuumCostActive = throttled;
+	if (open != NULL)
+	{
+		open->state = LSH_EXTENT_CLOSED;
+		lsh_meta_commit(&update);
+	}
+	else
+		lsh_meta_abort(&update);
+	flush_closed_lists(index, effort);
 }
 
 void
-lsh_compact_claimed(Relation index, BufferAccessStrategy strategy)
+lsh_settle_claimed_merges(Relation index, LshEffort *effort)
 {
+	List *unfinished = lsh_unfinished_merges(index, LSH_EXTENT_WRITING_CLAIMED);
+	ListCell *cell;
+
+	foreach (cell, unfinished)
+		if (!lsh_run_merge(index, lfirst(cell), effort))
+			lsh_abandon_merge(index, lfirst(cell));
+	list_free_deep(unfinished);
+}
+
+void
+lsh_compact_claimed(Relation index, LshEffort *effort)
+{
+	LshMergeJob *job;
 	LshMeta meta;
 	int count;
 
-	while (merge_smallest(index, &vacuum_policy, strategy))
-		;
-	count = read_extents(index, LSH_EXTENT_CLAIMED, &meta);
-	for (int i = 0; i < count; i++)
-		if (meta.extents[i].dead >= DEAD_SHARE * meta.extents[i].rows)
-			merge_extents(index, &meta.scheme, &meta.extents[i], 1, strategy);
-}
+	do
+	{
+		lsh_meta_read(index, &meta);
+		job = choose_merge(&meta, &vacuum_policy);
+	} while (job != NULL && lsh_run_merge(index, job, effort));
 
-void
-lsh_release_segments(Relation index)
-{
-	change_states(index, LSH_EXTENT_CLAIMED, LSH_EXTENT_SEGMENT);
-	UnlockTuple(index, &vacuum_lock, ExclusiveLock);
+	/* The smallest go first, since the space that they free may let a larger one follow. */
+	lsh_meta_read(index, &meta);
+	count = gather_extents(&meta, LSH_EXTENT_CLAIMED);
+	qsort(meta.extents, count, sizeof(LshExtent), compare_live_rows);
+	for (const LshExtent *extent = meta.extents; extent < meta.extents + count; extent++)
+		if (extent->dead >= DEAD_SHARE * extent->rows)
+			lsh_run_merge(index, lsh_merge_job(extent, 1, true), effort);
 }

@@ -1,25 +1,26 @@
-/* Turning buffers into segments and merging segments, under the flush and vacuum locks. */
+/* When pending lists become segments, and which segments are merged. */
 #ifndef LSH_INDEX_WRITE_MAINTAIN_H
 #define LSH_INDEX_WRITE_MAINTAIN_H
 
 #include "index/storage/meta.h"
+#include "index/write/effort.h"
 
-/* Makes a written extent a segment, if it has pages, and drops those that it replaces. */
-extern void lsh_publish(Relation index, const LshExtent *written, const LshExtent *replaced,
-						int count);
+/* With this many closed pending lists, an inserter waits for a flush before it opens another. */
+#define LSH_MAX_CLOSED_LISTS 32
 
 /*
- * An inserter's share: flushes the closed buffers and makes one merge of bounded size. Without
- * `wait`, it does nothing if another backend is at it.
+ * An inserter's share: it flushes the closed pending lists, and merges in proportion to those.
+ * Without `wait`, it does nothing if another backend is at it. Returns whether it did any work.
  */
-extern void lsh_maintain(Relation index, bool wait);
+extern bool lsh_maintain(Relation index, bool wait);
 
-/* Takes the vacuum lock, and puts every row inserted so far in a segment that it has claimed. */
-extern void lsh_claim_segments(Relation index);
+/* Closes the open pending list, and flushes all if there is space. Needs the flush lock. */
+extern void lsh_flush_all(Relation index, LshEffort *effort);
+
+/* Ends the claimed merges that others left unfinished, or gives up those that lack space. */
+extern void lsh_settle_claimed_merges(Relation index, LshEffort *effort);
 
 /* Merges claimed segments, of any size, until they are few and hold few dead rows. */
-extern void lsh_compact_claimed(Relation index, BufferAccessStrategy strategy);
-
-extern void lsh_release_segments(Relation index);
+extern void lsh_compact_claimed(Relation index, LshEffort *effort);
 
 #endif

@@ -2,7 +2,6 @@
 #include "postgres.h"
 
 #include "port/pg_bitutils.h"
-#include "utils/memutils.h"
 
 #include "index/write/merge.h"
 
@@ -13,11 +12,14 @@
 
 /* In the tournament, an entry's ordinal moves up to make room for the number of its input. */
 #define INPUT_BITS 10
-#define MAX_INPUTS (1 << INPUT_BITS)
 #define KEY_MASK (PG_UINT64_MAX << (64 - LSH_KEY_BITS))
 
 StaticAssertDecl((uint64) LSH_MAX_SEGMENT_ROWS << INPUT_BITS <= ~KEY_MASK, "entries do not fit");
-StaticAssertDecl(LSH_MAX_EXTENTS <= MAX_INPUTS, "inputs cannot be numbered");
+StaticAssertDecl(LSH_MAX_MERGE_INPUTS == 1 << INPUT_BITS, "inputs cannot be numbered");
+StaticAssertDecl(LSH_MAX_EXTENTS <= LSH_MAX_MERGE_INPUTS, "the index cannot be merged whole");
+
+/* Each tier has two columns. The tables are the parts after those. */
+#define COLUMN_PARTS (2 * LSH_TIERS)
 
 /* Enough about GROUP_ROWS adjacent rows of an input to give each its new ordinal. */
 typedef struct Group
@@ -30,15 +32,27 @@ typedef struct Group
 typedef struct Input
 {
 	const LshSegment *segment;
+	bool drops_rows; /* if not, all its rows count as live */
 	LshCursor cursors[2];
 	Group *groups;
 	uint32 shift[LSH_CLASSES]; /* by run: a new ordinal less the input's live rows before it */
 	const LshRun *next_run;    /* to be copied */
 	LshTableScan table;
+	LshTableScan before_entries; /* `table` as it was before `entries` were read */
+	uint64 least_entry;          /* those below it were written before the merge was resumed */
 	const uint64 *next; /* of `entries`, which are of that table and ready for the tournament */
 	const uint64 *end;
 	uint64 entries[INPUT_ENTRIES];
 } Input;
+
+struct LshMerge
+{
+	const LshRowLayout *layout;
+	uint32 rows;
+	uint32 class_rows[LSH_CLASSES];
+	int count;
+	Input inputs[FLEXIBLE_ARRAY_MEMBER];
+};
 
 static inline bool
 is_live(const Input *input, uint32 ordinal)
@@ -51,21 +65,38 @@ live_before(const Input *input, uint32 ordinal)
 {
 	const Group *group = &input->groups[ordinal / GROUP_ROWS];
 
-	if (input->segment->extent.dead == 0)
+	if (!input->drops_rows)
 		return ordinal;
 	return group->live_before +
 		   pg_popcount64(group->live & ((UINT64_C(1) << (ordinal % GROUP_ROWS)) - 1));
 }
 
-/* Rows that died without being counted are carried along, still dead, for a later vacuum. */
+/* Fills in the groups as if every row were live. */
 static void
-find_live_rows(Input *input, const LshRowLayout *layout)
+list_groups(Input *input)
+{
+	const LshSegment *segment = input->segment;
+	uint32 count = segment->geometry.rows / GROUP_ROWS + 1;
+	uint32 run = 0;
+
+	input->groups = palloc(count * sizeof(Group));
+	for (uint32 group = 0; group < count; group++)
+	{
+		while (run + 1 < segment->header.run_count &&
+			   group * GROUP_ROWS >= segment->header.runs[run + 1].first)
+			run++;
+		input->groups[group] = (Group){.live = PG_UINT64_MAX, .run = run};
+	}
+}
+
+/* Reads the tails, and takes the dead rows out of the groups. */
+static void
+find_dead_rows(Input *input, const LshRowLayout *layout)
 {
 	const LshSegment *segment = input->segment;
 	const LshRun *runs = segment->header.runs;
 	uint32 live = 0;
 
-	input->groups = palloc0((segment->geometry.rows / GROUP_ROWS + 1) * sizeof(Group));
 	for (uint32 run = 0; run < segment->header.run_count; run++)
 	{
 		const LshColumn *tails =
@@ -73,19 +104,15 @@ find_live_rows(Input *input, const LshRowLayout *layout)
 
 		for (uint32 ordinal = runs[run].first; ordinal < runs[run + 1].first; ordinal++)
 		{
-			Group *group = &input->groups[ordinal / GROUP_ROWS];
-
-			if (ordinal % GROUP_ROWS == 0)
-				*group = (Group){.live_before = live, .run = run};
-			if (segment->extent.dead > 0 &&
-				lsh_tail_is_dead(lsh_column_record(&input->cursors[0], tails, ordinal)))
-				continue;
-			group->live |= UINT64_C(1) << (ordinal % GROUP_ROWS);
-			live++;
+			if (lsh_tail_is_dead(lsh_column_record(&input->cursors[0], tails, ordinal)))
+				input->groups[ordinal / GROUP_ROWS].live &=
+					~(UINT64_C(1) << (ordinal % GROUP_ROWS));
+			else
+				live++;
+			if ((ordinal + 1) % GROUP_ROWS == 0)
+				input->groups[(ordinal + 1) / GROUP_ROWS].live_before = live;
 		}
 	}
-	if (segment->geometry.rows % GROUP_ROWS == 0)
-		input->groups[segment->geometry.rows / GROUP_ROWS].live_before = live;
 }
 
 static void
@@ -121,35 +148,64 @@ number_rows(Input *inputs, int count, uint32 class_rows[LSH_CLASSES])
 	return rows;
 }
 
-static void
-copy_run(LshWriter *writer, Input *input, const LshColumn *column)
+/* A column that is being copied. */
+typedef struct ColumnCopy
+{
+	LshWriter *writer;
+	uint32 stop;   /* at this lsh_writer_pages() */
+	uint32 passed; /* rows of the inputs, dead or alive, that are dealt with */
+	uint32 skip;   /* how many of those are still ahead, since it starts from the first run */
+} ColumnCopy;
+
+/* Copies the input's next run. Returns false if it stopped before the run's end. */
+static bool
+copy_run(ColumnCopy *copy, Input *input, const LshColumn *column)
 {
 	const LshRun *run = input->next_run++;
+	uint32 skipped = Min(copy->skip, run[1].first - run->first);
 
-	for (uint32 ordinal = run->first; ordinal < run[1].first; ordinal++)
+	copy->skip -= skipped;
+	for (uint32 ordinal = run->first + skipped; ordinal < run[1].first; ordinal++, copy->passed++)
+	{
+		if (lsh_writer_pages(copy->writer) >= copy->stop)
+			return false;
 		if (is_live(input, ordinal))
-			memcpy(lsh_writer_record(writer, (int) column->record_bytes),
+			memcpy(lsh_writer_record(copy->writer, (int) column->record_bytes),
 				   lsh_column_record(&input->cursors[0], column, ordinal), column->record_bytes);
+	}
+	return true;
 }
 
-static void
-copy_column(LshWriter *writer, const LshRowLayout *layout, Input *inputs, int count, LshTier tier,
-			bool heads)
+static const LshColumn *
+part_column(const LshGeometry *geometry, uint32 part)
 {
+	return part % 2 == 0 ? &geometry->tails[part / 2] : &geometry->heads[part / 2];
+}
+
+/* Carries on with the checkpoint's column. Returns whether it has reached the end. */
+static bool
+copy_column(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
+{
+	const LshColumn *column = part_column(lsh_writer_geometry(writer), at->part);
+	ColumnCopy copy = {.writer = writer, .stop = stop, .passed = at->passed, .skip = at->passed};
+	LshTier tier = (LshTier) (at->part / 2);
 	int class = 0;
 
-	while (lsh_class_tier(layout, class) < tier)
+	if (column->record_bytes == 0)
+		return true;
+	lsh_writer_begin_column(writer, column, &at->writer);
+	while (lsh_class_tier(merge->layout, class) < tier)
 		class ++;
-	rewind_runs(inputs, count, class);
-	for (; class < LSH_CLASSES && lsh_class_tier(layout, class) == tier; class ++)
-		for (Input *input = inputs; input < inputs + count; input++)
-			if ((int) input->next_run->class == class)
+	rewind_runs(merge->inputs, merge->count, class);
+	for (; class < LSH_CLASSES && lsh_class_tier(merge->layout, class) == tier; class ++)
+		for (Input *input = merge->inputs; input < merge->inputs + merge->count; input++)
+			if ((int) input->next_run->class == class &&
+				!copy_run(&copy, input, part_column(&input->segment->geometry, at->part)))
 			{
-				const LshGeometry *geometry = &input->segment->geometry;
-
-				copy_run(writer, input, heads ? &geometry->heads[tier] : &geometry->tails[tier]);
+				at->passed = copy.passed;
+				return false;
 			}
-	lsh_writer_end_column(writer);
+	return true;
 }
 
 static inline uint32
@@ -172,9 +228,11 @@ refill(Input *input, int number)
 
 	while (kept == 0)
 	{
-		int count = lsh_table_read(&input->table, &input->cursors[0], &input->cursors[1], entries,
-								   INPUT_ENTRIES);
+		int count;
 
+		input->before_entries = input->table;
+		count = lsh_table_read(&input->table, &input->cursors[0], &input->cursors[1], entries,
+							   INPUT_ENTRIES);
 		if (count == 0)
 			entries[kept++] = EXHAUSTED;
 		for (int i = 0; i < count; i++)
@@ -183,7 +241,7 @@ refill(Input *input, int number)
 
 			entries[kept] = (entries[i] & KEY_MASK) |
 							(uint64) new_ordinal(input, ordinal) << INPUT_BITS | number;
-			kept += is_live(input, ordinal);
+			kept += is_live(input, ordinal) & (entries[kept] >= input->least_entry);
 		}
 	}
 	input->next = entries;
@@ -215,29 +273,75 @@ play(uint64 *losers, int node, int leaves, Input *inputs, int count)
 	return Min(left, right);
 }
 
-/* A tournament, unlike a heap, takes no branch on the entries. */
+/* Sets each input's scan of a table to its start, or to where the checkpoint has it. */
 static void
-merge_table(LshWriter *writer, Input *inputs, int count, int table)
+start_table_scans(LshMerge *merge, int table, const LshCheckpoint *at)
 {
-	int leaves = (int) pg_nextpower2_32(count);
-	uint64 losers[MAX_INPUTS];
+	for (int i = 0; i < merge->count; i++)
+	{
+		Input *input = &merge->inputs[i];
+		const LshGeometry *geometry = &input->segment->geometry;
+
+		input->table = lsh_table_scan(&input->cursors[0], geometry, table, 0, LSH_MAX_KEY);
+		input->least_entry = at->next_entry;
+		input->next = input->end;
+		if (at->writer.written == 0)
+			continue;
+		if (at->inputs[i].position > input->table.end ||
+			at->inputs[i].slot >> geometry->directory_bits != 0)
+			lsh_corrupt(input->segment->reader->index, LSH_META_BLOCK,
+						"A merge's checkpoint lies outside its inputs.");
+		input->table.position = at->inputs[i].position;
+		input->table.slot = at->inputs[i].slot;
+		input->table.slot_end = at->inputs[i].slot_end;
+	}
+}
+
+static void
+save_table_scans(const LshMerge *merge, uint64 next_entry, LshCheckpoint *at)
+{
+	at->next_entry = next_entry;
+	for (int i = 0; i < merge->count; i++)
+	{
+		const LshTableScan *scan = &merge->inputs[i].before_entries;
+
+		at->inputs[i].position = scan->position;
+		at->inputs[i].slot = scan->slot;
+		at->inputs[i].slot_end = scan->slot_end;
+	}
+}
+
+/*
+ * Carries on with the checkpoint's table. Returns whether it has reached the end. The inputs meet
+ * in a tournament, which unlike a heap takes no branch on the entries.
+ */
+static bool
+merge_table(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
+{
+	int table = (int) at->part - COLUMN_PARTS;
+	int leaves = (int) pg_nextpower2_32(merge->count);
+	Input *inputs = merge->inputs;
+	uint64 losers[LSH_MAX_MERGE_INPUTS];
 	uint64 output[OUTPUT_ENTRIES];
 	uint64 winner;
 
-	for (Input *input = inputs; input < inputs + count; input++)
-	{
-		input->table =
-			lsh_table_scan(&input->cursors[0], &input->segment->geometry, table, 0, LSH_MAX_KEY);
-		input->next = input->end;
-	}
-	winner = play(losers, 1, leaves, inputs, count);
+	if (lsh_writer_geometry(writer)->keyed_rows == 0)
+		return true;
+	lsh_writer_begin_table(writer, table, &at->writer);
+	start_table_scans(merge, table, at);
+	winner = play(losers, 1, leaves, inputs, merge->count);
 	while (winner != EXHAUSTED)
 	{
 		Size filled = 0;
 
+		if (lsh_writer_pages(writer) >= stop)
+		{
+			save_table_scans(merge, winner, at);
+			return false;
+		}
 		while (filled < OUTPUT_ENTRIES && winner != EXHAUSTED)
 		{
-			int number = (int) (winner % MAX_INPUTS);
+			int number = (int) (winner % LSH_MAX_MERGE_INPUTS);
 
 			output[filled++] = (winner & KEY_MASK) | (winner & ~KEY_MASK) >> INPUT_BITS;
 			winner = next_entry(inputs, number);
@@ -252,40 +356,84 @@ merge_table(LshWriter *writer, Input *inputs, int count, int table)
 		lsh_writer_entries(writer, output, filled);
 	}
 	lsh_writer_end_table(writer);
+	return true;
 }
 
-LshExtent
-lsh_merge(const LshRowLayout *layout, LshSegment **segments, int count, LshTarget *target)
+LshMerge *
+lsh_merge_begin(const LshRowLayout *layout, LshSegment **segments, int count, bool drops_dead)
 {
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "lsh merge", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	Input *inputs = palloc0(count * sizeof(Input));
-	uint32 class_rows[LSH_CLASSES];
-	LshExtent extent = {0};
+	LshMerge *merge = palloc0(offsetof(LshMerge, inputs) + count * sizeof(Input));
 
+	merge->layout = layout;
+	merge->count = count;
 	for (int i = 0; i < count; i++)
 	{
-		inputs[i].segment = segments[i];
-		inputs[i].cursors[0] = lsh_copying_cursor(segments[i]->reader, &segments[i]->extent);
-		inputs[i].cursors[1] = lsh_copying_cursor(segments[i]->reader, &segments[i]->extent);
-		find_live_rows(&inputs[i], layout);
-	}
-	if (number_rows(inputs, count, class_rows) > 0)
-	{
-		LshWriter *writer = lsh_writer_begin(target, layout, class_rows);
+		Input *input = &merge->inputs[i];
 
-		for (int tier = 0; tier < LSH_TIERS; tier++)
-		{
-			copy_column(writer, layout, inputs, count, (LshTier) tier, false);
-			if (layout->head_bytes[tier] > 0)
-				copy_column(writer, layout, inputs, count, (LshTier) tier, true);
-		}
-		for (int table = 0; table < layout->scheme.l; table++)
-			merge_table(writer, inputs, count, table);
-		extent = lsh_writer_finish(writer);
+		/* Rows that died without being counted are carried along, still dead, for a later vacuum.
+		 */
+		input->drops_rows = drops_dead && segments[i]->extent.dead > 0;
+		input->segment = segments[i];
+		input->cursors[0] = lsh_copying_cursor(segments[i]->reader, &segments[i]->extent);
+		input->cursors[1] = lsh_copying_cursor(segments[i]->reader, &segments[i]->extent);
+		list_groups(input);
+		if (input->drops_rows)
+			find_dead_rows(input, layout);
 	}
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
-	return extent;
+	merge->rows = number_rows(merge->inputs, count, merge->class_rows);
+	return merge;
+}
+
+uint32
+lsh_merge_rows(const LshMerge *merge)
+{
+	return merge->rows;
+}
+
+LshWriter *
+lsh_merge_writer(const LshMerge *merge, LshTarget *target, LshExtent *extent)
+{
+	return lsh_writer_begin(target, merge->layout, merge->class_rows, extent);
+}
+
+uint32
+lsh_merge_parts(const LshRowLayout *layout)
+{
+	return COLUMN_PARTS + layout->scheme.l;
+}
+
+static bool
+carry_on(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
+{
+	return at->part < COLUMN_PARTS ? copy_column(merge, writer, at, stop)
+								   : merge_table(merge, writer, at, stop);
+}
+
+void
+lsh_merge_part(LshMerge *merge, LshWriter *writer, uint32 part)
+{
+	LshCheckpoint start = {.part = part};
+
+	carry_on(merge, writer, &start, PG_UINT32_MAX);
+}
+
+bool
+lsh_merge_advance(LshMerge *merge, LshWriter *writer, LshCheckpoint *checkpoint, uint32 pages)
+{
+	uint32 stop = lsh_writer_pages(writer) + pages;
+
+	*lsh_writer_largest(writer) = checkpoint->largest;
+	for (; checkpoint->part < lsh_merge_parts(merge->layout); checkpoint->part++)
+	{
+		if (!carry_on(merge, writer, checkpoint, stop))
+		{
+			checkpoint->writer = lsh_writer_pause(writer);
+			checkpoint->largest = *lsh_writer_largest(writer);
+			return false;
+		}
+		checkpoint->passed = 0;
+		checkpoint->next_entry = 0;
+		checkpoint->writer = (LshWriterPlace){0};
+	}
+	return true;
 }

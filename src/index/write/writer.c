@@ -1,60 +1,94 @@
-/* Writing a segment from first page to last. */
+/* Writing a segment: from first page to last, or a part at a time into a reservation. */
 #include "postgres.h"
 
 #include "commands/vacuum.h"
 
+#include "index/write/space.h"
 #include "index/write/writer.h"
 
 struct LshWriter
 {
+	/* Bytes `from` to `used` of the data of page `number` are yet to be written out. */
 	PGAlignedBlock page;
+	uint32 number;
+	int from;
 	int used;
+
+	bool in_order; /* no page has data that this writer has not got in `page` */
 	uint32 pages_written;
 	LshTarget *target;
 	LshExtent extent;
 	LshGeometry geometry;
 	LshSegmentHeader header;
 
-	/* The table being written. */
-	LshBucket bucket;
-	uint32 entries;
-	uint32 *slot_entries; /* how many each directory word has */
+	/* The column or table being written. */
+	const LshColumn *column; /* NULL for a table */
+	LshWriterPlace place;
+	uint32 *slot_entries; /* how many entries each word of the table's directory has */
 };
 
+/* Writes out what the page has got since the last call. */
 static void
-begin_page(LshWriter *writer)
+flush_page(LshWriter *writer)
 {
-	lsh_page_init(writer->page.data, writer->extent.id,
-				  writer->extent.start + writer->pages_written);
-	writer->used = 0;
-}
+	const LshTarget *target = writer->target;
+	BufferAccessStrategy strategy = target->effort != NULL ? target->effort->strategy : NULL;
+	BlockNumber block = writer->extent.start + writer->number;
+	Page page = writer->page.data;
 
-static void
-end_page(LshWriter *writer)
-{
-	BlockNumber block = writer->extent.start + writer->pages_written;
-	BufFile *file = writer->target->file;
-
-	if (writer->pages_written++ == writer->extent.pages)
+	if (writer->used == writer->from)
+		return;
+	if (writer->number >= writer->extent.pages)
 		elog(ERROR, "segment outgrew its %u pages", writer->extent.pages);
-	lsh_page_seal(writer->page.data, writer->used);
-	if (file == NULL)
-		lsh_page_write(writer->target->index, block, writer->page.data);
-	else if (BufFileSeekBlock(file, block) == 0)
-		BufFileWrite(file, writer->page.data, BLCKSZ);
-	else
-		ereport(ERROR, (errcode_for_file_access(),
-						errmsg("could not seek to block %u of a temporary file", block)));
-	begin_page(writer);
 	lsh_vacuum_delay_point();
+
+	/* A column has its pages to itself, but a table shares its first and last with others. */
+	if (writer->from == 0 && (writer->in_order || writer->used == LSH_PAGE_BYTES ||
+							  writer->number < writer->geometry.table_page ||
+							  writer->number == writer->extent.pages - 1))
+	{
+		lsh_page_seal(page, writer->used);
+		if (target->file == NULL)
+			lsh_page_write(target->index, block, page, strategy);
+		else if (BufFileSeekBlock(target->file, block) == 0)
+			BufFileWrite(target->file, page, BLCKSZ);
+		else
+			ereport(ERROR, (errcode_for_file_access(),
+							errmsg("could not seek to block %u of a temporary file", block)));
+	}
+	else
+	{
+		Assert(target->file == NULL);
+		lsh_page_write_range(target->index, block, page, writer->from, writer->used, strategy);
+	}
+	writer->from = writer->used;
+	writer->pages_written++;
 }
 
-LshWriter *
-lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
-				 const uint32 class_rows[LSH_CLASSES])
+/* Makes this byte of this page's data the next to be written. */
+static void
+seek(LshWriter *writer, uint32 number, int offset)
 {
-	LshWriter *writer = palloc0(sizeof(LshWriter));
-	LshSegmentHeader *header = &writer->header;
+	if (number == writer->number && offset == writer->used)
+		return;
+	flush_page(writer);
+	writer->number = number;
+	writer->from = writer->used = offset;
+	lsh_page_init(writer->page.data, writer->extent.id, writer->extent.start + number);
+}
+
+static inline void *
+next_bytes(LshWriter *writer, int bytes)
+{
+	if (unlikely(writer->used + bytes > LSH_PAGE_BYTES))
+		seek(writer, writer->number + 1, 0);
+	writer->used += bytes;
+	return lsh_page_data(writer->page.data) + writer->used - bytes;
+}
+
+static void
+list_runs(LshSegmentHeader *header, const uint32 class_rows[LSH_CLASSES])
+{
 	uint32 rows = 0;
 
 	for (int class = 0; class < LSH_CLASSES; class ++)
@@ -65,49 +99,101 @@ lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
 	}
 	header->runs[header->run_count] = (LshRun){.class = LSH_CLASSES, .first = rows};
 	Assert(rows > 0 && rows <= LSH_MAX_SEGMENT_ROWS);
+}
 
-	writer->target = target;
-	writer->geometry = lsh_geometry(layout, header);
-	writer->slot_entries = palloc0(sizeof(uint32) << writer->geometry.directory_bits);
+static LshExtent
+find_place(LshTarget *target, uint32 pages)
+{
 	if (target->file == NULL)
-		writer->extent = lsh_reserve_extent(target->index, writer->geometry.pages, target->state);
-	else
+		return lsh_reserve_extent(target->index, pages, target->state, target->effort);
+	target->file_pages += pages;
+	return (LshExtent){.start = target->file_pages - pages, .pages = pages};
+}
+
+LshWriter *
+lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
+				 const uint32 class_rows[LSH_CLASSES], LshExtent *extent)
+{
+	LshWriter *writer = palloc0(sizeof(LshWriter));
+
+	list_runs(&writer->header, class_rows);
+	writer->geometry = lsh_geometry(layout, &writer->header);
+	writer->in_order = extent->pages == 0;
+	if (extent->pages == 0)
+		*extent = find_place(target, writer->geometry.pages);
+	if (extent->pages == 0)
 	{
-		writer->extent = (LshExtent){.start = target->file_pages, .pages = writer->geometry.pages};
-		target->file_pages += writer->geometry.pages;
+		pfree(writer);
+		return NULL;
 	}
-	writer->extent.rows = rows;
-	begin_page(writer);
+	if (extent->pages != writer->geometry.pages)
+		lsh_corrupt(target->index, LSH_META_BLOCK, "A merge does not fit its reservation.");
+	extent->rows = writer->geometry.rows;
+	writer->extent = *extent;
+	writer->target = target;
+	writer->slot_entries = palloc0(sizeof(uint32) << writer->geometry.directory_bits);
+	lsh_page_init(writer->page.data, extent->id, extent->start);
 	return writer;
 }
 
-static inline void *
-next_record(LshWriter *writer, int bytes)
+const LshGeometry *
+lsh_writer_geometry(const LshWriter *writer)
 {
-	if (unlikely(writer->used + bytes > LSH_PAGE_BYTES))
-		end_page(writer);
-	writer->used += bytes;
-	return lsh_page_data(writer->page.data) + writer->used - bytes;
+	return &writer->geometry;
+}
+
+uint32
+lsh_writer_pages(const LshWriter *writer)
+{
+	return writer->pages_written;
+}
+
+LshBucket *
+lsh_writer_largest(LshWriter *writer)
+{
+	return &writer->header.largest;
+}
+
+void
+lsh_writer_begin_column(LshWriter *writer, const LshColumn *column, const LshWriterPlace *place)
+{
+	writer->column = column;
+	writer->place = *place;
+	seek(writer, column->first_page + place->written / column->per_page,
+		 (int) (place->written % column->per_page * column->record_bytes));
 }
 
 uint8 *
 lsh_writer_record(LshWriter *writer, int bytes)
 {
-	return next_record(writer, bytes);
+	writer->place.written++;
+	return next_bytes(writer, bytes);
+}
+
+/* Goes to a word of the current table: an entry, or from keyed_rows on, of its directory. */
+static void
+seek_word(LshWriter *writer, uint32 position)
+{
+	uint64 word = writer->place.bucket.table * writer->geometry.table_words + position;
+
+	seek(writer, writer->geometry.table_page + word / LSH_PAGE_WORDS,
+		 (int) (word % LSH_PAGE_WORDS * sizeof(uint32)));
 }
 
 void
-lsh_writer_end_column(LshWriter *writer)
+lsh_writer_begin_table(LshWriter *writer, int table, const LshWriterPlace *place)
 {
-	if (writer->used > 0)
-		end_page(writer);
+	if (place->slot >> writer->geometry.directory_bits != 0)
+		lsh_corrupt(writer->target->index, writer->extent.start + writer->extent.pages - 1,
+					"A merge's checkpoint lies outside its table.");
+	writer->column = NULL;
+	writer->place = *place;
+	writer->place.bucket.table = table;
+	writer->slot_entries[place->slot] = place->written - place->slot_start;
+	seek_word(writer, place->written);
 }
 
-static inline void
-put_word(LshWriter *writer, uint32 word)
-{
-	*(uint32 *) next_record(writer, sizeof(uint32)) = word;
-}
+StaticAssertDecl(LSH_KEY_BITS + LSH_BUCKET_SHIFT == 32, "an entry is not one word");
 
 void
 lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
@@ -116,11 +202,11 @@ lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
 	int slot_shift = LSH_KEY_BITS - writer->geometry.directory_bits;
 	uint32 bare_rows = writer->geometry.bare_rows;
 	uint32 *slot_entries = writer->slot_entries;
-	LshBucket bucket = writer->bucket;
+	LshBucket bucket = writer->place.bucket;
 
 	for (Size done = 0; done < count;)
 	{
-		uint32 *words = next_record(writer, sizeof(uint32));
+		uint32 *words = next_bytes(writer, sizeof(uint32));
 		Size fitting = Min(count - done, (LSH_PAGE_BYTES - writer->used) / sizeof(uint32) + 1);
 
 		writer->used += (int) ((fitting - 1) * sizeof(uint32));
@@ -134,47 +220,60 @@ lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
 			lsh_count_bucket(&bucket, key, &writer->header.largest);
 		}
 	}
-	writer->bucket = bucket;
-	writer->entries += count;
+	writer->place.bucket = bucket;
+	writer->place.written += count;
 }
 
-StaticAssertDecl(LSH_KEY_BITS + LSH_BUCKET_SHIFT == 32, "an entry is not one word");
+/* Writes the current table's directory up to word `end`. No entry of an earlier word is to come. */
+static void
+write_directory(LshWriter *writer, uint32 end)
+{
+	LshWriterPlace *place = &writer->place;
+
+	seek_word(writer, writer->geometry.keyed_rows + place->slot);
+	for (; place->slot < end; place->slot++)
+	{
+		*(uint32 *) next_bytes(writer, sizeof(uint32)) = place->slot_start;
+		place->slot_start += writer->slot_entries[place->slot];
+		writer->slot_entries[place->slot] = 0;
+	}
+}
 
 void
 lsh_writer_end_table(LshWriter *writer)
 {
-	uint32 slots = UINT32_C(1) << writer->geometry.directory_bits;
-	uint32 first = 0;
-
-	if (writer->entries != writer->geometry.keyed_rows)
-		elog(ERROR, "table has %u entries for %u rows", writer->entries,
+	if (writer->place.written != writer->geometry.keyed_rows)
+		elog(ERROR, "table has %u entries for %u rows", writer->place.written,
 			 writer->geometry.keyed_rows);
-	if (writer->entries == 0)
-		return;
-	for (uint32 slot = 0; slot < slots; slot++)
-	{
-		put_word(writer, first);
-		first += writer->slot_entries[slot];
-		writer->slot_entries[slot] = 0;
-	}
-	put_word(writer, first);
-	writer->entries = 0;
-	writer->bucket = (LshBucket){.table = writer->bucket.table + 1};
+	write_directory(writer, UINT32_C(1) << writer->geometry.directory_bits);
+	*(uint32 *) next_bytes(writer, sizeof(uint32)) = writer->place.slot_start;
+	writer->place = (LshWriterPlace){0};
 }
 
-LshExtent
+LshWriterPlace
+lsh_writer_pause(LshWriter *writer)
+{
+	int slot_shift = LSH_KEY_BITS - writer->geometry.directory_bits;
+
+	flush_page(writer);
+	writer->in_order = false;
+	if (writer->column == NULL && writer->place.written > 0)
+	{
+		write_directory(writer, (writer->place.bucket.key & LSH_MAX_KEY) >> slot_shift);
+		flush_page(writer);
+	}
+	return writer->place;
+}
+
+void
 lsh_writer_finish(LshWriter *writer)
 {
 	const LshSegmentHeader *header = &writer->header;
 	int bytes = (int) ((const char *) &header->runs[header->run_count + 1] - (const char *) header);
-	LshExtent extent = writer->extent;
 
-	lsh_writer_end_column(writer);
-	memcpy(next_record(writer, bytes), header, bytes);
-	end_page(writer);
-	if (writer->pages_written != extent.pages)
-		elog(ERROR, "segment filled %u of its %u pages", writer->pages_written, extent.pages);
+	seek(writer, writer->extent.pages - 1, 0);
+	memcpy(next_bytes(writer, bytes), header, bytes);
+	flush_page(writer);
 	pfree(writer->slot_entries);
 	pfree(writer);
-	return extent;
 }

@@ -1,30 +1,50 @@
-/* Writing a segment from first page to last. */
+/* Writing a segment: from first page to last, or a part at a time into a reservation. */
 #ifndef LSH_INDEX_WRITE_WRITER_H
 #define LSH_INDEX_WRITE_WRITER_H
 
 #include "index/storage/segment.h"
+#include "index/write/effort.h"
 
-/* Where a segment goes. */
+/* Where a segment goes: to a reservation in the index, or to the end of a temporary file. */
 typedef struct LshTarget
 {
 	Relation index;
-	LshExtentState state; /* of the reservation in the index, */
-	BufFile *file;        /* unless it goes to the end of this temporary file, */
-	uint32 file_pages;    /* which is this long */
+	LshExtentState state; /* of the reservation */
+	LshEffort *effort;    /* NULL unless the work is optional: see lsh_reserve_extent() */
+	BufFile *file;        /* NULL for a reservation */
+	uint32 file_pages;    /* the file's length */
 } LshTarget;
 
 typedef struct LshWriter LshWriter;
 
 /*
- * Begins a segment with so many rows of each class, at least one in all. The caller then gives the
- * columns and tables in the order of LshGeometry, and ends each even if it is empty.
+ * Begins a segment with so many rows of each class, at least one in all. The caller then writes
+ * each column and table, and finishes it. A temporary file takes them in the order of LshGeometry.
+ *
+ * If `extent` has no pages, it is set to a new place in the target, or else the result is NULL.
+ * Otherwise it is a reservation for the same rows, of which other writers do the other parts.
  */
 extern LshWriter *lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
-								   const uint32 class_rows[LSH_CLASSES]);
+								   const uint32 class_rows[LSH_CLASSES], LshExtent *extent);
 
-/* Room for the next record of a column. */
+extern const LshGeometry *lsh_writer_geometry(const LshWriter *writer);
+
+/* How many pages it has written. */
+extern uint32 lsh_writer_pages(const LshWriter *writer);
+
+/* Goes to the record of a column at which `place` stands. */
+extern void lsh_writer_begin_column(LshWriter *writer, const LshColumn *column,
+									const LshWriterPlace *place);
+
+/* Room for the next record of that column. */
 extern uint8 *lsh_writer_record(LshWriter *writer, int bytes);
-extern void lsh_writer_end_column(LshWriter *writer);
+
+/* Goes to the entry of a table at which `place` stands. */
+extern void lsh_writer_begin_table(LshWriter *writer, int table, const LshWriterPlace *place);
+
+/* Takes the next lsh_table_entry()s of that table, in order. */
+extern void lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count);
+extern void lsh_writer_end_table(LshWriter *writer);
 
 /* Counts the next key of a sorted table into its current bucket. */
 static inline void
@@ -36,10 +56,13 @@ lsh_count_bucket(LshBucket *bucket, uint32 key, LshBucket *largest)
 		*largest = *bucket;
 }
 
-extern void lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count);
-extern void lsh_writer_end_table(LshWriter *writer);
+/* The largest bucket that it has written, which the caller may replace with another writer's. */
+extern LshBucket *lsh_writer_largest(LshWriter *writer);
 
-/* Returns the extent, which in the index is still only reserved. */
-extern LshExtent lsh_writer_finish(LshWriter *writer);
+/* Puts all that it was given into the index, and says where in its column or table it stands. */
+extern LshWriterPlace lsh_writer_pause(LshWriter *writer);
+
+/* Writes the header, and frees the writer. In the index, the extent is still only reserved. */
+extern void lsh_writer_finish(LshWriter *writer);
 
 #endif

@@ -1,6 +1,6 @@
-/* What a serial and a parallel build share. */
-#ifndef LSH_INDEX_WRITE_BUILD_H
-#define LSH_INDEX_WRITE_BUILD_H
+/* One process's part of a build's table scan. Rows go into a batch, and full batches to a file. */
+#ifndef LSH_INDEX_WRITE_BUILDER_H
+#define LSH_INDEX_WRITE_BUILDER_H
 
 #include "access/genam.h"
 #include "access/relscan.h"
@@ -8,7 +8,10 @@
 
 #include "index/write/batch.h"
 
-/* One process's part of the table scan. What does not fit its batch goes to `spill`. */
+/* The phases of pg_stat_progress_create_index, after PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE. */
+#define LSH_PHASE_HASH 2
+#define LSH_PHASE_WRITE 3
+
 typedef struct LshBuilder
 {
 	LshRowLayout layout;
@@ -27,12 +30,5 @@ extern void lsh_builder_scan(LshBuilder *builder, Relation heap, IndexInfo *info
 
 /* Spills the batch's last rows, and frees it. */
 extern void lsh_builder_finish_spill(LshBuilder *builder);
-
-/* Merges the segments in the spill files into the index. */
-extern void lsh_build_from_spills(Relation index, const LshTarget *spills, int count);
-
-/* Returns false, having done nothing, if the build should not or cannot be parallel. */
-extern bool lsh_build_in_parallel(Relation heap, Relation index, IndexInfo *info,
-								  IndexBuildResult *result);
 
 #endif

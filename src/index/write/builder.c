@@ -1,0 +1,61 @@
+/* One process's part of a build's table scan. */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "utils/memutils.h"
+
+#include "index/write/builder.h"
+
+/* Of a process's memory. The rest is for the table scan, the writer, and a worker's start. */
+#define BATCH_SHARE 0.85
+
+void
+lsh_builder_init(LshBuilder *builder, Relation index, Size memory)
+{
+	LshMeta meta;
+
+	lsh_meta_read(index, &meta);
+	*builder = (LshBuilder){.layout = lsh_row_layout(&meta.scheme), .spill = {.index = index}};
+	builder->batch = lsh_batch(&builder->layout, (Size) (BATCH_SHARE * (double) memory));
+	builder->row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "lsh build row", ALLOCSET_DEFAULT_SIZES);
+}
+
+static void
+spill_batch(LshBuilder *builder)
+{
+	if (builder->spill.file == NULL)
+		builder->spill.file = BufFileCreateTemp(false);
+	lsh_batch_write(&builder->batch, &builder->spill);
+}
+
+static void
+add_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
+{
+	LshBuilder *builder = state;
+	LshRowSpace space;
+
+	lsh_form_row(index, &builder->layout, values[0], nulls[0], live, tid, &space.row,
+				 builder->row_context);
+
+	if (lsh_batch_is_full(&builder->batch))
+		spill_batch(builder);
+	lsh_batch_add(&builder->batch, &space.row);
+	builder->index_rows++;
+}
+
+void
+lsh_builder_scan(LshBuilder *builder, Relation heap, IndexInfo *info, TableScanDesc scan,
+				 bool progress)
+{
+	builder->heap_rows = table_index_build_scan(heap, builder->spill.index, info, true, progress,
+												add_row, builder, scan);
+}
+
+void
+lsh_builder_finish_spill(LshBuilder *builder)
+{
+	if (builder->batch.count > 0)
+		spill_batch(builder);
+	pfree(builder->batch.rows);
+}

@@ -1,0 +1,129 @@
+/* Letting an index of vectors or signatures take another shape, once no row has its present one. */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "utils/snapmgr.h"
+
+#include "index/write/locks.h"
+#include "index/write/merge_job.h"
+#include "index/write/reshape.h"
+#include "index/write/sweep.h"
+
+/* A sweep of the rows that have the shape, which stops at the first that anybody can see. */
+typedef struct Census
+{
+	LshSweep sweep;
+	Relation table;
+	SnapshotData anybody;
+} Census;
+
+static bool
+nobody_sees(ItemPointer tid, void *state)
+{
+	Census *census = state;
+	ItemPointerData followed = *tid;
+
+	if (!census->sweep.stop)
+		census->sweep.stop =
+			table_index_fetch_tuple_check(census->table, &followed, &census->anybody, NULL);
+	return !census->sweep.stop;
+}
+
+/*
+ * Removes or marks the rows that have the shape, and returns true, if all of them are dead. It asks
+ * the table itself, since VACUUM does not pass on its dead rows when they are few.
+ */
+static bool
+sweep_shaped_rows(Relation index, BufferAccessStrategy strategy)
+{
+	Census census = {.sweep = {.index = index,
+							   .strategy = strategy,
+							   .is_dead = nobody_sees,
+							   .state = &census,
+							   .first_tier = LSH_TIER_SHORT},
+					 .table = table_open(index->rd_index->indrelid, NoLock)};
+
+	InitNonVacuumableSnapshot(census.anybody, GlobalVisTestFor(census.table));
+	lsh_sweep_claimed(&census.sweep);
+	if (!census.sweep.stop)
+	{
+		bool throttled = lsh_vacuum_lock_flush(index);
+
+		lsh_sweep_pending_lists(&census.sweep);
+		lsh_vacuum_unlock_flush(index, throttled);
+	}
+	table_close(census.table, NoLock);
+	return !census.sweep.stop;
+}
+
+/* Whether a pending list or a segment has a row of the shape, dead or alive. */
+static bool
+has_shaped_row(LshIndexReader *reader, const LshExtent *extent)
+{
+	LshPendingScan scan;
+	const LshRow *row;
+
+	if (lsh_is_segment(extent))
+	{
+		LshSegment segment;
+
+		lsh_segment_open(&segment, reader, extent);
+		return segment.geometry.keyed_rows > 0;
+	}
+	scan = (LshPendingScan){.cursor = lsh_locking_cursor(reader, 0, extent)};
+	do
+		row = lsh_pending_next(&scan);
+	while (row != NULL && row->class < LSH_CLASS_SIZED);
+	lsh_index_reader_unlock(reader);
+	return row != NULL;
+}
+
+/* The metapage's exclusive lock keeps inserters out while it looks at every extent. */
+static void
+clear_scheme_if_unused(Relation index)
+{
+	LshMetaUpdate update = lsh_meta_begin(index);
+	LshMeta *meta = update.meta;
+	LshIndexReader reader;
+
+	lsh_index_reader_init(&reader, index, NULL, &meta->scheme);
+	for (LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
+	{
+		if (lsh_is_reservation(extent) || has_shaped_row(&reader, extent))
+		{
+			lsh_meta_abort(&update);
+			return;
+		}
+
+		/* A search that began under the old scheme must meet no row of the next one. */
+		if (extent->state == LSH_EXTENT_OPEN)
+			extent->state = LSH_EXTENT_CLOSED;
+	}
+	memset(&meta->scheme, 0, sizeof(LshScheme));
+	lsh_meta_commit(&update);
+}
+
+void
+lsh_forget_unused_shape(Relation index, LshEffort *effort)
+{
+	LshIndexReader reader;
+	LshMeta meta;
+	bool throttled;
+
+	lsh_meta_read(index, &meta);
+	if (meta.scheme.shape.kind == 0 || lsh_kind(meta.scheme.shape.kind)->shape == NULL ||
+		!sweep_shaped_rows(index, effort->strategy))
+		return;
+
+	/* The scheme gives the layout of those rows, so they must leave the segments first. */
+	lsh_meta_read(index, &meta);
+	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
+	for (const LshExtent *extent = meta.extents; extent < meta.extents + meta.count; extent++)
+		if (extent->state == LSH_EXTENT_CLAIMED && has_shaped_row(&reader, extent))
+			lsh_run_merge(index, lsh_merge_job(extent, 1, true), effort);
+
+	throttled = lsh_vacuum_lock_flush(index);
+	clear_scheme_if_unused(index);
+	lsh_vacuum_unlock_flush(index, throttled);
+}

@@ -1,0 +1,223 @@
+/* Taking disk space for extents, and giving it back. */
+#include "postgres.h"
+
+#include <sys/statvfs.h>
+
+#include "access/genam.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "access/xlog_internal.h"
+#include "catalog/storage.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "storage/smgr.h"
+#include "utils/memutils.h"
+
+#include "index/write/space.h"
+
+/* Blocks added under one hold of the extension lock. */
+#define EXTEND_STEP 64
+
+/* How often, and how far apart, a commit asks for the lock that trimming needs. */
+#define TRIM_ATTEMPTS 20
+#define TRIM_PAUSE_MICROSECONDS 50000
+
+/* The OIDs of the indexes that this transaction trims, in its memory context. */
+static List *indexes_to_trim = NIL;
+
+/* Adds up to EXTEND_STEP blocks towards this length. The caller has the extension lock. */
+static void
+add_blocks(Relation index, BlockNumber blocks)
+{
+	BlockNumber length = RelationGetNumberOfBlocks(index);
+
+	if (length < blocks)
+		lsh_zero_extend(RelationGetSmgr(index), length, (int) Min(blocks - length, EXTEND_STEP));
+}
+
+void
+lsh_extend(Relation index, BlockNumber blocks)
+{
+	while (RelationGetNumberOfBlocks(index) < blocks)
+	{
+		CHECK_FOR_INTERRUPTS();
+		LockRelationForExtension(index, ExclusiveLock);
+		add_blocks(index, blocks);
+		UnlockRelationForExtension(index, ExclusiveLock);
+	}
+}
+
+/*
+ * One step of lsh_extend(). Returns false if a full disk, a quota or a limit on file size stops it.
+ * Extending a file takes no buffer and no lightweight lock, so that error needs no abort.
+ */
+static bool
+try_to_extend(Relation index, BlockNumber blocks)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	volatile bool extended = true;
+
+	CHECK_FOR_INTERRUPTS();
+	LockRelationForExtension(index, ExclusiveLock);
+	PG_TRY();
+	{
+		add_blocks(index, blocks);
+	}
+	PG_CATCH();
+	{
+		ErrorData *error;
+
+		MemoryContextSwitchTo(caller);
+		error = CopyErrorData();
+		if (error->sqlerrcode != ERRCODE_DISK_FULL &&
+			(error->sqlerrcode != ERRCODE_INTERNAL_ERROR ||
+			 (error->saved_errno != EDQUOT && error->saved_errno != EFBIG)))
+			PG_RE_THROW();
+		FlushErrorState();
+		FreeErrorData(error);
+		extended = false;
+	}
+	PG_END_TRY();
+	UnlockRelationForExtension(index, ExclusiveLock);
+	return extended;
+}
+
+static double
+free_bytes(const struct statvfs *disk)
+{
+	return (double) disk->f_bavail * (double) disk->f_frsize;
+}
+
+/* A server that cannot write its WAL stops, so optional work must not fill the WAL's disk. */
+bool
+lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages)
+{
+	Oid chosen = index->rd_rel->reltablespace;
+	Oid tablespace = OidIsValid(chosen) ? chosen : MyDatabaseTableSpace;
+	char *folder = GetDatabasePath(MyDatabaseId, tablespace);
+	double index_bytes = (double) growth * BLCKSZ;
+	double wal_bytes = 0;
+	struct statvfs index_disk;
+	struct statvfs wal_disk;
+	bool known = statvfs(folder, &index_disk) == 0 && statvfs(XLOGDIR, &wal_disk) == 0;
+
+	pfree(folder);
+
+	/* A file system that states no size is left to refuse the writes itself. */
+	if (!known || index_disk.f_blocks == 0 || wal_disk.f_blocks == 0)
+		return true;
+	if (RelationNeedsWAL(index))
+		wal_bytes = Min((double) pages * BLCKSZ, max_wal_size_mb * 1048576.0) + wal_segment_size;
+	if (index_disk.f_fsid == wal_disk.f_fsid)
+		wal_bytes += index_bytes;
+	return index_bytes <= free_bytes(&index_disk) && wal_bytes <= free_bytes(&wal_disk);
+}
+
+/* Grows the index for optional work. Returns whether it has reached this length. */
+static bool
+grow_within_effort(Relation index, BlockNumber blocks, LshEffort *effort)
+{
+	for (;;)
+	{
+		if (!try_to_extend(index, blocks))
+		{
+			effort->short_of_space = true;
+			return false;
+		}
+		if (RelationGetNumberOfBlocks(index) >= blocks)
+			return true;
+
+		/* Zeroing a block takes about half the time of writing a page of a segment. */
+		effort->pages -= EXTEND_STEP / 2;
+		if (lsh_effort_is_spent(effort))
+			return false;
+	}
+}
+
+LshExtent
+lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state, LshEffort *effort)
+{
+	for (;;)
+	{
+		BlockNumber length = RelationGetNumberOfBlocks(index);
+		LshExtent extent = {.pages = pages, .state = state};
+		LshPlacement placement = lsh_place_extent(index, length, &extent);
+		BlockNumber end = extent.start + pages;
+
+		if (placement == LSH_PLACED)
+			return extent;
+		if (effort == NULL && placement == LSH_NO_PLACE)
+			ereport(ERROR,
+					(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+					 errmsg("index \"%s\" is full", RelationGetRelationName(index)),
+					 errdetail("The limit is %d segments of up to %u rows.", LSH_MAX_EXTENTS,
+							   LSH_MAX_SEGMENT_ROWS),
+					 errhint("Free some disk space and VACUUM the table, or partition it.")));
+		if (effort == NULL)
+			lsh_extend(index, end);
+		else if (placement == LSH_NO_PLACE)
+			break;
+		else if (!lsh_disk_has_room(index, end - length, pages))
+		{
+			effort->short_of_space = true;
+			break;
+		}
+		else if (!grow_within_effort(index, end, effort))
+			break;
+	}
+	return (LshExtent){0};
+}
+
+/* A search may hold a copy of the directory that lists freed blocks, so it must be locked out. */
+static void
+trim(Oid index_oid)
+{
+	Relation index;
+	LshMeta meta;
+	BlockNumber end = LSH_META_BLOCK + 1;
+
+	for (int attempt = 1; !ConditionalLockRelationOid(index_oid, AccessExclusiveLock); attempt++)
+	{
+		if (attempt == TRIM_ATTEMPTS)
+			return;
+		CHECK_FOR_INTERRUPTS();
+		pg_usleep(TRIM_PAUSE_MICROSECONDS);
+	}
+	index = index_open(index_oid, NoLock);
+	lsh_meta_read(index, &meta);
+	if (meta.count > 0)
+		end = meta.extents[meta.count - 1].start + meta.extents[meta.count - 1].pages;
+	if (end < RelationGetNumberOfBlocks(index))
+		RelationTruncate(index, end);
+	index_close(index, NoLock);
+}
+
+static void
+end_transaction(XactEvent event, void *argument)
+{
+	List *indexes = indexes_to_trim;
+	ListCell *cell;
+
+	indexes_to_trim = NIL;
+	if (event != XACT_EVENT_PRE_COMMIT)
+		return;
+	foreach (cell, indexes)
+		trim(lfirst_oid(cell));
+}
+
+/*
+ * The lock needs a transaction id, which a parallel vacuum cannot get while it runs. A standby also
+ * keeps the lock until the commit, so it is best taken last.
+ */
+void
+lsh_trim_at_commit(Relation index)
+{
+	static bool registered = false;
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+
+	if (!registered)
+		RegisterXactCallback(end_transaction, NULL);
+	registered = true;
+	indexes_to_trim = list_append_unique_oid(indexes_to_trim, RelationGetRelid(index));
+	MemoryContextSwitchTo(caller);
+}
