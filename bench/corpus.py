@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 CACHE = Path(os.environ.get("LSH_CORPORA", Path(tempfile.gettempdir()) / "lsh-corpora"))
+SENTENCE_MODEL = "Xenova/all-MiniLM-L6-v2"
 ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r", "\0": ""})
 
 
@@ -83,6 +84,29 @@ def images() -> Iterator[str]:
         yield "{" + ",".join(map(str, pixels[start : start + 784])) + "}"
 
 
+def embeddings() -> Iterator[str]:
+    """The summaries of Debian's packages under the sentence model all-MiniLM-L6-v2, as real[]."""
+    import numpy as np
+    import onnxruntime
+    from huggingface_hub import hf_hub_download
+    from tokenizers import Tokenizer
+
+    listing = subprocess.check_output(["apt-cache", "dumpavail"], text=True)
+    texts = sorted(set(re.findall(r"^Description: (.*)", listing, re.MULTILINE)))
+    tokenizer = Tokenizer.from_file(hf_hub_download(SENTENCE_MODEL, "tokenizer.json"))
+    tokenizer.no_padding()
+    model = onnxruntime.InferenceSession(hf_hub_download(SENTENCE_MODEL, "onnx/model.onnx"))
+    for number in np.random.default_rng(0).permutation(len(texts)):
+        ids = np.array([tokenizer.encode(texts[number]).ids[:32]], np.int64)
+        inputs = {
+            "input_ids": ids,
+            "attention_mask": np.ones_like(ids),
+            "token_type_ids": np.zeros_like(ids),
+        }
+        vector = model.run(None, inputs)[0][0].mean(0)
+        yield "{" + ",".join(f"{x:.6g}" for x in vector / np.linalg.norm(vector)) + "}"
+
+
 def write(rows: Callable[[], Iterator[str]]) -> Path:
     target = CACHE / f"{rows.__name__}.tsv"
     if not target.exists():
@@ -95,7 +119,7 @@ def write(rows: Callable[[], Iterator[str]]) -> Path:
     return target
 
 
-CORPORA = {rows.__name__: rows for rows in (code, dictionary, names, companies, images)}
+CORPORA = {rows.__name__: rows for rows in (code, dictionary, names, companies, images, embeddings)}
 
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1] not in CORPORA:

@@ -12,6 +12,7 @@ from pathlib import Path
 from time import perf_counter
 
 import build
+import hamming
 import nearest
 import pairs
 import report
@@ -24,13 +25,22 @@ from server import SETTINGS, TOP
 from workbench import Workbench
 
 PUBLISHED = TOP / "bench/results.json"
-LIBRARIES = ("datasketch", "rensa", "fastsketchlsh", "SetSimilaritySearch", "numpy")
+LIBRARIES = (
+    "datasketch",
+    "rensa",
+    "fastsketchlsh",
+    "SetSimilaritySearch",
+    "numpy",
+    "scikit-learn",
+    "sparse-dot-topn",
+)
 
 # A name's first word is its section of the page.
 CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     **{f"search-{name}": partial(search.warm, corpus=name) for name in search.SEARCHES},
     "search-prepared": search.prepared,
     "search-cold": search.cold,
+    "hamming": hamming.search,
     "recall": search.planted,
     "nearest-names": nearest.names,
     "nearest-images": nearest.images,
