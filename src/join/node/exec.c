@@ -91,21 +91,22 @@ begin_inputs(NodeState *state, EState *estate, int flags)
 		state->tuple->detoasted = tested;
 }
 
-/* Makes the searches of each preview, and then those of all the rows. They share `memory`. */
+/* Makes the searches of each preview, and then those of all the rows. Each gets memory in
+ * proportion. */
 static void
-begin_searches(NodeState *state, LshJoinOptions options, Size memory)
+begin_searches(NodeState *state, LshJoinOptions options, double memory)
 {
 	int64 start = 0;
 	int64 end = LSH_PREVIEW_ROWS;
 
+	memory /= list_length(state->join.searches);
+	if (state->join.previews > 0)
+		memory -= memory / LSH_PREVIEW_GROWTH;
 	for (int left = state->join.previews; left >= 0; left--)
 	{
-		double share = pow(LSH_PREVIEW_GROWTH, -left);
 		ListCell *cell;
 
-		if (state->join.previews > 0)
-			share *= 1 - 1.0 / LSH_PREVIEW_GROWTH;
-		options.memory = Max((Size) (memory * share) / list_length(state->join.searches), 1);
+		options.memory = (Size) ceil(memory * pow(LSH_PREVIEW_GROWTH, -left));
 		foreach (cell, state->join.searches)
 		{
 			LshSearchState *search =
@@ -137,7 +138,7 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 	for (int input = 0; input < LSH_INPUTS; input++)
 		if (marks_matches(state, input))
 			memory -= 2 * input_memory();
-	begin_searches(state, options, memory);
+	begin_searches(state, options, (double) memory);
 }
 
 /* Gives the row in the scan tuple to each search, and stores it if it may be needed unmatched. */
@@ -194,7 +195,7 @@ read_input(NodeState *state, int input, int64 end)
 		source->is_exhausted = TupIsNull(row);
 		if (source->is_exhausted)
 			break;
-		lsh_scan_tuple_clear(state->tuple);
+		lsh_scan_tuple_reuse(state->tuple);
 		caller = MemoryContextSwitchTo(state->tuple->context->ecxt_per_tuple_memory);
 		lsh_scan_tuple_show(state->tuple, input, row);
 		take_row(state, input);
@@ -253,33 +254,35 @@ has_match(const Input *input, int64 row)
 	return (*(const uint8 *) lsh_paged_read(input->matched, row / 8) >> (row % 8)) & 1;
 }
 
+static inline int64
+row_number(const LshSearchState *search, const LshPair *pair, int input)
+{
+	return lsh_pair_payload(&search->test, pair, input)->number;
+}
+
 /* Shows a pair, and tells whether it is a row of the result. */
 static bool
-take_pair(NodeState *state, LshSearchState *search, const LshPair *pair)
+take_pair(NodeState *state, const LshSearchState *search, const LshPair *pair)
 {
-	LshPairTest *test = &search->test;
-	int64 rows[LSH_INPUTS] = {lsh_pair_payload(test, pair, LSH_OUTER)->number,
-							  lsh_pair_payload(test, pair, LSH_INNER)->number};
-
-	if (!lsh_one_match_is_enough(state->join.type))
+	if (lsh_one_match_is_enough(state->join.type))
 	{
-		if (Max(rows[LSH_OUTER], rows[LSH_INNER]) < search->start)
+		if (has_match(&state->inputs[LSH_OUTER], row_number(search, pair, LSH_OUTER)))
+		{
+			if (search->test.outer_side == LSH_LEFT)
+				lsh_join_skip(search->join);
 			return false;
+		}
 	}
-	else if (has_match(&state->inputs[LSH_OUTER], rows[LSH_OUTER]))
-	{
-		if (test->outer_side == LSH_LEFT)
-			lsh_join_skip(search->join);
+	else if (search->start > 0 && row_number(search, pair, LSH_OUTER) < search->start &&
+			 row_number(search, pair, LSH_INNER) < search->start)
 		return false;
-	}
-	if (!lsh_pair_passes(test, pair))
+	if (!lsh_pair_passes(&search->test, pair))
 		return false;
-	for (int input = 0; input < LSH_INPUTS; input++)
+	for (int input = 0; input < LSH_INPUTS && state->inputs[input].matched != NULL; input++)
 	{
-		LshPagedArray *matched = state->inputs[input].matched;
+		int64 row = row_number(search, pair, input);
 
-		if (matched != NULL)
-			*(uint8 *) lsh_paged_write(matched, rows[input] / 8) |= 1 << (rows[input] % 8);
+		*(uint8 *) lsh_paged_write(state->inputs[input].matched, row / 8) |= 1 << (row % 8);
 	}
 	return state->join.type != JOIN_ANTI;
 }
@@ -314,9 +317,7 @@ next_unmatched(NodeState *state)
 	}
 	if (has_match(source, source->next++))
 		return false;
-	lsh_scan_tuple_clear(state->tuple);
-	lsh_scan_tuple_show(state->tuple, input, row);
-	lsh_scan_tuple_show(state->tuple, 1 - input, NULL);
+	lsh_scan_tuple_show_alone(state->tuple, input, row);
 	return true;
 }
 

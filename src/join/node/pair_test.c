@@ -31,10 +31,11 @@ lsh_pair_test_create(LshScanTuple *tuple, PlanState *node, const LshSearch *sear
 	return (LshPairTest){.tuple = tuple,
 						 .node = node,
 						 .search = search,
+						 .has_scores = search->similarities != NIL || search->distances != NIL,
 						 .conditions = ExecInitQual(lsh_search_pair_conditions(search), node)};
 }
 
-static inline void
+static void
 fill_columns(TupleTableSlot *slot, List *columns, double value)
 {
 	ListCell *cell;
@@ -49,29 +50,20 @@ fill_columns(TupleTableSlot *slot, List *columns, double value)
 }
 
 void
-lsh_pair_show(const LshPairTest *test, const LshPair *pair)
+lsh_pair_show_score(const LshPairTest *test, double similarity)
 {
 	MemoryContext caller = MemoryContextSwitchTo(test->tuple->context->ecxt_per_tuple_memory);
 
-	lsh_scan_tuple_clear(test->tuple);
-	for (int input = 0; input < LSH_INPUTS; input++)
-		lsh_payload_show(test->tuple, input, lsh_pair_payload(test, pair, input));
-	fill_columns(test->tuple->slot, test->search->similarities, pair->similarity);
-	fill_columns(test->tuple->slot, test->search->distances, 1 - pair->similarity);
+	fill_columns(test->tuple->slot, test->search->similarities, similarity);
+	fill_columns(test->tuple->slot, test->search->distances, 1 - similarity);
 	MemoryContextSwitchTo(caller);
 }
 
-bool
-lsh_pair_passes(void *test, const LshPair *pair)
+/* The engine's callback. */
+static bool
+accept_pair(void *test, const LshPair *pair)
 {
-	const LshPairTest *self = test;
-
-	lsh_pair_show(self, pair);
-	if (ExecQual(self->conditions, self->tuple->context))
-		return true;
-	if (self->node != NULL)
-		InstrCountFiltered2(self->node, 1);
-	return false;
+	return lsh_pair_passes(test, pair);
 }
 
 /* Replaces each parameter in an expression by its present value. */
@@ -104,7 +96,7 @@ lsh_pair_test_delegate(LshPairTest *test, LshJoinOptions *options)
 
 	if (test->conditions == NULL)
 		return;
-	options->condition = lsh_pair_passes;
+	options->condition = accept_pair;
 	options->condition_argument = test;
 	if (!options->parallel || !search->parallel_safe)
 		return;
@@ -136,6 +128,6 @@ lsh_pair_test_in_worker(const char *sent, LshJoinOptions *options)
 								  lsh_columns_read(search->join_filter));
 	*test = lsh_pair_test_create(tuple, NULL, search);
 	test->outer_side = (LshSide) linitial_int(numbers);
-	options->condition = lsh_pair_passes;
+	options->condition = accept_pair;
 	options->condition_argument = test;
 }

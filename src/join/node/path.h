@@ -57,7 +57,7 @@ extern bool lsh_path_gives_score(const LshJoinPath *path, Node *score);
 /* cost.c */
 
 /* Sets the costs of a path whose inputs and rows are set. */
-extern void lsh_node_cost(const LshJoinRequest *request, LshJoinPath *path);
+extern void lsh_node_cost(const LshJoinRequest *request, LshJoinPath *node);
 
 /* What it costs to compute a row's value. */
 extern Cost lsh_value_cost(PlannerInfo *root, const RelOptInfo *input, Expr *value);

@@ -3,7 +3,6 @@
 
 #include "access/detoast.h"
 #include "access/htup_details.h"
-#include "executor/executor.h"
 #include "optimizer/optimizer.h"
 
 #include "join/node/scan_tuple.h"
@@ -24,35 +23,26 @@ lsh_scan_tuple_create(TupleTableSlot *slot, ExprContext *context, List *columns,
 					  Bitmapset *carried)
 {
 	LshScanTuple *tuple = palloc0(sizeof(LshScanTuple));
+	int first = 0;
 
+	context->ecxt_scantuple = slot;
 	tuple->slot = slot;
 	tuple->context = context;
 	tuple->carried = carried;
 	for (int input = 0; input < LSH_INPUTS; input++)
 	{
 		LshRowPart *part = &tuple->parts[input];
-		List *own = list_truncate(list_copy_tail(columns, tuple->first_score), counts[input]);
+		List *own = list_truncate(list_copy_tail(columns, first), counts[input]);
 
-		part->first = tuple->first_score;
+		part->first = first;
 		part->count = counts[input];
 		part->packed = MakeSingleTupleTableSlot(ExecTypeFromTL(own), &TTSOpsMinimalTuple);
 		for (int i = 0; i < part->count; i++)
 			if (bms_is_member(part->first + i, carried))
 				part->carried_count = i + 1;
-		tuple->first_score += part->count;
+		first += part->count;
 	}
 	return tuple;
-}
-
-void
-lsh_scan_tuple_clear(LshScanTuple *tuple)
-{
-	TupleTableSlot *slot = tuple->slot;
-
-	ResetExprContext(tuple->context);
-	tuple->context->ecxt_scantuple = ExecStoreVirtualTuple(ExecClearTuple(slot));
-	for (int i = tuple->first_score; i < slot->tts_nvalid; i++)
-		slot->tts_isnull[i] = true;
 }
 
 static inline void
@@ -69,9 +59,19 @@ show_columns(LshScanTuple *tuple, const LshRowPart *part, TupleTableSlot *row, i
 void
 lsh_scan_tuple_show(LshScanTuple *tuple, int input, TupleTableSlot *row)
 {
-	const LshRowPart *part = &tuple->parts[input];
+	LshRowPart *part = &tuple->parts[input];
 
-	show_columns(tuple, part, row != NULL ? row : ExecStoreAllNullTuple(part->packed), part->count);
+	part->shown = NULL;
+	show_columns(tuple, part, row, part->count);
+}
+
+void
+lsh_scan_tuple_show_alone(LshScanTuple *tuple, int input, TupleTableSlot *row)
+{
+	ResetExprContext(tuple->context);
+	ExecStoreAllNullTuple(tuple->slot);
+	tuple->parts[1 - input].shown = NULL;
+	lsh_scan_tuple_show(tuple, input, row);
 }
 
 MinimalTuple
@@ -115,10 +115,13 @@ lsh_payload_make(const LshScanTuple *tuple, int input, int64 number, uint32 *byt
 void
 lsh_payload_show(LshScanTuple *tuple, int input, const LshPayload *payload)
 {
-	const LshRowPart *part = &tuple->parts[input];
+	LshRowPart *part = &tuple->parts[input];
 
-	if (part->carried_count > 0)
-		show_columns(tuple, part,
-					 ExecStoreMinimalTuple((MinimalTuple) payload->row, part->packed, false),
-					 part->carried_count);
+	if (part->shown == payload && part->shown_number == payload->number)
+		return;
+	show_columns(tuple, part,
+				 ExecStoreMinimalTuple((MinimalTuple) payload->row, part->packed, false),
+				 part->carried_count);
+	part->shown = payload;
+	part->shown_number = payload->number;
 }
