@@ -19,6 +19,7 @@ import report
 import scale
 import search
 import signatures
+import statements
 from figures import Figure
 from results import Results
 from server import SETTINGS, TOP
@@ -40,6 +41,9 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     **{f"search-{name}": partial(search.warm, corpus=name) for name in search.SEARCHES},
     "search-prepared": search.prepared,
     "search-cold": search.cold,
+    "search-scores": statements.searches,
+    "statements-stock": statements.stock,
+    "statements-tuned": statements.tuned,
     "hamming": hamming.search,
     "recall": search.planted,
     "nearest-names": nearest.names,

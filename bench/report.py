@@ -167,9 +167,19 @@ def setup_table(runs: Sequence[Run]) -> str:
     return table(("Part", *header, "Other cases" if header else "Used"), rows)
 
 
+def slow_statements(figures: Sequence[Figure]) -> str:
+    """There are too many statements to list, so this counts those whose plan was good."""
+    slow = [figure for figure in figures if (figure.ratio or 0) < 0.5 or figure.verdict != "met"]
+    good = len(figures) - len(slow)
+    text = f"In {good} of {len(figures)} runs, the planner's choice took at most twice as long."
+    return f"{text} The others:\n\n{table(HEADER, map(cells, slow))}" if slow else text
+
+
 def publish(runs: Sequence[Run], sections: dict[str, list[Figure]]) -> None:
     figures = [figure for section in sections.values() for figure in section]
     blocks = {name: table(HEADER, map(cells, section)) for name, section in sections.items()}
+    if sections["statements"]:
+        blocks["statements"] = slow_statements(sections["statements"])
     blocks["setup"] = setup_table(runs)
     behind = [
         f"- {figure.work}: {figure.peer.name.split(',')[0]}, by {1 / (figure.ratio or 1):.2f}×"
