@@ -1,4 +1,4 @@
-/* Schemes, the split of the recall budget, and the cache of pruning boundaries. */
+/* Pruning limits, which a connection works out once and keeps. */
 #include "postgres.h"
 
 #include <math.h>
@@ -8,18 +8,10 @@
 
 #include "bayes/boundary.h"
 #include "prune/pruner.h"
-#include "sketch/hash/minhash.h"
 #include "sketch/packed.h"
 
 /*
- * Shares of 1 - recall. They add up to less than 1 because, under one seed, pairs that share
- * tokens are missed together, so that the recall of a corpus scatters around the law.
- */
-#define TABLE_SHARE 0.3
-#define PRUNING_SHARE 0.3
-
-/*
- * Boundaries are made for the similarities 1 - (level / LEVELS)^2, which lie closer together near
+ * Limits are made for the similarities 1 - (level / LEVELS)^2, which lie closer together near
  * 1, where hashes tell smaller differences apart. Level LEVELS prunes nothing.
  */
 #define LEVELS 512
@@ -40,65 +32,6 @@ struct LshPruner
 
 static dlist_head pruners = DLIST_STATIC_INIT(pruners);
 
-void
-lsh_scheme_settle(LshScheme *scheme)
-{
-	lsh_scheme_family(scheme)->settle(scheme);
-	if (scheme->k * scheme->l > LSH_MAX_HASHES)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("k = %d and l = %d need more than the limit of %d hashes", scheme->k,
-							   scheme->l, LSH_MAX_HASHES),
-						errhint("Lower k or l.")));
-	if (lsh_packed_bytes(scheme->hashes, scheme->bits) > LSH_MAX_CODE_BYTES)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("%d hashes of %d bits exceed the limit of %d bytes a row",
-							   scheme->hashes, scheme->bits, LSH_MAX_CODE_BYTES),
-						errhint("Lower hashes or bits.")));
-}
-
-int
-lsh_scheme_code_bytes(const LshScheme *scheme)
-{
-	return (int) TYPEALIGN(LSH_STEP_BYTES, lsh_packed_bytes(scheme->hashes, scheme->bits));
-}
-
-void
-lsh_scheme_encode(const LshScheme *scheme, const LshValue *value, uint32 *key_hashes, uint8 *code)
-{
-	if (code != NULL)
-		memset(code + lsh_scheme_code_bytes(scheme) - LSH_STEP_BYTES, 0, LSH_STEP_BYTES);
-	lsh_scheme_family(scheme)->encode(scheme, value, key_hashes, code);
-}
-
-double
-lsh_native_threshold(const LshScheme *scheme, LshMeasure measure, double threshold, double a_size,
-					 double b_size)
-{
-	const LshFamily *family = lsh_scheme_family(scheme);
-
-	return family->to_native ? family->to_native(measure, threshold, a_size, b_size) : threshold;
-}
-
-double
-lsh_table_budget(double recall)
-{
-	return TABLE_SHARE * (1 - recall);
-}
-
-double
-lsh_whole_budget(double recall)
-{
-	return (TABLE_SHARE + PRUNING_SHARE) * (1 - recall);
-}
-
-double
-lsh_tables_within(double budget, double chance)
-{
-	if (!(chance > 0))
-		return INFINITY;
-	return chance >= 1 ? 1 : fmax(ceil(log(budget) / log1p(-chance)), 1);
-}
-
 static LshPruner *
 create_pruner(const LshScheme *scheme, double recall)
 {
@@ -117,6 +50,7 @@ create_pruner(const LshScheme *scheme, double recall)
 	return pruner;
 }
 
+/* Finds or makes the pruner, and on the way frees those that have long been unused. */
 static LshPruner *
 find_pruner(const LshScheme *scheme, double recall)
 {
@@ -166,6 +100,7 @@ level_similarity(int level)
 	return 1 - ((double) level / LEVELS) * ((double) level / LEVELS);
 }
 
+/* Works out and keeps the limits of a level: by chance, or by certainty where that is tighter. */
 static const uint16 *
 level_limits(LshPruner *pruner, int level)
 {
@@ -182,7 +117,7 @@ level_limits(LshPruner *pruner, int level)
 
 		family->distance_chances(scheme, native, chances);
 		lsh_boundary(chances, scheme->hashes, LSH_STEP_BYTES * BITS_PER_BYTE / scheme->bits,
-					 PRUNING_SHARE * (1 - pruner->recall), limits);
+					 lsh_pruning_budget(pruner->recall), limits);
 	}
 	if (level < LEVELS && family->distance_cap != NULL)
 	{

@@ -1,11 +1,19 @@
-/* The streams of darts behind lsh_weighted_fast(), shared by its portable and vector code. */
+/*
+ * The random points, or darts, behind lsh_weighted_fast(), shared by its portable and vector code.
+ *
+ * For each key the seed fixes a Poisson process of darts over (height, rank), and each dart belongs
+ * to one hash. A dart hits a vector if it is lower than the vector's weight at its key. Heights are
+ * cut into strips (2^s, 2^(s + 1)], each with a stream of darts in order of rank, so only the darts
+ * of low rank are ever drawn.
+ */
 #ifndef LSH_SKETCH_HASH_DARTS_H
 #define LSH_SKETCH_HASH_DARTS_H
 
+#include <math.h>
 #include <string.h>
 
 #include "sketch/hash/mix.h"
-#include "sketch/hash/weighted.h"
+#include "sketch/hash/weights.h"
 
 /* Strips drawn for a weight. Those below them hold at most 2^(1 - LSH_STRIPS) of it. */
 #define LSH_STRIPS 16
@@ -16,7 +24,7 @@
 /* Makes the number of every strip positive. */
 #define LSH_STRIP_BIAS 2048
 
-/* A first dart whose uniform number is this much over a strip's area lies outside it. */
+/* A strip is empty if its first dart's uniform number is this many times its area, or more. */
 #define LSH_DART_SCREEN 1.001
 
 #define LSH_MANTISSA_BITS 52
@@ -62,6 +70,7 @@ lsh_bits_double(uint64_t bits)
 	return x;
 }
 
+/* The seed of the random numbers that belong to an entry's key. */
 static inline uint64_t
 lsh_entry_stream(const LshWeights *input, size_t entry, uint64_t seed)
 {
@@ -83,8 +92,47 @@ lsh_top_strip(const LshDartboard *board, size_t entry)
 					  .spacing = 1 / height};
 }
 
+/* A uniform number in (0, 1), from the upper 52 bits of a random one. */
+static inline double
+lsh_dart_uniform(uint64_t random)
+{
+	return (double) (int64_t) (random >> 11 | 1) * 0x1p-53;
+}
+
+/* -log(1 - u) to five digits, which is enough for a dart and far cheaper than lsh_log(). */
+static inline double
+lsh_dart_exponential(double u)
+{
+	uint64_t shifted = lsh_double_bits(1 - u) - LSH_SQRT_HALF_BITS;
+	double fraction = lsh_bits_double((shifted & LSH_MANTISSA_MASK) + LSH_SQRT_HALF_BITS);
+	double z = (1 - fraction) / (1 + fraction);
+	double square = z * z;
+
+	return z * (2 + square * (2.0 / 3 + square * 0.4)) -
+		   (double) ((int64_t) shifted >> LSH_MANTISSA_BITS) * LSH_LN2;
+}
+
 /* Draws the rest of a strip's darts. */
-extern void lsh_finish_strip(const LshDartboard *board, LshStrip strip);
+static inline void
+lsh_finish_strip(const LshDartboard *board, LshStrip strip)
+{
+	/* Added to the rank of a dart above the weight. A branch here would be mispredicted half the time. */
+	static const double penalty[] = {0, HUGE_VAL};
+
+	for (;; strip.counter += LSH_GOLDEN)
+	{
+		uint64_t random = lsh_mix64(strip.counter);
+		uint64_t place = (random & UINT32_MAX) * board->hashes;
+		double *best = &board->ranks[place >> 32];
+		double rank;
+
+		strip.position += lsh_dart_exponential(lsh_dart_uniform(random));
+		if (strip.position >= strip.area)
+			return;
+		rank = strip.position * strip.spacing + penalty[(place & UINT32_MAX) > strip.reach];
+		*best = rank < *best ? rank : *best;
+	}
+}
 
 /* Draws the darts of entries [from, to). */
 extern void lsh_throw_darts_avx512(const LshDartboard *board, size_t from, size_t to);

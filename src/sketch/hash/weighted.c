@@ -1,13 +1,9 @@
 /*
  * Consistent weighted sampling. docs/formats/weighted.md defines the output.
  *
- * The fast method throws darts. For each key the seed fixes a Poisson process of darts over
- * (height, rank), each dart belonging to one hash. A vector is hit by the darts that are lower than
- * its weight at their key, and a hash names its hit of least rank. That dart is uniform over the
- * area of the larger weights, so two vectors share it with the chance sum(min) / sum(max).
- *
- * Heights are cut into strips (2^s, 2^(s + 1)], each with a stream of darts in order of rank, so
- * only the darts that could win are ever drawn.
+ * The fast method throws the darts that darts.h describes, and a hash names the hit of least rank
+ * among its own darts. For two vectors, that dart is uniform over the area under the larger of their
+ * weights, so they share it with the chance sum(min) / sum(max).
  */
 #include "sketch/hash/weighted.h"
 
@@ -21,26 +17,6 @@
 
 #define POLL_ENTRIES 4096
 
-/* In (0, 1), from the upper 52 bits. */
-static inline double
-uniform(uint64_t random)
-{
-	return (double) (int64_t) (random >> 11 | 1) * 0x1p-53;
-}
-
-/* -log(1 - u) to five digits, which is enough for a dart and far cheaper than lsh_log(). */
-static inline double
-exponential(double u)
-{
-	uint64_t shifted = lsh_double_bits(1 - u) - LSH_SQRT_HALF_BITS;
-	double fraction = lsh_bits_double((shifted & LSH_MANTISSA_MASK) + LSH_SQRT_HALF_BITS);
-	double z = (1 - fraction) / (1 + fraction);
-	double square = z * z;
-
-	return z * (2 + square * (2.0 / 3 + square * 0.4)) -
-		   (double) ((int64_t) shifted >> LSH_MANTISSA_BITS) * LSH_LN2;
-}
-
 double
 lsh_weights_sum(const LshWeights *input)
 {
@@ -51,27 +27,7 @@ lsh_weights_sum(const LshWeights *input)
 	return sum;
 }
 
-void
-lsh_finish_strip(const LshDartboard *board, LshStrip strip)
-{
-	/* For a dart over the weight. A branch here would be mispredicted half the time. */
-	static const double penalty[] = {0, HUGE_VAL};
-
-	for (;; strip.counter += LSH_GOLDEN)
-	{
-		uint64_t random = lsh_mix64(strip.counter);
-		uint64_t place = (random & UINT32_MAX) * board->hashes;
-		double *best = &board->ranks[place >> 32];
-		double rank;
-
-		strip.position += exponential(uniform(random));
-		if (strip.position >= strip.area)
-			return;
-		rank = strip.position * strip.spacing + penalty[(place & UINT32_MAX) > strip.reach];
-		*best = rank < *best ? rank : *best;
-	}
-}
-
+/* Draws the darts of entries [from, to). */
 static void
 throw_darts(const LshDartboard *board, size_t from, size_t to)
 {
@@ -93,7 +49,7 @@ throw_darts(const LshDartboard *board, size_t from, size_t to)
 		for (int depth = 0; depth < LSH_STRIPS; depth++)
 		{
 			/* Most strips have no dart in reach, which shows without a logarithm. */
-			if (uniform(lsh_mix64(strip.counter)) < LSH_DART_SCREEN * strip.area)
+			if (lsh_dart_uniform(lsh_mix64(strip.counter)) < LSH_DART_SCREEN * strip.area)
 				lsh_finish_strip(board, strip);
 			strip.counter -= LSH_STRIP_STRIDE;
 			strip.reach = UINT32_MAX;
@@ -103,7 +59,7 @@ throw_darts(const LshDartboard *board, size_t from, size_t to)
 	}
 }
 
-/* Whether every hash has a hit under the limit. */
+/* Finds each hash's least rank. False if some hash has no hit under the limit. */
 static bool
 find_ranks(const LshDartboard *board)
 {
@@ -143,7 +99,7 @@ lsh_weighted_fast(const LshWeights *input, uint64_t seed, int hashes, uint32_t *
 static double
 gamma2(uint64_t stream, int n)
 {
-	return -lsh_log(uniform(lsh_random64(stream, n)) * uniform(lsh_random64(stream, n + 1)));
+	return -lsh_log(lsh_dart_uniform(lsh_random64(stream, n)) * lsh_dart_uniform(lsh_random64(stream, n + 1)));
 }
 
 void
@@ -171,8 +127,8 @@ lsh_weighted_classic(const LshWeights *input, uint64_t seed, int hashes, uint32_
 			double r = gamma2(stream, 5 * h);
 			double c = gamma2(stream, 5 * h + 2);
 			uint64_t random = lsh_random64(stream, 5 * h + 4);
-			double t = floor(log_weight / r + uniform(random));
-			double log_a = lsh_log(c) - r * (t - uniform(random) + 1);
+			double t = floor(log_weight / r + lsh_dart_uniform(random));
+			double log_a = lsh_log(c) - r * (t - lsh_dart_uniform(random) + 1);
 
 			if (log_a < least[h])
 			{

@@ -1,5 +1,4 @@
-/* Weighted MinHash with AVX-512: eight strips draw a dart at a time, so that no branch is random.
- */
+/* Weighted MinHash with AVX-512. Eight strips each draw a dart at once, without branching. */
 #include "sketch/hash/darts.h"
 #include "sketch/simd/isa.h"
 
