@@ -3,7 +3,7 @@
 
 #include "sketch/host.h"
 
-/* The first look decides the cost of a scan, and the last the number of exact checks. */
+/* Shares of the budget. The first step decides a scan's cost, and the last the exact checks. */
 #define FIRST_SHARE 0.35
 #define MIDDLE_SHARE 0.3
 

@@ -1,8 +1,8 @@
 /*
- * A pruning boundary calibrated over all its steps.
+ * Limits on the distance of two codes, one for each step of their comparison.
  *
- * BayesLSH's epsilon bounds each look at a pair, so the chance of losing a pair at the threshold
- * grows with the number of looks. This boundary bounds that chance itself.
+ * BayesLSH tests a pair after every step, and each test may wrongly drop it with chance epsilon, so
+ * the total is higher. These limits bound the total.
  */
 #ifndef LSH_BAYES_BOUNDARY_H
 #define LSH_BAYES_BOUNDARY_H

@@ -22,7 +22,7 @@
 #define LOGIT_LOW (-50.0)
 #define LOGIT_HIGH 36.0
 
-/* Beyond this one, rounding hides the density's slope. */
+/* Beyond this logit, rounding hides the density's slope. */
 #define LOGIT_CLIMB 16.0
 
 /* An integral stops once the density has fallen by this many factors of e. */
@@ -41,7 +41,7 @@ static const double gauss_nodes[] = {0.1834346424956498, 0.5255324099163290, 0.7
 static const double gauss_weights[] = {0.3626837833783620, 0.3137066458778873, 0.2223810344533745,
 									   0.1012285362903763};
 
-/* The variable that a density is taken over. Its value comes off the prior's exponents. */
+/* The variable that a density is taken over. Its value is subtracted from alpha and beta. */
 typedef enum Variable
 {
 	OVER_LOGIT = 0,
@@ -75,7 +75,7 @@ lsh_panels_create(void)
 {
 	LshPanels *panels = lsh_alloc(sizeof(LshPanels));
 
-	/* No panel is empty, so these match none. */
+	/* No real panel has a width of 0, so these slots match none. */
 	for (int i = 0; i < CACHED_PANELS; i++)
 		panels->slots[i].from = panels->slots[i].to = 0;
 	return panels;
@@ -93,6 +93,7 @@ factors_at(const LshModel *model, double x)
 					 log(fmax(1 - chance, DBL_MIN))};
 }
 
+/* The log density at a point, from its factors. */
 static inline double
 combine(const LshPosterior *posterior, Variable variable, Factors factors)
 {
@@ -109,6 +110,7 @@ log_density(const LshPosterior *posterior, Variable variable, double x)
 	return combine(posterior, variable, factors_at(posterior->model, x));
 }
 
+/* A number with the sign of the density's slope. */
 static double
 slope(const LshPosterior *posterior, Variable variable, double x)
 {
@@ -152,7 +154,7 @@ climb(const LshPosterior *posterior, Variable variable, double x, double toleran
 	return (x + beyond) / 2;
 }
 
-/* From the model's cache if it has one, or else in `spare`. */
+/* The factors over one interval of integration: in the model's cache, or else in `spare`. */
 static const Panel *
 find_panel(const LshModel *model, double from, double to, Panel *spare)
 {
@@ -170,7 +172,7 @@ find_panel(const LshModel *model, double from, double to, Panel *spare)
 			return panel;
 	}
 
-	/* The law may leave by longjmp, so the panel has no name until it is whole. */
+	/* The law may raise an error, so the slot matches no interval until it is filled. */
 	panel->from = panel->to = 0;
 	for (int i = 0; i < PANEL_NODES; i++)
 		panel->nodes[i] = factors_at(model, middle + (i % 2 ? half : -half) * gauss_nodes[i / 2]);
@@ -234,6 +236,7 @@ descend(const LshPosterior *posterior, double x, double top, double to)
 	return mass;
 }
 
+/* The logarithm of the density's integral from `low` to `high`. */
 static double
 log_mass(const LshPosterior *posterior, double low, double high)
 {

@@ -20,7 +20,7 @@
 /* The likelihood can have several peaks, so its search starts from rows this far apart. */
 #define COARSE_STRIDE 32
 
-/* Stands in for a chance of 0, whose logarithm a count of 0 must cancel. */
+/* Stands in for a chance of 0, so that a count of 0 times its logarithm is 0 and not NaN. */
 #define LEAST_CHANCE 1e-300
 
 /* A projection is never this far from 0, to double precision. */
@@ -56,7 +56,7 @@ typedef struct Node
 	double across; /* 1 / (8 sin^2 (angle / 2)) */
 } Node;
 
-/* Rows lie closer at the ends, where one hash in thousands still moves an estimate. */
+/* A row's angle. Rows lie closer at the ends, where one hash in thousands moves an estimate. */
 static double
 angle_at(double row)
 {
@@ -84,7 +84,10 @@ tail_fall(Node node, double h, double k)
 		   lsh_exp(-(h + k) * (h + k) * node.along - (h - k) * (h - k) * node.across);
 }
 
-/* With T for that tail, both fall in the bin [h, k) with chance T(h, h) - 2 T(h, k) + T(k, k). */
+/*
+ * Tabulates the chance of unequal codes. With T(h, k) = Pr[x > h, y > k], both projections fall in
+ * the bin [h, k) with chance T(h, h) - 2 T(h, k) + T(k, k).
+ */
 static void
 fill_unequal(Table *table)
 {
@@ -109,7 +112,9 @@ fill_unequal(Table *table)
 	table->rows[STEPS].unequal = 1;
 }
 
-/* The tails are summed from cosine -1, where they vanish, so that tiny chances keep their digits.
+/*
+ * Tabulates the chance of each cell. The sums start at cosine -1, where the tails vanish, so that
+ * tiny chances keep their digits.
  */
 static void
 fill_cells(Table *table)
@@ -141,7 +146,7 @@ fill_cells(Table *table)
 	}
 }
 
-/* The rows last until the next call. */
+/* The table for this width and number of bits, made on first use. It lasts until the next call. */
 static const Row *
 table_rows(int bits, double width)
 {

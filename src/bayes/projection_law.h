@@ -15,7 +15,8 @@
 #define LSH_MIN_WIDTH 0.01
 #define LSH_MAX_WIDTH 10.0
 
-/* Where a pair of 2-bit codes falls. A projection is large if it is a bin's width or more from 0.
+/*
+ * Where a pair of 2-bit codes falls. A projection is large if it is a bin's width or more from 0.
  */
 typedef enum LshCell
 {

@@ -1,4 +1,4 @@
-/* (K, L) tables for users who keep their own: bucket keys, and the b-bit paper's retrieval law. */
+/* For users who keep hash tables of their own: bucket keys, and the chance of sharing one. */
 #include "postgres.h"
 
 #include <math.h>
@@ -22,7 +22,7 @@ check_count(const char *name, int count)
 						errmsg("%s must be at least 1, not %d", name, count)));
 }
 
-/* Keys are stored and sent between servers, so this reads fields, not bytes. */
+/* A seed that differs by shape. It reads fields and not bytes, to be the same on every server. */
 static uint64
 shape_seed(const LshShape *shape, int k)
 {

@@ -1,10 +1,14 @@
 /*
  * Hash families: all that the index and the join know about hashing.
  *
- * A family turns a value into key hashes, which make table keys, and a code, on which candidates
- * are pruned. It states how both behave as a function of one "native" similarity of the pair, in
- * [0, 1]: Jaccard for MinHash, cosine for projections. For values of type lsh_signature, that is
- * the pair's estimate. Planning, pruning and the recall promise follow from these laws alone.
+ * A family turns a value into two things. Its key hashes make the keys of hash tables: k of them
+ * a key, in each of l tables. Values that share a key in some table are candidates. Its code is a
+ * short string of packed hashes, and a candidate whose code is too far from the query's is pruned.
+ *
+ * A family also states its laws: the chances that the hashes of two values agree, as a function of
+ * one "native" similarity of the pair, in [0, 1]. That is Jaccard for MinHash and cosine for
+ * projections; for signatures, it is the similarity that they estimate. Planning, pruning and the
+ * recall promise follow from these laws alone.
  */
 #ifndef LSH_FAMILY_FAMILY_H
 #define LSH_FAMILY_FAMILY_H
@@ -27,7 +31,7 @@ typedef struct LshScheme
 	LshShape shape;
 	int64 seed;
 	int32 measure; /* picks the family: LshKind.families[measure] */
-	int32 k;       /* key hashes a table */
+	int32 k;       /* key hashes in the key of one table */
 	int32 l;       /* tables */
 	int32 hashes;  /* in the code */
 	int32 bits;    /* of one hash in the code */
@@ -41,8 +45,9 @@ typedef struct LshScheme
 typedef struct LshFamily
 {
 	/*
-	 * Gives a default to each of k, l, hashes and bits that is 0, and sets the rest. It lowers what
-	 * a signature cannot supply, l included, and refuses a width that the family does not have.
+	 * Gives a default to each of k, l, hashes and bits that is 0, and sets the fields after them.
+	 * It lowers any that asks for more than a signature holds, and refuses a width that the family
+	 * lacks.
 	 */
 	void (*settle)(LshScheme *scheme);
 
@@ -59,7 +64,9 @@ typedef struct LshFamily
 	void (*distance_chances)(const LshScheme *scheme, double native,
 							 double chances[LSH_DISTANCE_OUTCOMES]);
 
-	/* A distance that no pair at or above `native` exceeds. Optional, unless hashes are dependent.
+	/*
+	 * A distance that the codes of no pair at or above `native` exceed. It may be NULL, unless
+	 * hashes are dependent.
 	 */
 	int (*distance_cap)(const LshScheme *scheme, double native);
 

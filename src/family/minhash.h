@@ -8,7 +8,7 @@
 /* Hashes sets, for Jaccard, cosine and containment. */
 extern const LshFamily lsh_family_minhash;
 
-/* Cuts keys and codes from signatures of minwise hashes, weighted or not. */
+/* Takes keys and codes from MinHash signatures, weighted or not. */
 extern const LshFamily lsh_family_minhash_signature;
 
 /* The chance that the lowest `bits` of a minwise hash agree at this Jaccard similarity. */

@@ -11,7 +11,10 @@
 #define DEFAULT_HASHES 512
 #define DEFAULT_BITS 4
 
-/* Chance agreement is 1 in 256 at this width, so a wider hash would tell BayesLSH little more. */
+/*
+ * At this width, 1 in 256 hashes agrees by accident, so a wider hash would tell BayesLSH little
+ * more.
+ */
 #define SIGN_BITS 8
 
 /* Any native similarity over 1 says that a pair cannot match. */

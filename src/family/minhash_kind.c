@@ -38,7 +38,10 @@ settle(LshScheme *scheme)
 	lsh_signature_settle(scheme);
 }
 
-/* An estimate of 0 may have been clamped, and then says nothing of how many hashes agree. */
+/*
+ * The least share of hashes that agree in a pair with this estimate. An estimate of 0 may have been
+ * clamped, and then says nothing.
+ */
 static double
 least_share(const LshScheme *scheme, double native)
 {

@@ -11,10 +11,11 @@
 #define DEFAULT_CODE_BYTES 256
 #define DEFAULT_TABLES 20
 
-/* A short signature gives up key length for tables, down to the shorter of these. */
+/* To fill its tables, a short signature gets shorter keys, but only within these bounds. */
 #define LONGEST_KEY_BITS 28
 #define SHORTEST_KEY_BITS 12
 
+/* Sets the width and the number of the code's hashes. */
 static void
 settle_code(LshScheme *scheme)
 {
@@ -78,9 +79,9 @@ lsh_signature_encode_ns(const LshScheme *scheme, double size, int hashes)
 }
 
 /*
- * The geometric mean of the k draws' chances, which is no more than that of a prefix of them.
- * Tables on disjoint hashes are negatively associated, so all miss at most as often as if they were
- * independent.
+ * The geometric mean of the k draws' chances. Each draw has a lower chance than the last, so the
+ * result is also a lower bound for a key's first hashes. Tables on disjoint hashes are negatively
+ * associated, so they all miss a pair at most as often as independent ones would.
  */
 double
 lsh_signature_key_share(const LshScheme *scheme, double share)

@@ -2,8 +2,8 @@
  * Table keys and codes cut from a packed signature: the parts of an LshFamily that every kind of
  * signature shares.
  *
- * The laws of such a family hold for a pair whose whole signatures agree in a known share of their
- * hashes, at positions that are equally likely.
+ * The similarity of two signatures fixes the share of their hashes that agree. The laws here start
+ * from that share, and assume that any hash is as likely to be among them as any other.
  */
 #ifndef LSH_FAMILY_SIGNATURE_FAMILY_H
 #define LSH_FAMILY_SIGNATURE_FAMILY_H
@@ -27,8 +27,8 @@ extern void lsh_signature_encode(const LshScheme *scheme, const LshValue *value,
 extern double lsh_signature_encode_ns(const LshScheme *scheme, double size, int hashes);
 
 /*
- * For LshFamily.key_chance. A table draws its hashes from the signature without replacement, so
- * they all agree less often than share^k. This is the chance a hash that allows for it.
+ * For LshFamily.key_chance. A table draws its k hashes from the signature without replacement, so
+ * they all agree less often than share^k. Returns the p for which p^k is their true chance.
  */
 extern double lsh_signature_key_share(const LshScheme *scheme, double share);
 

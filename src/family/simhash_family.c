@@ -16,6 +16,7 @@
 #define DEFAULT_KEY_BITS 28
 #define DEFAULT_CODE_BITS 2048
 
+/* Sets or checks the width of a hash. */
 static void
 settle_bits(LshScheme *scheme)
 {
@@ -63,9 +64,9 @@ settle_vectors(LshScheme *scheme)
 }
 
 /*
- * Two-stage coding: wide bins for the keys, and narrow bins of the same projections for the code.
- * The keys take the first projections and the code's first step the last, so that a collision in a
- * table does not help a stranger past that step.
+ * Keys use wide bins, and the code narrow bins of the same projections. The code begins with the
+ * projections that no key uses. Otherwise an unrelated value that shared a bucket by accident would
+ * be likely to pass the first step of pruning too.
  */
 static void
 encode_vector(const LshScheme *scheme, const LshValue *value, uint32 *key_hashes, uint8 *code)
@@ -138,6 +139,7 @@ settle_signatures(LshScheme *scheme)
 	scheme->field_bits = 1;
 }
 
+/* Writes a signature's first `count` hashes as 2-bit Gray codes. */
 static void
 signature_gray_codes(const LshValue *value, int count, uint32 *codes)
 {
@@ -161,9 +163,9 @@ encode_signature(const LshScheme *scheme, const LshValue *value, uint32 *key_has
 }
 
 /*
- * An estimate from single bits fixes how many agree. A maximum-likelihood estimate does not, but
- * it is close to sufficient: given it, the cells are counted as if it were the true cosine, only
- * with less variance.
+ * An estimate from single bits fixes how many of them agree. One from wider hashes does not, but
+ * pairs with that estimate differ as pairs with that true cosine would, only with less variance. So
+ * the law of the true cosine is a safe one.
  */
 static void
 signature_distance_chances(const LshScheme *scheme, double native,
@@ -189,6 +191,7 @@ signature_distance_cap(const LshScheme *scheme, double native)
 	return lsh_signature_distance_cap(scheme, lsh_bin_chance(1, 0, native));
 }
 
+/* LshFamily.to_native: through the overlap of two sets. 2 if their sizes rule a match out. */
 static double
 cosine_floor(LshMeasure measure, double threshold, double a_size, double b_size)
 {
@@ -202,6 +205,7 @@ cosine_floor(LshMeasure measure, double threshold, double a_size, double b_size)
 	return lsh_measure_at(LSH_MEASURE_COSINE, overlap, a_size, b_size);
 }
 
+/* LshFamily.from_native. */
 static double
 measure_ceiling(LshMeasure measure, double cosine, double a_size, double b_size)
 {

@@ -28,7 +28,7 @@ typedef enum Estimator
 
 static const char *const estimator_names[] = {"mle", "mle5", "linear", "sign"};
 
-/* How many of a shape's bins make one small bin of four. */
+/* When a shape's bins are merged into four, how many make each of the two next to 0. */
 static int
 bins_merged(const LshShape *shape)
 {
@@ -60,7 +60,7 @@ lsh_simhash_four_bins(const LshSignature *signature, int count, uint32 *bins)
 	}
 }
 
-/* Those bins packed, in `buffer` unless the signature holds them so already. */
+/* The four bins of every hash, packed. They are in `buffer`, unless the signature has 2 bits. */
 static const uint8 *
 packed_four_bins(const LshSignature *signature, uint8 *buffer)
 {
@@ -81,7 +81,7 @@ estimate_cosine(const LshSignature *a, const LshSignature *b, Estimator estimato
 	uint8 buffers[2][LSH_MAX_HASHES / 4];
 	int counts[LSH_CELL_COUNT];
 
-	/* Of single bits, the four estimators are one. */
+	/* With one bit a hash, the four estimators give the same result. */
 	if (shape->bits == 1 || estimator == ESTIMATOR_LINEAR)
 		return lsh_linear_cosine(shape->bits, lsh_shape_width(shape),
 								 (double) (hashes - lsh_signature_matches(a, b, 0, hashes)) /
@@ -110,6 +110,7 @@ lsh_simhash_check_measure(const LshShape *shape, LshMeasure measure)
 				 errhint("Their measure is 'cosine'. minhash() of a vector estimates 'jaccard'.")));
 }
 
+/* The estimate of any measure. Those other than cosine follow from the sizes of the sets. */
 static double
 estimate(const LshSignature *a, const LshSignature *b, LshMeasure measure, Estimator estimator)
 {

@@ -55,7 +55,7 @@ lsh_minhash_vector(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(make_signature(PG_GETARG_LSH_VALUE(0), shape));
 }
 
-/* The collision law is that of sets, so their defaults suit. */
+/* These hashes agree with the same chances as those of sets, so they take the same defaults. */
 static void
 settle(LshScheme *scheme)
 {

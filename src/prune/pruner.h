@@ -16,8 +16,8 @@ typedef struct LshPruner LshPruner;
 extern LshPruner *lsh_pruner_open(const LshScheme *scheme, double recall, MemoryContext owner);
 
 /*
- * For each step, the largest distance that the codes of a pair at `native` may have up to the end of
- * that step. The pruner owns the array.
+ * For each step, the largest distance that the codes of a pair at `native` may have up to the end
+ * of that step. The pruner owns the array.
  */
 extern const uint16 *lsh_pruner_limits(LshPruner *pruner, double native);
 

@@ -25,7 +25,10 @@ typedef struct Inference
 /* All that is known so far about one number of hashes. */
 typedef struct Look
 {
-	/* minMatches lies in (pruned, kept]. Each pair that falls between them narrows the range. */
+	/*
+	 * The fewest matches that survive this look, the paper's minMatches, lie in (pruned, kept].
+	 * Each pair that falls between the two narrows the range.
+	 */
 	int pruned;
 	int kept;
 	Inference *inferences; /* by matches; NULL until one is needed */
@@ -152,6 +155,7 @@ lsh_cached_verifier(LshVerifierCache *cache, const LshSignature *signature,
 	return cache->verifier;
 }
 
+/* The posterior after so many matches, worked out on first use. */
 static const Inference *
 infer(LshVerifier *verifier, int matches, int hashes)
 {
@@ -179,13 +183,14 @@ infer(LshVerifier *verifier, int matches, int hashes)
 	return inference;
 }
 
+/* Whether the chance that the pair reaches the threshold is at least epsilon. */
 static bool
 is_likely(LshVerifier *verifier, int matches, int hashes)
 {
 	return infer(verifier, matches, hashes)->probability >= verifier->options.epsilon;
 }
 
-/* matches >= minMatches(hashes) */
+/* Whether a pair with so many matches is not pruned at this look. */
 static bool
 survives(LshVerifier *verifier, int matches, int hashes)
 {
@@ -201,6 +206,7 @@ survives(LshVerifier *verifier, int matches, int hashes)
 	return matches >= look->kept;
 }
 
+/* The fewest matches that survive a look. */
 static int
 min_matches(LshVerifier *verifier, int hashes)
 {
@@ -217,7 +223,7 @@ lsh_verifier_look(LshVerifier *verifier, int matches, int hashes)
 	if (!survives(verifier, matches, hashes))
 		return LSH_VERDICT_PRUNED;
 
-	/* A pair that survives only as it may be equal has to prove that on every hash. */
+	/* An unlikely pair survives while all its hashes agree, but is not accepted before the last. */
 	if (infer(verifier, matches, hashes)->concentrated && is_likely(verifier, matches, hashes))
 		return LSH_VERDICT_CONCENTRATED;
 	return LSH_VERDICT_UNDECIDED;
@@ -308,7 +314,7 @@ lsh_verifier_keeps(LshVerifier *verifier, const LshSignature *a, const LshSignat
 	return keep;
 }
 
-/* The least share of all hashes that agree, within the margin, if `matches` of the first do. */
+/* A likely lower bound on the share of all hashes that agree, if `matches` of the first do. */
 static double
 least_share(const LshVerifier *verifier, int matches, int hashes)
 {
@@ -316,12 +322,13 @@ least_share(const LshVerifier *verifier, int matches, int hashes)
 	double smoothed = (matches + 2.0) / (hashes + 4.0);
 	double spread = 1.0 / hashes;
 
-	/* The estimate of 2-bit codes reads more than matches, so it strays even on the same hashes. */
+	/* The estimate from 2-bit codes uses more than the matches, so they never fix it. */
 	if (verifier->model.prior.scale == LSH_SCALE_LINEAR || shape->bits != 2)
 		spread -= 1.0 / verifier->max_hashes;
 	return (double) matches / hashes - FLOOR_MARGIN * sqrt(smoothed * (1 - smoothed) * spread);
 }
 
+/* The least similarity of whole signatures that are kept at any look. */
 static double
 find_floor(LshVerifier *verifier)
 {

@@ -1,4 +1,9 @@
-/* BayesLSH (Algorithm 1) on signatures. */
+/*
+ * BayesLSH on signatures: Algorithm 1 of Satuluri and Parthasarathy, "Bayesian Locality Sensitive
+ * Hashing for Fast Similarity Search". It compares hashes a step at a time. After each step it
+ * takes a look at the posterior, and stops if the pair is unlikely to match or the estimate is
+ * accurate.
+ */
 #ifndef LSH_PRUNE_VERIFY_H
 #define LSH_PRUNE_VERIFY_H
 
@@ -78,8 +83,8 @@ extern bool lsh_verifier_keeps(LshVerifier *verifier, const LshSignature *a, con
 							   double *estimate);
 
 /*
- * What to search for: a similarity that the whole signatures of a kept pair reach. Where a pair is
- * kept before its last hash, the rest of them could disagree; the floor leaves them a wide margin.
+ * The threshold at which an index or a join must search to find the pairs that the verifier keeps.
+ * A pair may be kept before its last hash, and the rest could disagree, so this has a wide margin.
  */
 extern double lsh_verifier_floor(LshVerifier *verifier);
 

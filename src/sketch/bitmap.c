@@ -1,4 +1,7 @@
-/* A token's first bits choose its word, so a word's tokens come together and none is read back. */
+/*
+ * Parity bitmaps. A token's first bits choose its word of the bitmap, so ascending tokens fill one
+ * word after another, and the loop never has to read back a word that it wrote.
+ */
 #include "sketch/bitmap.h"
 
 #include <string.h>

@@ -25,7 +25,9 @@ lsh_merge_scalar(const uint64_t *a, size_t a_count, const uint64_t *b, size_t b_
 	return common;
 }
 
-/* The last of `count` tokens that is at most `token`, or else the first. It should lie near `step`.
+/*
+ * The last of `count` tokens that is at most `token`, or else the first. The search is fastest if
+ * that lies about `step` places on.
  */
 static const uint64_t *
 gallop(const uint64_t *tokens, size_t count, size_t step, uint64_t token)
@@ -40,6 +42,7 @@ gallop(const uint64_t *tokens, size_t count, size_t step, uint64_t token)
 	return tokens;
 }
 
+/* Counts the common tokens by looking up each of a small set's in a large one. */
 static size_t
 search_each(const uint64_t *few, size_t few_count, const uint64_t *many, size_t many_count,
 			size_t needed)

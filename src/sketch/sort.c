@@ -14,7 +14,7 @@
 #include "sketch/simd/sort_routines.h"
 #include "sketch/stride.h"
 
-/* Up to FEW tokens are sorted by insertion, and up to LSH_SORT_MANY by their places. */
+/* Up to FEW tokens are sorted by insertion, and up to LSH_SORT_MANY by the bitmap. */
 #define FEW 6
 
 /* The bitmap has from 2^SPARSITY to twice as many bits a token. */
@@ -44,6 +44,7 @@ sort_by_insertion(const uint64_t *tokens, size_t count, uint64_t *sorted)
 	return kept;
 }
 
+/* Splits the tokens by the first 8 bits in which they differ, and sorts each part. */
 static size_t
 sort_by_parts(uint64_t *tokens, size_t count, uint64_t *sorted)
 {
@@ -159,6 +160,7 @@ place(uint64_t *tokens, size_t *count, uint64_t *sorted, int common_bits)
 	return place_plain(tokens, count, sorted, common_bits);
 }
 
+/* Places most tokens by the bitmap, then sorts the others and merges them in. */
 static size_t
 sort_by_places(uint64_t *tokens, size_t count, uint64_t *sorted, int common_bits)
 {

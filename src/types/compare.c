@@ -15,6 +15,7 @@ similarity_of_arguments(FunctionCallInfo fcinfo, LshMeasure measure)
 	return lsh_value_similarity(a, b, measure, LSH_NO_FLOOR);
 }
 
+/* Whether the similarity of the call's first two arguments is at least the threshold. */
 static bool
 arguments_reach(FunctionCallInfo fcinfo, LshMeasure measure, double threshold)
 {

@@ -25,7 +25,7 @@ plain_header(const struct varlena *value)
 	return header;
 }
 
-/* Shorter values first, which needs no detoasting. */
+/* Orders the call's two arguments. The shorter comes first, which needs no detoasting. */
 static int
 compare_arguments(FunctionCallInfo fcinfo)
 {

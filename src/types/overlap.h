@@ -18,7 +18,7 @@ lsh_overlap_at(LshMeasure measure, double value, double a_size, double b_size)
 	return value * (measure == LSH_MEASURE_COSINE ? sqrt(a_size * b_size) : a_size);
 }
 
-/* Its inverse. */
+/* The inverse: the measure of two sets with this many common tokens. */
 static inline double
 lsh_measure_at(LshMeasure measure, double overlap, double a_size, double b_size)
 {
@@ -27,7 +27,10 @@ lsh_measure_at(LshMeasure measure, double overlap, double a_size, double b_size)
 	return overlap / (measure == LSH_MEASURE_COSINE ? sqrt(a_size * b_size) : a_size);
 }
 
-/* LshFamily.to_native and .from_native where the overlap may exceed a size, as an estimate can. */
+/*
+ * LshFamily.to_native and .from_native for Jaccard. They rule nothing out by the sizes, since an
+ * estimated overlap may exceed a size.
+ */
 static inline double
 lsh_jaccard_floor(LshMeasure measure, double threshold, double a_size, double b_size)
 {

@@ -62,7 +62,7 @@ lsh_set_similarity(const LshValue *a, const LshValue *b, LshMeasure measure, dou
 	Size needed = 0;
 	Size overlap;
 
-	/* Rounded down: a smaller overlap is then a whole token short, beyond any rounding error. */
+	/* Rounding down is safe: any smaller overlap misses the floor by a whole token. */
 	if (floor > 0 && floor <= 1)
 		needed = (Size) lsh_overlap_at(measure, floor, a_count, b_count);
 	if (needed > Min(a_count, b_count))

@@ -1,4 +1,4 @@
-/* lsh_signature: packed hashes, with all that made them. */
+/* lsh_signature: packed hashes of a value, with the settings that they were made with. */
 #ifndef LSH_TYPES_SIGNATURE_H
 #define LSH_TYPES_SIGNATURE_H
 
@@ -41,8 +41,7 @@ extern LshSignature *lsh_signature_create(const LshShape *shape, uint32 size, do
 /* The same for the hashes of `input`, whose size and tokenizer it takes. */
 extern LshSignature *lsh_signature_of(const LshValue *input, const LshShape *shape, double norm);
 
-/* How many of the hashes in [from, to) agree in two signatures of one shape. `from` is a multiple
- * of 8. */
+/* How many hashes in [from, to) agree in two signatures of one shape. 8 divides `from`. */
 extern int lsh_signature_matches(const LshSignature *a, const LshSignature *b, int from, int to);
 
 /* LshKind.size, .shape and .refuse of every kind of signature. */

@@ -63,7 +63,8 @@ lsh_check_value_tokenizers(const LshValue *a, const LshValue *b)
 		lsh_check_tokenizers(lsh_value_tokenizer(a), lsh_value_tokenizer(b));
 }
 
-/* The same for one of many values that are all compared. `seen` starts as 0, and stands for them.
+/*
+ * The same for one of many values that are all compared. `seen` starts as 0, and stands for them.
  */
 extern void lsh_check_next_tokenizer(LshTokenizer *seen, LshTokenizer next);
 

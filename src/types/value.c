@@ -12,7 +12,7 @@
 static const char *const measure_names[LSH_MEASURE_COUNT] = {"default", "jaccard", "cosine",
 															 "containment", "hamming"};
 
-/* As lsh_type_kind(), going by the type's name, or -1. */
+/* As lsh_type_kind(), but -1 for a type that has none of the three names. Gives its schema too. */
 static int
 kind_by_name(Oid type, Oid *schema)
 {

@@ -1,4 +1,4 @@
-/* What sets, vectors and signatures have in common: the index and the join know them only so. */
+/* What sets, vectors and signatures have in common. The index and the join use only this. */
 #ifndef LSH_TYPES_VALUE_H
 #define LSH_TYPES_VALUE_H
 
@@ -76,8 +76,8 @@ typedef struct LshKind
 	void (*refuse)(const LshShape *left, const LshShape *right);
 
 	/*
-	 * The measure, exact or estimated, of two non-empty values of one shape. Where it is under
-	 * `floor`, any number under `floor` will do.
+	 * The measure, exact or estimated, of two non-empty values of one shape. If it is under
+	 * `floor`, the function may stop early and return any number under `floor`.
 	 */
 	double (*similarity)(const LshValue *a, const LshValue *b, LshMeasure measure, double floor);
 
@@ -91,7 +91,7 @@ typedef struct LshKind
 /* The kind with this LshKindId. family/kinds.c lists them. */
 extern const LshKind *lsh_kind(int id);
 
-/* Whether a type, or a domain's base type, is one of the three beside this function of ours. */
+/* Whether a type or a domain is lsh_set, lsh_vector or lsh_signature, in `function`'s schema. */
 extern bool lsh_is_value_type(Oid type, Oid function);
 
 /* The kind of every value of one of the three types, or 0 for lsh_signature, which has several. */
@@ -108,10 +108,10 @@ extern void *lsh_value_create(LshKindId kind, Size bytes);
 extern uint32 lsh_value_size(const LshValue *value);
 extern LshShape lsh_value_shape(const LshValue *value);
 
-/* Raises an error that names both sides unless the shapes are equal. */
+/* Unless the shapes are equal, raises an error that describes both. */
 extern void lsh_check_shapes(const LshShape *left, const LshShape *right);
 
-/* The same for values. An empty one passes if only its dimensions differ. */
+/* The same for two values, except that an empty one may have any number of dimensions. */
 extern void lsh_check_comparable(const LshValue *a, const LshValue *b);
 
 extern LshMeasure lsh_parse_measure(const text *name);

@@ -13,7 +13,7 @@
 
 /* LshValue.flags */
 #define LSH_VECTOR_SPARSE 1
-#define LSH_VECTOR_NEGATIVE 2 /* some weight is */
+#define LSH_VECTOR_NEGATIVE 2 /* some weight is negative */
 
 /*
  * A value has one form in bytes: no weight is -0, a sparse vector has no zeros, and `exponent` is

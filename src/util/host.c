@@ -13,8 +13,8 @@
 
 /*
  * Faulting memory in by small pages takes longer than filling it. The advice covers every page that
- * the block touches, since malloc cannot grow a mapping that advice has split. A kernel with
- * transparent huge pages turned off ignores it.
+ * the block touches, since malloc cannot grow a mapping that advice has split. The advice is
+ * ignored where transparent huge pages are off.
  */
 static void *
 prefer_huge_pages(void *memory, size_t bytes)

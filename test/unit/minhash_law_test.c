@@ -70,7 +70,8 @@ add_estimate(Moments *moments, int matches, int bits, double jaccard)
 	moments->squares += error * error;
 }
 
-/* Tables of 4-bit hashes: as many hashes a table as leave the pair a fair chance of being missed.
+/*
+ * Tables of 4-bit hashes: as many hashes a table as leave the pair a fair chance of being missed.
  */
 #define TABLES 8
 #define KEY_BITS 4

@@ -1,4 +1,5 @@
-/* Packed hashes against their definition, bit by bit. Buffers have exact sizes, for the sanitizers.
+/*
+ * Packed hashes against their definition, bit by bit. Buffers have exact sizes, for the sanitizers.
  */
 #include <limits.h>
 

@@ -159,7 +159,7 @@ call_sql(const LshKernelFunction *function, const float *a, const float *b)
 	return value;
 }
 
-/* The kernel, except that RBF is put together from dot products. */
+/* The kernel of two points. For RBF it is their dot product, from which the caller derives it. */
 static double
 product(const LshKernelFunction *function, const float *a, const float *b)
 {

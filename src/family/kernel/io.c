@@ -169,7 +169,7 @@ read_model(const Reader *reader)
 	return model;
 }
 
-/* The cache of models trusts fingerprints, so nobody must be able to aim at another's. */
+/* The cache of models goes by fingerprints, so they must be hard to forge: hence SHA-256. */
 void
 lsh_kernel_seal(LshKernel *model)
 {

@@ -52,6 +52,7 @@ lsh_kernel_header(Datum datum)
 	return header;
 }
 
+/* Evicts the oldest models until one of this size fits. */
 static void
 make_room(Size bytes)
 {
@@ -65,6 +66,7 @@ make_room(Size bytes)
 	}
 }
 
+/* The model in a datum: in place, from the cache, or detoasted and then cached. */
 static const LshKernel *
 fetch_model(Datum datum, const LshKernelHeader *header)
 {

@@ -53,6 +53,7 @@ typedef struct Sampler
 	Sample *samples; /* ascending by hash */
 } Sampler;
 
+/* The number of the query's column that holds the points. Checks its type. */
 static int
 point_column(const LshQuery *query)
 {
@@ -73,6 +74,7 @@ point_column(const LshQuery *query)
 	return count - 1;
 }
 
+/* Puts a row's point in the sample, if its hash is among the least so far. */
 static void
 offer_row(TupleTableSlot *row, void *argument)
 {
@@ -143,7 +145,10 @@ compare_doubles(const void *a, const void *b)
 		   (*(const double *) a < *(const double *) b);
 }
 
-/* The median heuristic, over each sample and the few after it: the samples are in random order. */
+/*
+ * 1 / (2 * the median squared distance). The samples are in random order, so pairing each with the
+ * few after it is enough.
+ */
 static double
 default_gamma(const LshKernel *model)
 {
@@ -168,6 +173,7 @@ default_gamma(const LshKernel *model)
 	return 1 / (2 * squares[count / 2]);
 }
 
+/* Computes the weights of every hash from the samples' similarities to one another. */
 static void
 fill_weights(LshKernel *model, const LshKernelFunction *function, int subset, uint64 seed)
 {

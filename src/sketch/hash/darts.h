@@ -116,7 +116,10 @@ lsh_dart_exponential(double u)
 static inline void
 lsh_finish_strip(const LshDartboard *board, LshStrip strip)
 {
-	/* Added to the rank of a dart above the weight. A branch here would be mispredicted half the time. */
+	/*
+	 * Added to the rank of a dart above the weight. A branch here would be mispredicted half the
+	 * time.
+	 */
 	static const double penalty[] = {0, HUGE_VAL};
 
 	for (;; strip.counter += LSH_GOLDEN)

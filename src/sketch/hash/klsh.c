@@ -26,7 +26,7 @@
 
 #define CHI2_LANES 4
 
-/* DBL_MIN vanishes beside any float but 0, and spares a branch for 0 / 0. */
+/* Adding DBL_MIN changes no sum but 0, and saves a branch for 0 / 0. */
 static inline double
 chi2_term(double a, double b)
 {

@@ -1,9 +1,10 @@
 /*
  * The three methods of minwise hashing. docs/formats/signature.md defines their output.
  *
- * All start from one permutation of the tokens, which gives each a bin and a rank. A bin's own
- * permutation multiplies the odd rank by an odd number; a bin filled by one permutation hashing
- * holds the rank less one, so the two never agree by accident.
+ * All start by hashing each token once, which gives it a bin and an odd rank. One permutation
+ * hashing fills each bin with the least rank of its tokens, less one. A bin can instead be filled
+ * from all tokens, by a permutation of its own that multiplies ranks by an odd number. The first
+ * value is even and the second odd, so the two never agree by accident.
  */
 #include <string.h>
 
@@ -18,8 +19,7 @@
 /* Up to this many bins, the working arrays are on the stack. */
 #define STACK_BINS 2048
 
-/* Filling an occupied bin twice costs a step a token; listing an empty one costs about this many.
- */
+/* Finding an empty bin costs about as much as permuting this many tokens for one bin. */
 #define SPARSE 16
 
 #define ROTATION_OFFSET ((uint32_t) (LSH_GOLDEN >> 32))
@@ -55,6 +55,7 @@ load_block(Permutation *permutation, size_t first)
 	return length;
 }
 
+/* Lowers the minimum of a token's bin to the token's rank. */
 static inline void
 offer(const Permutation *permutation, uint32_t token, uint32_t *minima)
 {
@@ -64,7 +65,7 @@ offer(const Permutation *permutation, uint32_t token, uint32_t *minima)
 	*least = rank < *least ? rank : *least;
 }
 
-/* So many tokens leave a bin empty about once in 50 times. */
+/* The number of tokens that fill all these bins in about 49 tries of 50. */
 static size_t
 enough_tokens(int bins)
 {
@@ -72,8 +73,8 @@ enough_tokens(int bins)
 }
 
 /*
- * Offers only the tokens of lowest rank, about enough_tokens() of them. If they reach every bin,
- * which this returns, no other token can be a minimum.
+ * Fills bins from the tokens of lowest rank alone, about enough_tokens() of them. Returns whether
+ * they reach every bin, in which case no other token can be a minimum.
  */
 static bool
 fill_from_lowest(Permutation *permutation, uint32_t *minima)
@@ -114,8 +115,10 @@ fill_bins(Permutation *permutation, uint32_t *minima)
 	}
 }
 
-/* Gives each of `count` bins, which are followed by LSH_LANE_SLACK more, its own permutation's
- * minimum. */
+/*
+ * Writes to `own` the minimum of each listed bin's own permutation. Both arrays have LSH_LANE_SLACK
+ * elements after the first `count`.
+ */
 static void
 own_minima(Permutation *permutation, uint32_t salt, const uint32_t *bins, int count, uint32_t *own)
 {
@@ -128,6 +131,7 @@ own_minima(Permutation *permutation, uint32_t salt, const uint32_t *bins, int co
 	}
 }
 
+/* The list 0, 1, 2 and so on. */
 static const uint32_t *
 all_bins(void)
 {

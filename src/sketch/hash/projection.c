@@ -50,6 +50,7 @@ rotation_gain(size_t size)
 	return sqrt(round * round * round);
 }
 
+/* Applies the block's pseudo-random rotation, in place. */
 static void
 rotate(float *values, size_t size, uint64_t block_seed)
 {
@@ -81,6 +82,7 @@ column_length(uint64_t stream)
 	return 1 + (sum - 2 * UINT16_MAX) * sqrt(1.5 / LSH_PROJECTION_BLOCK) * 0x1p-16;
 }
 
+/* Writes one block of independent projections to `sums`, which starts as zeros. */
 static void
 project_block(const LshProjectionInput *input, uint64_t block_seed, float *sums)
 {

@@ -2,8 +2,8 @@
  * Consistent weighted sampling. docs/formats/weighted.md defines the output.
  *
  * The fast method throws the darts that darts.h describes, and a hash names the hit of least rank
- * among its own darts. For two vectors, that dart is uniform over the area under the larger of their
- * weights, so they share it with the chance sum(min) / sum(max).
+ * among its own darts. For two vectors, that dart is uniform over the area under the larger of
+ * their weights, so they share it with the chance sum(min) / sum(max).
  */
 #include "sketch/hash/weighted.h"
 
@@ -99,7 +99,8 @@ lsh_weighted_fast(const LshWeights *input, uint64_t seed, int hashes, uint32_t *
 static double
 gamma2(uint64_t stream, int n)
 {
-	return -lsh_log(lsh_dart_uniform(lsh_random64(stream, n)) * lsh_dart_uniform(lsh_random64(stream, n + 1)));
+	return -lsh_log(lsh_dart_uniform(lsh_random64(stream, n)) *
+					lsh_dart_uniform(lsh_random64(stream, n + 1)));
 }
 
 void

@@ -1,4 +1,4 @@
-/* What the files of routines share. */
+/* Macros for the routines: the inner loops that are written once for each instruction set. */
 #ifndef LSH_SKETCH_SIMD_DISPATCH_H
 #define LSH_SKETCH_SIMD_DISPATCH_H
 
@@ -29,7 +29,7 @@
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): `v` is a name to declare. */
 #define LSH_EACH_VECTOR(v, vectors) _Pragma("GCC unroll 4") for (int v = 0; (v) < (vectors); (v)++)
 
-/* For a function that must be inlined, so that its constant arguments fold. */
+/* For a function that must be inlined, so that it is compiled for its constant arguments. */
 #define LSH_INLINE static inline __attribute__((always_inline))
 
 #endif

@@ -6,7 +6,7 @@
 
 #include "sketch/simd/dispatch.h"
 
-/* Ranks in a bin are even, so this is none of them. */
+/* Marks an empty bin. The ranks that bins hold are even, so it is none of them. */
 #define LSH_EMPTY_BIN UINT32_MAX
 
 /* Arrays that a routine may overrun have this many spare elements. */

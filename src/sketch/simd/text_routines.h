@@ -23,8 +23,8 @@ typedef struct LshTextRoutines
 	size_t (*lower_ascii)(const uint8_t *from, size_t length, uint8_t *to);
 
 	/*
-	 * Lists where words start and end in the blocks of folded text from byte `first` to `end`, and
-	 * returns how many places that is. May write LSH_TEXT_BLOCK more.
+	 * Lists where words start and end in the blocks of normalized text from byte `first` to `end`,
+	 * and returns how many places that is. May write LSH_TEXT_BLOCK more.
 	 */
 	size_t (*find_edges)(const uint8_t *text, size_t first, size_t end, uint32_t *edges);
 
@@ -82,7 +82,7 @@ lsh_trigram_start(const uint8_t *text, size_t at)
 	return (at > 1 && second != ' ' ? lsh_trigram_byte(text[at - 2]) : ' ') | second << 8;
 }
 
-/* Folded text has only ASCII between its words. */
+/* In normalized text, only ASCII separates words. */
 static inline bool
 lsh_is_word_byte(uint8_t byte)
 {

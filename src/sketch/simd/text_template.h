@@ -54,7 +54,7 @@ word_bits(const uint8_t *block)
 	return bits;
 }
 
-/* It writes whole groups, and so some rubbish, because a loop of varying length is mispredicted. */
+/* Writes whole groups, even past the last edge: a loop of varying length would be mispredicted. */
 static TARGET size_t
 find_edges(const uint8_t *text, size_t first, size_t end, uint32_t *edges)
 {
@@ -79,7 +79,7 @@ find_edges(const uint8_t *text, size_t first, size_t end, uint32_t *edges)
 	return count;
 }
 
-/* It takes no branch on the text. */
+/* No branch here depends on the text, so none is mispredicted. */
 static TARGET size_t
 list_trigrams(const uint8_t *text, size_t first, size_t end, uint64_t *packed)
 {

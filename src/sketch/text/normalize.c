@@ -16,20 +16,21 @@
 
 #define DECOMPOSE (UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT | UTF8PROC_IGNORE)
 
-/* Bounds on the characters that come of one character and of one byte: U+FDFA makes 18 of 3 bytes.
- */
+/* The most characters that one character, and one byte, expand to. U+FDFA makes 18 of 3 bytes. */
 #define MAX_EXPANSION 32
 #define MAX_GROWTH 6
 
 #define SHORT_RUN 16
 #define COMBINING_CLASSES 256
 
-/* What is known of a character. The low bits are what it folds to if SINGLE, or else to how many.
+/*
+ * A character's traits. If it is SINGLE, the low bits are the character that it normalizes to, and
+ * otherwise how many it does.
  */
 #define CODE_MASK 0x1fffff
 #define KNOWN (1u << 21)
 #define JOINS (1u << 22)  /* it belongs to the segment before it */
-#define SINGLE (1u << 23) /* alone in a segment, it folds to one character */
+#define SINGLE (1u << 23) /* alone in a segment, it normalizes to one character */
 #define SPACE (1u << 24)  /* this and the next two describe the character itself */
 #define WORD (1u << 25)
 #define UNSPACED (1u << 26)
@@ -41,14 +42,14 @@ typedef struct Codes
 	size_t room;
 } Codes;
 
-typedef struct Folder
+typedef struct Normalizer
 {
 	LshNormalized out;
 	size_t room; /* of out.bytes, less the padding */
 	LshUnit unit;
 	Codes segment;
 	Codes spare;
-} Folder;
+} Normalizer;
 
 /* Filled on first use, for the Basic Multilingual Plane and the one with emoji. */
 static uint32_t traits_cache[0x20000];
@@ -116,12 +117,12 @@ order_marks(int32_t *marks, size_t count, Codes *spare)
 	}
 }
 
-/* Orders, folds and composes the decomposed segment into folder->spare, and empties it. */
+/* Orders, folds and composes the decomposed segment into normalizer->spare, and empties it. */
 static void
-finish_segment(Folder *folder)
+finish_segment(Normalizer *normalizer)
 {
-	Codes *segment = &folder->segment;
-	Codes *result = &folder->spare;
+	Codes *segment = &normalizer->segment;
+	Codes *result = &normalizer->spare;
 	size_t run = 0;
 
 	for (size_t i = 0; i <= segment->count; i++)
@@ -148,12 +149,12 @@ finish_segment(Folder *folder)
 }
 
 static void
-release_codes(Folder *folder)
+release_codes(Normalizer *normalizer)
 {
-	if (folder->segment.items != NULL)
-		lsh_free(folder->segment.items);
-	if (folder->spare.items != NULL)
-		lsh_free(folder->spare.items);
+	if (normalizer->segment.items != NULL)
+		lsh_free(normalizer->segment.items);
+	if (normalizer->spare.items != NULL)
+		lsh_free(normalizer->spare.items);
 }
 
 /* Only marks, and Hangul vowels and finals, are reordered or compose with what precedes them. */
@@ -169,7 +170,7 @@ joins_previous(int32_t code)
 static uint32_t
 find_traits(int32_t code)
 {
-	Folder alone = {0};
+	Normalizer alone = {0};
 	uint32_t traits = KNOWN;
 
 	decompose(&alone.segment, code, DECOMPOSE);
@@ -194,23 +195,25 @@ traits_of(int32_t code)
 }
 
 static inline void
-reserve_bytes(Folder *folder, size_t more)
+reserve_bytes(Normalizer *normalizer, size_t more)
 {
-	if (folder->out.length + more <= folder->room)
+	if (normalizer->out.length + more <= normalizer->room)
 		return;
-	folder->room = folder->out.length + folder->out.length / 2 + more;
-	folder->out.bytes = lsh_realloc(folder->out.bytes, folder->room + LSH_NORMALIZED_PADDING);
+	normalizer->room = normalizer->out.length + normalizer->out.length / 2 + more;
+	normalizer->out.bytes =
+		lsh_realloc(normalizer->out.bytes, normalizer->room + LSH_NORMALIZED_PADDING);
 }
 
+/* Appends a normalized character, as a space or between spaces where the unit asks for that. */
 static inline void
-emit(Folder *folder, int32_t code)
+emit(Normalizer *normalizer, int32_t code)
 {
 	uint32_t traits = traits_of(code);
-	bool words = folder->unit == LSH_UNIT_WORD;
+	bool words = normalizer->unit == LSH_UNIT_WORD;
 	uint8_t *to;
 
-	reserve_bytes(folder, LSH_UTF8_MAX_BYTES + 2);
-	to = folder->out.bytes + folder->out.length;
+	reserve_bytes(normalizer, LSH_UTF8_MAX_BYTES + 2);
+	to = normalizer->out.bytes + normalizer->out.length;
 	if (words ? !(traits & WORD) : (traits & SPACE))
 		*to++ = ' ';
 	else if (words && (traits & UNSPACED))
@@ -221,13 +224,13 @@ emit(Folder *folder, int32_t code)
 	}
 	else
 		to += utf8proc_encode_char(code, to);
-	folder->out.length = to - folder->out.bytes;
-	lsh_poll_at(folder->out.characters++);
+	normalizer->out.length = to - normalizer->out.bytes;
+	lsh_poll_at(normalizer->out.characters++);
 }
 
-/* Folds whole segments until two ASCII characters follow or the text ends. */
+/* Normalizes whole segments until two ASCII characters follow or the text ends. */
 static const uint8_t *
-fold_segments(Folder *folder, const uint8_t *at, const uint8_t *end)
+normalize_segments(Normalizer *normalizer, const uint8_t *at, const uint8_t *end)
 {
 	int32_t first = lsh_utf8_next(&at, end);
 
@@ -244,21 +247,21 @@ fold_segments(Folder *folder, const uint8_t *at, const uint8_t *end)
 			if (!(traits_of(next) & JOINS))
 				break;
 			if (alone)
-				decompose(&folder->segment, first, DECOMPOSE);
+				decompose(&normalizer->segment, first, DECOMPOSE);
 			alone = false;
-			decompose(&folder->segment, next, DECOMPOSE);
+			decompose(&normalizer->segment, next, DECOMPOSE);
 			lsh_poll_at(step);
 		}
 
 		if (alone && (traits & SINGLE))
-			emit(folder, (int32_t) (traits & CODE_MASK));
+			emit(normalizer, (int32_t) (traits & CODE_MASK));
 		else
 		{
 			if (alone)
-				decompose(&folder->segment, first, DECOMPOSE);
-			finish_segment(folder);
-			for (size_t i = 0; i < folder->spare.count; i++)
-				emit(folder, folder->spare.items[i]);
+				decompose(&normalizer->segment, first, DECOMPOSE);
+			finish_segment(normalizer);
+			for (size_t i = 0; i < normalizer->spare.count; i++)
+				emit(normalizer, normalizer->spare.items[i]);
 		}
 
 		if (at == end || (next < 0x80 && (after == end || *after < 0x80)))
@@ -268,23 +271,24 @@ fold_segments(Folder *folder, const uint8_t *at, const uint8_t *end)
 	}
 }
 
-/* Folds the leading ASCII, but for a last character that a mark might follow. */
+/* Lower-cases the leading ASCII, except for a last character that a mark might follow. */
 static const uint8_t *
-fold_ascii(Folder *folder, const uint8_t *from, const uint8_t *end)
+normalize_ascii(Normalizer *normalizer, const uint8_t *from, const uint8_t *end)
 {
 	size_t length = end - from;
 	size_t done;
 
-	reserve_bytes(folder, length);
-	done = lsh_text_routines()->lower_ascii(from, length, folder->out.bytes + folder->out.length);
+	reserve_bytes(normalizer, length);
+	done = lsh_text_routines()->lower_ascii(from, length,
+											normalizer->out.bytes + normalizer->out.length);
 	if (done > 0 && done < length)
 		done--;
-	folder->out.length += done;
-	folder->out.characters += done;
+	normalizer->out.length += done;
+	normalizer->out.characters += done;
 	return from + done;
 }
 
-/* Counts without folding, so that the refusal is quick. */
+/* Whether the result would be too long. It only counts, so that the refusal is quick. */
 static bool
 expands_too_far(const uint8_t *at, const uint8_t *end)
 {
@@ -303,24 +307,24 @@ expands_too_far(const uint8_t *at, const uint8_t *end)
 }
 
 bool
-lsh_normalize(const char *text, size_t length, LshUnit unit, LshNormalized *folded)
+lsh_normalize(const char *text, size_t length, LshUnit unit, LshNormalized *normalized)
 {
 	const uint8_t *at = (const uint8_t *) text;
 	const uint8_t *end = at + length;
-	Folder folder = {.room = length, .unit = unit};
+	Normalizer normalizer = {.room = length, .unit = unit};
 
 	if (expands_too_far(at, end))
 		return false;
-	folder.out.bytes = lsh_alloc(length + LSH_NORMALIZED_PADDING);
+	normalizer.out.bytes = lsh_alloc(length + LSH_NORMALIZED_PADDING);
 	for (size_t step = 0; at < end; step++)
 	{
-		at = fold_ascii(&folder, at, end);
+		at = normalize_ascii(&normalizer, at, end);
 		if (at < end)
-			at = fold_segments(&folder, at, end);
+			at = normalize_segments(&normalizer, at, end);
 		lsh_poll_at(step);
 	}
-	release_codes(&folder);
-	memset(folder.out.bytes + folder.out.length, 0, LSH_NORMALIZED_PADDING);
-	*folded = folder.out;
+	release_codes(&normalizer);
+	memset(normalizer.out.bytes + normalizer.out.length, 0, LSH_NORMALIZED_PADDING);
+	*normalized = normalizer.out;
 	return true;
 }

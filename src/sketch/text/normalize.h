@@ -4,7 +4,7 @@
 
 #include "sketch/text/tokenize.h"
 
-/* So many zero bytes follow folded text, so that it can be read in blocks. */
+/* This many zero bytes follow normalized text, so that it can be read in blocks. */
 #define LSH_NORMALIZED_PADDING 80
 
 typedef struct LshNormalized
@@ -15,12 +15,13 @@ typedef struct LshNormalized
 } LshNormalized;
 
 /*
- * Folds text so that only ASCII has to be classified afterwards. White space beyond ASCII becomes a
- * space. For LSH_UNIT_WORD so does all else beyond ASCII that is no part of a word, and a character
- * that is a word by itself gets a space on each side.
+ * Normalizes text, in such a way that only ASCII has to be classified afterwards. White space
+ * beyond ASCII becomes a space. For LSH_UNIT_WORD so does all else beyond ASCII that is no part of
+ * a word, and a character that is a word by itself gets a space on each side.
  *
- * False, with nothing to free, if its characters fold, one by one, to more than LSH_MAX_TOKENS.
+ * False, with nothing to free, if the characters, taken one by one, expand to more than
+ * LSH_MAX_TOKENS.
  */
-extern bool lsh_normalize(const char *text, size_t length, LshUnit unit, LshNormalized *folded);
+extern bool lsh_normalize(const char *text, size_t length, LshUnit unit, LshNormalized *normalized);
 
 #endif

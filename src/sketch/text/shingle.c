@@ -140,20 +140,20 @@ join_words(LshTokens *tokens, size_t size)
 bool
 lsh_shingle(const char *text, size_t length, int size, LshUnit unit, LshTokens *tokens)
 {
-	LshNormalized folded;
+	LshNormalized normalized;
 
-	if (!lsh_normalize(text, length, unit, &folded))
+	if (!lsh_normalize(text, length, unit, &normalized))
 		return false;
 	if (unit == LSH_UNIT_CHAR)
 	{
-		*tokens = shingle_characters(&folded, size);
-		lsh_free(folded.bytes);
+		*tokens = shingle_characters(&normalized, size);
+		lsh_free(normalized.bytes);
 		return true;
 	}
 
-	tokens->items = lsh_alloc((folded.length / 2 + 1) * sizeof(uint64_t));
-	tokens->count = hash_words(&folded, tokens->items);
-	lsh_free(folded.bytes);
+	tokens->items = lsh_alloc((normalized.length / 2 + 1) * sizeof(uint64_t));
+	tokens->count = hash_words(&normalized, tokens->items);
+	lsh_free(normalized.bytes);
 	join_words(tokens, size);
 	if (tokens->count > 0)
 		return true;
@@ -203,21 +203,21 @@ bool
 lsh_visit_shingles(const char *text, size_t length, int size, LshUnit unit, LshTokenVisitor visit,
 				   void *state)
 {
-	LshNormalized folded;
+	LshNormalized normalized;
 
-	if (!lsh_normalize(text, length, unit, &folded))
+	if (!lsh_normalize(text, length, unit, &normalized))
 		return false;
-	for (size_t i = 0; unit == LSH_UNIT_WORD && i < folded.length; i++)
+	for (size_t i = 0; unit == LSH_UNIT_WORD && i < normalized.length; i++)
 	{
-		if (!lsh_is_word_byte(folded.bytes[i]))
-			folded.bytes[i] = ' ';
+		if (!lsh_is_word_byte(normalized.bytes[i]))
+			normalized.bytes[i] = ' ';
 		lsh_poll_at(i);
 	}
-	collapse_spaces(&folded);
-	if (folded.length > 0)
-		visit_windows(&folded, size, unit, visit, state);
-	lsh_free(folded.bytes);
-	if (folded.length == 0 && unit == LSH_UNIT_WORD)
+	collapse_spaces(&normalized);
+	if (normalized.length > 0)
+		visit_windows(&normalized, size, unit, visit, state);
+	lsh_free(normalized.bytes);
+	if (normalized.length == 0 && unit == LSH_UNIT_WORD)
 		return lsh_visit_shingles(text, length, INT32_MAX, LSH_UNIT_CHAR, visit, state);
 	return true;
 }

@@ -11,7 +11,7 @@
 #include "sketch/text/tokenize.h"
 #include "sketch/text/unicode.h"
 
-/* Texts with fewer trigrams than THIN_FROM repeat few of them. */
+/* Repeats are dropped before hashing from this many trigrams on. Fewer have few repeats. */
 #define THIN_FROM 128
 #define RECENT_BITS 10
 

@@ -13,7 +13,8 @@ PG_FUNCTION_INFO_V1(lsh_union_combine);
 PG_FUNCTION_INFO_V1(lsh_union_result);
 PG_FUNCTION_INFO_V1(lsh_union_deserialize);
 
-/* The aggregate drops repeats whenever its tokens have doubled in number, and grown by this many.
+/*
+ * The aggregate drops repeats whenever its tokens have doubled in number, and grown by this many.
  */
 #define MIN_UNSORTED 256
 

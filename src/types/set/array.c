@@ -118,8 +118,8 @@ element_token(Datum element, Oid type)
 }
 
 /*
- * The usual array of strings: no nulls, and in UTF-8 already. Those that start too near its end for
- * the kernel to read are hashed apart.
+ * The fast path for the usual array of strings: no nulls, and in UTF-8 already. hash_spans() reads
+ * past the end of a short string, so the strings near the array's end are hashed one by one.
  */
 static void
 utf8_array_tokens(ArrayType *array, int count, uint64 *tokens)
@@ -220,8 +220,7 @@ lsh_lexemes(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(lsh_set_consume(tokens, lsh_tokenizer(LSH_TOKENS_LEXEMES, 1)));
 }
 
-/* The first bit of a string is the highest of its first byte, and the padding at its end is zero.
- */
+/* A string's first bit is the highest of its first byte, and its padding is zero. */
 PG_FUNCTION_INFO_V1(lsh_varbit_to_set);
 Datum
 lsh_varbit_to_set(PG_FUNCTION_ARGS)

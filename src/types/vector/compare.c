@@ -34,6 +34,7 @@ start_pairing(const LshValue *a, const LshValue *b)
 	return pairing;
 }
 
+/* Gives both vectors' weights in the next dimension. False after the last. */
 static inline bool
 next_pair(Pairing *pairing, double *x, double *y)
 {

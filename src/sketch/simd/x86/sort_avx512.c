@@ -19,7 +19,7 @@
 #define COMPARED_VECTORS 4
 #define MAX_BUCKETS (2 * LSH_SORT_MANY)
 
-/* So many rounds order any bucket of as many tokens. */
+/* This many rounds of swaps put in order any bucket that has as many tokens. */
 #define SWAP_ROUNDS 3
 
 /* Tokens that need more moves each than this are not uniform. */

@@ -31,7 +31,7 @@ multiply_halves(Lanes a, Lanes b)
 
 /* The two halves of each 128-bit product, combined by exclusive or. */
 static inline TARGET Lanes
-folded_product(Lanes a, Lanes b)
+xored_product(Lanes a, Lanes b)
 {
 	Lanes lowest = multiply_halves(a, b);
 	Lanes first = multiply_halves(a >> 32, b) + (lowest >> 32);
@@ -42,8 +42,7 @@ folded_product(Lanes a, Lanes b)
 													_MM_PERM_CCAA);
 }
 
-/* The first half of lsh_short_token(): XXH3 of 16 bytes, with the constants of its default secret.
- */
+/* The first half of lsh_short_token(): XXH3 of 16 bytes, with its default secret's constants. */
 static inline TARGET Lanes
 absorb(Lanes first_bytes, Lanes last_bytes)
 {
@@ -53,7 +52,7 @@ absorb(Lanes first_bytes, Lanes last_bytes)
 	Lanes high = last_bytes ^ UINT64_C(0xaf56bc3b0996523a);
 
 	return (Lanes) _mm512_shuffle_epi8((__m512i) low, reversed) + high + LSH_SHORT_STRING +
-		   folded_product(low, high);
+		   xored_product(low, high);
 }
 
 /* The second half, in place. It has a loop of its own, since shorter chains overlap better. */
@@ -200,8 +199,8 @@ absorb_longer(const uint8_t *text, Lanes spans, Lanes lengths, __m512i even, __m
 	uint32_t last[2 * LANES];
 	Lanes sum =
 		lengths * UINT64_C(0x9e3779b185ebca87) +
-		folded_product((Lanes) _mm512_unpacklo_epi64(even, odd) ^ UINT64_C(0xbe4ba423396cfeb8),
-					   (Lanes) _mm512_unpackhi_epi64(even, odd) ^ UINT64_C(0x1cad21f72c81017c));
+		xored_product((Lanes) _mm512_unpacklo_epi64(even, odd) ^ UINT64_C(0xbe4ba423396cfeb8),
+					  (Lanes) _mm512_unpackhi_epi64(even, odd) ^ UINT64_C(0x1cad21f72c81017c));
 
 	/* A short string has no last 16 bytes, so its first are read again. */
 	_mm512_storeu_si512(
@@ -209,8 +208,8 @@ absorb_longer(const uint8_t *text, Lanes spans, Lanes lengths, __m512i even, __m
 	even = load_alternate(text, last);
 	odd = load_alternate(text, last + 2);
 	return sum +
-		   folded_product((Lanes) _mm512_unpacklo_epi64(even, odd) ^ UINT64_C(0xdb979083e96dd4de),
-						  (Lanes) _mm512_unpackhi_epi64(even, odd) ^ UINT64_C(0x1f67b3b7a4a44072));
+		   xored_product((Lanes) _mm512_unpacklo_epi64(even, odd) ^ UINT64_C(0xdb979083e96dd4de),
+						 (Lanes) _mm512_unpackhi_epi64(even, odd) ^ UINT64_C(0x1f67b3b7a4a44072));
 }
 
 /* Absorbs eight strings, and returns those that are too long for that. */
