@@ -19,7 +19,13 @@
 
 /* Copying a row in, hashing its value, and sorting it into buckets. */
 #define ROW_COST 140
-#define BYTE_COST 1.3
+#define BYTE_COST 0.15
+
+/*
+ * A value that is computed, as from a text, is larger than its source. This is less than the true
+ * cost of tokenizing, which the rival paths are not charged either.
+ */
+#define SOURCE_BYTE_COST 0.45
 
 /* Candidates are pruned at this cost for each match, unless a scan of every pair is cheaper. */
 #define PRUNING_COST 200
@@ -52,7 +58,10 @@ lsh_pair_selectivity(const LshJoinRequest *request, List *conditions)
 Cost
 lsh_value_cost(PlannerInfo *root, const RelOptInfo *input, Expr *value)
 {
-	return cost_of(root, value).per_tuple;
+	Cost declared = cost_of(root, value).per_tuple;
+
+	return declared > 0 ? declared + cpu_operator_cost * SOURCE_BYTE_COST * input->reltarget->width
+						: 0;
 }
 
 /* The cost of putting this many of an input's rows through the engine. */
