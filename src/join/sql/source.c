@@ -154,7 +154,7 @@ lsh_source_open(const char *name, const text *query, Oid id_type, Oid caller)
 }
 
 LshSource *
-lsh_source_open_text(const char *name, const text *query, Oid id_type, LshTokenizer tokenize)
+lsh_source_open_text(const char *name, const text *query, Oid id_type, LshTextReader tokenize)
 {
 	LshSource *source = parse_source(name, query);
 

@@ -19,7 +19,7 @@ typedef struct LshSourceColumn
 	SortSupportData order;
 } LshSourceColumn;
 
-typedef LshValue *(*LshTokenizer)(const text *string);
+typedef LshValue *(*LshTextReader)(const text *string);
 
 typedef struct LshSource
 {
@@ -33,7 +33,7 @@ typedef struct LshSource
 
 	/* Private. */
 	LshQuery query;
-	LshTokenizer tokenize; /* NULL unless the query returns text */
+	LshTextReader tokenize; /* NULL unless the query returns text */
 	Oid given_id_type;
 	Oid given_group_type;
 	FmgrInfo group_hash;
@@ -60,7 +60,7 @@ extern LshSource *lsh_source_open(const char *name, const text *query, Oid id_ty
 
 /* The same for a query whose value must be text, which `tokenize` turns into a set. */
 extern LshSource *lsh_source_open_text(const char *name, const text *query, Oid id_type,
-									   LshTokenizer tokenize);
+									   LshTextReader tokenize);
 
 /* Refuses two sources whose values or groups cannot be compared with each other. */
 extern void lsh_source_check_match(const LshSource *left, const LshSource *right);
