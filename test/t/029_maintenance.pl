@@ -145,6 +145,30 @@ cmp_ok(run("SELECT count(*) FROM pg_buffercache WHERE relfilenode = pg_relation_
 	'<', 400, 'and leaves few of its pages in the cache');
 is(run($cached), $before, 'so that another table keeps all of its own');
 
+# A search whose snapshot has outlived the rows that it should see fails, and gives no short answer.
+if ($node->pg_version < 17)
+{
+	my $aging = new_node('aging', conf => "old_snapshot_threshold = 0\nenable_seqscan = off\njit = off");
+	my ($reader, $writer) = (session($aging), session($aging));
+
+	# It has no candidate, so it reads no page of the table, which would make the same test.
+	my $search = 'SELECT count(*) FROM old WHERE v % sample(5001)';
+
+	$writer->query_safe(create_table('old', 8));
+	$reader->query_safe("BEGIN ISOLATION LEVEL REPEATABLE READ; $search");
+
+	# At a threshold of 0, a snapshot is old after five seconds.
+	my $error = '';
+	eventually(
+		sub {
+			$writer->query_safe(add_rows('old', 9, 9) . 'DELETE FROM old; SELECT pg_sleep(0.3); VACUUM (TRUNCATE off) old');
+			$error = error_of($reader, $search);
+		},
+		30);
+	like($error, qr/snapshot too old/, 'a search tests for an old snapshot');
+	$_->quit for $reader, $writer;
+}
+
 SKIP:
 {
 	skip 'needs prlimit', 1 unless $^O eq 'linux' && run_log([ 'prlimit', '--version' ]);
