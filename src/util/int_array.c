@@ -1,4 +1,4 @@
-/* A growing array of numbers. */
+/* A growing array of integers. */
 #include "postgres.h"
 
 #include "port/pg_bitutils.h"
@@ -10,20 +10,20 @@
 #define FIRST_ROOM 128
 
 void
-lsh_int_array_grow(LshIntArray *numbers)
+lsh_int_array_grow(LshIntArray *array)
 {
-	numbers->room = Max(2 * numbers->room, FIRST_ROOM);
-	numbers->items = numbers->items == NULL
-						 ? lsh_alloc(numbers->room * sizeof(uint64))
-						 : lsh_realloc(numbers->items, numbers->room * sizeof(uint64));
+	array->room = Max(2 * array->room, FIRST_ROOM);
+	array->items = array->items == NULL ? lsh_alloc(array->room * sizeof(uint64))
+										: lsh_realloc(array->items, array->room * sizeof(uint64));
 }
 
-/* The sort is fastest on numbers that are spread over all 64 bits. */
+/* The sort of tokens is fastest on numbers that are spread over all 64 bits, so these are spread.
+ */
 void
-lsh_int_array_sort(LshIntArray *numbers)
+lsh_int_array_sort(LshIntArray *array)
 {
-	uint64 *items = numbers->items;
-	Size count = numbers->count;
+	uint64 *items = array->items;
+	Size count = array->count;
 	uint64 least = PG_UINT64_MAX;
 	uint64 greatest = 0;
 	uint64 *sorted;
@@ -41,38 +41,38 @@ lsh_int_array_sort(LshIntArray *numbers)
 		items[i] = (items[i] - least) << shift;
 
 	sorted = lsh_alloc(count * sizeof(uint64));
-	*numbers =
+	*array =
 		(LshIntArray){.items = sorted,
 					  .count = lsh_sort_distinct((uint64_t *) items, count, (uint64_t *) sorted),
 					  .room = count};
 	lsh_free(items);
-	count = numbers->count;
+	count = array->count;
 	for (Size i = 0; i < count; i++)
 		sorted[i] = least + (sorted[i] >> shift);
 }
 
 bool
-lsh_int_array_contains(const LshIntArray *numbers, uint64 number)
+lsh_int_array_contains(const LshIntArray *array, uint64 number)
 {
 	Size low = 0;
-	Size high = numbers->count;
+	Size high = array->count;
 
 	while (low < high)
 	{
 		Size middle = low + (high - low) / 2;
 
-		if (numbers->items[middle] < number)
+		if (array->items[middle] < number)
 			low = middle + 1;
 		else
 			high = middle;
 	}
-	return low < numbers->count && numbers->items[low] == number;
+	return low < array->count && array->items[low] == number;
 }
 
 void
-lsh_int_array_free(LshIntArray *numbers)
+lsh_int_array_free(LshIntArray *array)
 {
-	if (numbers->items != NULL)
-		lsh_free(numbers->items);
-	*numbers = (LshIntArray){0};
+	if (array->items != NULL)
+		lsh_free(array->items);
+	*array = (LshIntArray){0};
 }

@@ -1,4 +1,4 @@
-/* A growing array of numbers: heap pointers or ordinals. It starts as {0}. */
+/* A growing array of integers, such as heap pointers or ordinals. It starts as {0}. */
 #ifndef LSH_UTIL_INT_ARRAY_H
 #define LSH_UTIL_INT_ARRAY_H
 
@@ -9,22 +9,22 @@ typedef struct LshIntArray
 	Size room;
 } LshIntArray;
 
-extern void lsh_int_array_grow(LshIntArray *numbers);
+extern void lsh_int_array_grow(LshIntArray *array);
 
 static inline void
-lsh_int_array_add(LshIntArray *numbers, uint64 number)
+lsh_int_array_add(LshIntArray *array, uint64 number)
 {
-	if (unlikely(numbers->count == numbers->room))
-		lsh_int_array_grow(numbers);
-	numbers->items[numbers->count++] = number;
+	if (unlikely(array->count == array->room))
+		lsh_int_array_grow(array);
+	array->items[array->count++] = number;
 }
 
-/* Sorts them, and drops repeats. */
-extern void lsh_int_array_sort(LshIntArray *numbers);
+/* Sorts the array, and drops repeats. */
+extern void lsh_int_array_sort(LshIntArray *array);
 
-/* Of sorted numbers. */
-extern bool lsh_int_array_contains(const LshIntArray *numbers, uint64 number);
+/* The array must be sorted. */
+extern bool lsh_int_array_contains(const LshIntArray *array, uint64 number);
 
-extern void lsh_int_array_free(LshIntArray *numbers);
+extern void lsh_int_array_free(LshIntArray *array);
 
 #endif

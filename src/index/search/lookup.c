@@ -14,8 +14,8 @@
 /* The processor fetches the rest of a longer bucket by itself. */
 #define PREFETCHED_ENTRIES 64
 
-/* Sorting an entry costs about as much as clearing and reading the marks of so many ordinals. */
-#define ORDINALS_AN_ENTRY 256
+/* Sorting one entry costs about as much as clearing and reading this many bits of a bitmap. */
+#define BITS_PER_SORTED_ENTRY 256
 
 LshTablePlan
 lsh_plan_tables(const LshRowLayout *layout, double native, double budget)
@@ -56,7 +56,7 @@ typedef struct Buckets
 	Size most; /* distinct ordinals that are worth testing */
 } Buckets;
 
-/* Returns false if there are too many ordinals. */
+/* Collects the buckets' ordinals and sorts them. Returns false if they are too many. */
 static bool
 gather_by_sorting(Buckets *buckets, LshIntArray *ordinals)
 {
@@ -153,8 +153,7 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 		entries = Max(entries, 0);
 		total += entries;
 
-		/* Copies of the query are in every bucket, so only one bucket's rows are surely distinct.
-		 */
+		/* Copies of the query are in every bucket, so only the largest counts as distinct rows. */
 		largest = Max(largest, entries * share);
 		if (cost + LSH_ENTRY_COST * total + LSH_CANDIDATE_COST * largest > limit)
 			return false;
@@ -165,6 +164,6 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 	buckets.first = first;
 	buckets.end = end;
 	buckets.most = (Size) Min(limit / LSH_CANDIDATE_COST, end - first);
-	return total * ORDINALS_AN_ENTRY > end - first ? gather_by_marking(&buckets, ordinals)
-												   : gather_by_sorting(&buckets, ordinals);
+	return total * BITS_PER_SORTED_ENTRY > end - first ? gather_by_marking(&buckets, ordinals)
+													   : gather_by_sorting(&buckets, ordinals);
 }

@@ -1,5 +1,4 @@
-/* Finding the rows of an index that survive pruning, through its tables or by scanning its heads.
- */
+/* Finding the rows of an index that survive pruning, by its tables or by a scan of its heads. */
 #include "postgres.h"
 
 #include "miscadmin.h"
@@ -12,10 +11,10 @@
 /* Rows whose pages are fetched together. */
 #define BATCH 32
 
-/* Of a tail, or of the next page of a scan. */
+/* How much is prefetched of a tail, or of the next page of a scan. */
 #define PREFETCHED_BYTES 128
 
-/* What a segment's header commonly has. */
+/* How much is prefetched of a segment's header, which is seldom longer. */
 #define HEADER_BYTES 512
 
 typedef struct Searcher
@@ -31,7 +30,7 @@ typedef struct Searcher
 	LshTablePlan plan;
 } Searcher;
 
-/* `cursor` is on the page that holds `tid`. */
+/* Passes a surviving row to the caller. `cursor` is on the page that holds `tid`. */
 static void
 report(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, int class,
 	   int score)
@@ -59,10 +58,10 @@ tables_only(const Searcher *searcher)
 }
 
 static void
-search_buffer(Searcher *searcher, const LshExtent *buffer)
+search_pending_list(Searcher *searcher, const LshExtent *list)
 {
 	LshRowFilter *filter = searcher->filter;
-	LshPendingScan scan = {.cursor = lsh_locking_cursor(searcher->reader, 0, buffer)};
+	LshPendingScan scan = {.cursor = lsh_locking_cursor(searcher->reader, 0, list)};
 	const LshRow *row;
 
 	while ((row = lsh_pending_next(&scan)) != NULL)
@@ -161,7 +160,7 @@ scan_run(Searcher *searcher, const LshSegment *segment, const LshRun *run)
 	}
 }
 
-/* Outwards from the query's size, so that a nearest-neighbour search soon has good rows. */
+/* Scans runs outwards from the query's size, so that a nearest search soon has good rows. */
 static void
 scan_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *first,
 				const LshRun *end)
@@ -253,7 +252,7 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 	}
 }
 
-/* For runs up to `last`. Segments mostly have the same plan, so the latest is kept. */
+/* Chooses the tables for runs up to `last`. It keeps its choice, which most segments share. */
 static LshTablePlan
 plan_tables(Searcher *searcher, double native, const LshRun *last)
 {
@@ -271,7 +270,9 @@ plan_tables(Searcher *searcher, double native, const LshRun *last)
 	return searcher->plan;
 }
 
-/* `native` is the least similarity of a match in the runs, and `scan_cost` that of scanning them.
+/*
+ * Searches runs by the tables or by a scan, whichever is cheaper. `native` is the least similarity
+ * of a match in them, and `scan_cost` the cost of scanning them.
  */
 static void
 search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *first,
@@ -349,7 +350,7 @@ search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
 	for (uint32 i = 0; i < meta->count; i++)
 	{
 		if (lsh_is_pending_list(&meta->extents[i]))
-			search_buffer(&searcher, &meta->extents[i]);
+			search_pending_list(&searcher, &meta->extents[i]);
 		else if (lsh_is_segment(&meta->extents[i]))
 			search_segment(&searcher, &meta->extents[i]);
 		lsh_index_reader_unlock(reader);

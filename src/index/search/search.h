@@ -1,5 +1,4 @@
-/* Finding the rows of an index that survive pruning, through its tables or by scanning its heads.
- */
+/* Finding the rows of an index that survive pruning, by its tables or by a scan of its heads. */
 #ifndef LSH_INDEX_SEARCH_SEARCH_H
 #define LSH_INDEX_SEARCH_SEARCH_H
 
@@ -30,7 +29,7 @@ typedef struct LshSearch
 	const LshFetcher *source; /* names the index, its table and the counters */
 	const LshCondition *query;
 	LshProbeMode mode;
-	LshRowFilter *filter; /* room for one */
+	LshRowFilter *filter; /* memory for the filter, which the search prepares */
 
 	/* Drops the rows found so far: the search is starting, or starting again. */
 	void (*begin)(void *state);

@@ -46,13 +46,14 @@ begin_sort(void)
 								 maintenance_work_mem / 2, NULL, TUPLESORT_NONE);
 }
 
+/* A short hash of one key. A row's are summed, so that the tables can be read one by one. */
 static uint16
 key_print(int table, uint32 key)
 {
 	return (uint16) lsh_mix64((uint64) table << 32 | key);
 }
 
-/* `keys` is the sum of the row's key_print()s. */
+/* Adds a row's heap pointer and fingerprint to a sort. `keys` is the sum of its key_print()s. */
 static void
 put_row(Tuplesortstate *sort, const LshRowLayout *layout, const ItemPointerData *tid, int class,
 		uint16 keys, const uint8 *head, const uint8 *tail)
@@ -81,7 +82,7 @@ put_whole_row(Tuplesortstate *sort, const LshRowLayout *layout, const LshRow *ro
 	put_row(sort, layout, &row->tid, row->class, keys, code, code + layout->head_bytes[tier]);
 }
 
-/* What lsh_meta_lock() leaves out as too slow. */
+/* The checks of the directory that lsh_meta_lock() leaves out as too slow. */
 static void
 check_directory(Relation index, const LshMeta *meta)
 {

@@ -20,10 +20,11 @@ typedef struct Summary
 	int segments;
 } Summary;
 
+/* The rows of one bucket, over the pending lists and all segments. */
 static int64
-bucket_rows(const LshBatch *buffered, const LshSegment *segments, int count, LshBucket bucket)
+bucket_rows(const LshBatch *pending, const LshSegment *segments, int count, LshBucket bucket)
 {
-	int64 rows = lsh_batch_bucket_rows(buffered, (int) bucket.table, bucket.key);
+	int64 rows = lsh_batch_bucket_rows(pending, (int) bucket.table, bucket.key);
 
 	for (const LshSegment *segment = segments; segment < segments + count; segment++)
 	{
@@ -40,37 +41,39 @@ bucket_rows(const LshBatch *buffered, const LshSegment *segments, int count, Lsh
 	return rows;
 }
 
-/* The largest bucket is sought among those that are the largest of some segment, or of the buffers.
+/*
+ * Counts the rows. The largest bucket is sought only among those that are the largest of some
+ * segment, or of the pending lists.
  */
 static void
 summarise(LshIndexReader *reader, const LshMeta *meta, void *argument)
 {
 	Summary *summary = argument;
 	LshSegment *segments = palloc(meta->count * sizeof(LshSegment));
-	LshBatch buffered = lsh_batch(&reader->layout, MaxAllocSize);
+	LshBatch pending = lsh_batch(&reader->layout, MaxAllocSize);
 
 	memset(summary, 0, sizeof(Summary));
 	memcpy(&summary->meta, meta, offsetof(LshMeta, extents) + meta->count * sizeof(LshExtent));
 	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
 	{
 		if (lsh_is_pending_list(extent))
-			lsh_batch_add_pending(&buffered, reader, extent);
+			lsh_batch_add_pending(&pending, reader, extent);
 		else if (lsh_is_segment(extent))
 			lsh_segment_open(&segments[summary->segments++], reader, extent);
 		summary->rows += extent->rows - extent->dead;
 		summary->dead_rows += extent->dead;
 	}
-	summary->buffered_rows = buffered.count;
-	summary->rows += buffered.count;
+	summary->buffered_rows = pending.count;
+	summary->rows += pending.count;
 
 	for (int i = 0; i <= summary->segments; i++)
 	{
-		LshBucket bucket = i < summary->segments ? segments[i].header.largest
-												 : lsh_batch_largest_bucket(&buffered);
+		LshBucket bucket =
+			i < summary->segments ? segments[i].header.largest : lsh_batch_largest_bucket(&pending);
 		int64 rows = 0;
 
 		if (bucket.rows > 0 && bucket.table < (uint32) meta->scheme.l && bucket.key <= LSH_MAX_KEY)
-			rows = bucket_rows(&buffered, segments, summary->segments, bucket);
+			rows = bucket_rows(&pending, segments, summary->segments, bucket);
 		summary->largest_bucket = Max(summary->largest_bucket, rows);
 	}
 }

@@ -21,7 +21,8 @@
 #define QUERIES 128
 #define BINS 256
 
-/* The non-empty values whose random number has `halvings` leading zeros. */
+/* A random sample of the non-empty values: those whose random number has `halvings` leading zeros.
+ */
 typedef struct Sample
 {
 	MemoryContext context;
@@ -58,6 +59,7 @@ is_drawn(const Sample *sample, uint64 draw)
 	return sample->halvings == 0 || draw >> (64 - sample->halvings) == 0;
 }
 
+/* Drops about half of the sample. */
 static void
 halve(Sample *sample)
 {
@@ -78,7 +80,8 @@ halve(Sample *sample)
 	sample->count = kept;
 }
 
-/* The value is the second column, as for lsh_pairs(), or the only one. */
+/* Counts a row, and samples it by chance. The value is the second column, as for lsh_pairs(), or
+ * the only one. */
 static void
 offer_row(TupleTableSlot *row, void *argument)
 {
@@ -119,6 +122,7 @@ offer_row(TupleTableSlot *row, void *argument)
 		halve(sample);
 }
 
+/* Compares some sampled values, as queries, with all the others, and scales up to the table. */
 static void
 find_neighbours(const Sample *sample, const LshRowLayout *layout, double threshold,
 				Neighbours *found)
@@ -151,7 +155,7 @@ find_neighbours(const Sample *sample, const LshRowLayout *layout, double thresho
 	}
 }
 
-/* As segments of the largest size. */
+/* The size of an index on all the rows, in segments of the largest size. */
 static double
 index_bytes(const Sample *sample, const LshRowLayout *layout)
 {
@@ -190,7 +194,8 @@ scan_choice(const Sample *sample, const LshShape *shape, const Neighbours *neigh
 					.cost = LSH_SCAN_BYTE_COST * neighbours->head_bytes};
 }
 
-/* With the fewest tables that keep the promise on whole keys. False if there cannot be so many. */
+/* The choice with keys of k hashes, and the fewest tables that keep the recall. False if none do.
+ */
 static bool
 table_choice(const Sample *sample, const LshShape *shape, const Neighbours *neighbours, int k,
 			 double threshold, Choice *choice)

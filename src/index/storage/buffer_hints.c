@@ -8,20 +8,21 @@
 #include "index/storage/buffer_hints.h"
 #include "sketch/simd/isa.h"
 
-/* As many as 1 GB has pages. */
+/* Enough hints for the pages of 1 GB. */
 #define SLOTS (1 << 17)
 
-#define DOUBTS_A_WRONG_GUESS 16
-#define MAX_DOUBTS 256
+#define LOOKUPS_PER_WRONG_HINT 16
+#define MAX_LOOKUPS_DUE 256
 
-/* A slot is a guess, which the server checks. It may be out of date, or of another page. */
+/* A slot holds a hint, which the server checks. It may be out of date, or of another page. */
 static Buffer slots[SLOTS];
 
 /*
- * So many prefetches do not trust their slot. Wrong guesses raise it, or an index that outgrows the
- * slots or the shared buffers would never be read ahead from disk.
+ * The number of coming prefetches that ask the server for the page's buffer, though they have a
+ * hint. Each wrong hint raises it. Without that, an index that outgrows the hints or the shared
+ * buffers would never be read ahead from disk.
  */
-static int doubts;
+static int lookups_due;
 
 static inline Buffer *
 slot_of(Relation relation, BlockNumber block)
@@ -30,9 +31,9 @@ slot_of(Relation relation, BlockNumber block)
 }
 
 static inline void
-doubt(void)
+note_wrong_hint(void)
 {
-	doubts = Min(doubts + DOUBTS_A_WRONG_GUESS, MAX_DOUBTS);
+	lookups_due = Min(lookups_due + LOOKUPS_PER_WRONG_HINT, MAX_LOOKUPS_DUE);
 }
 
 /* ReadRecentBuffer() does not count a use, so it would let a page that is in use be evicted. */
@@ -48,20 +49,20 @@ Buffer
 lsh_hinted_read(Relation relation, BlockNumber block)
 {
 	Buffer *slot = slot_of(relation, block);
-	Buffer guess = *slot;
+	Buffer hint = *slot;
 
 	if (RelationUsesLocalBuffers(relation))
 		return ReadBuffer(relation, block);
-	if (guess != InvalidBuffer && counts_no_more_uses(guess) &&
-		ReadRecentBuffer(lsh_relation_locator(relation), MAIN_FORKNUM, block, guess))
+	if (hint != InvalidBuffer && counts_no_more_uses(hint) &&
+		ReadRecentBuffer(lsh_relation_locator(relation), MAIN_FORKNUM, block, hint))
 	{
 		pgstat_count_buffer_read(relation);
 		pgstat_count_buffer_hit(relation);
-		return guess;
+		return hint;
 	}
 	*slot = ReadBuffer(relation, block);
-	if (guess != InvalidBuffer && guess != *slot)
-		doubt();
+	if (hint != InvalidBuffer && hint != *slot)
+		note_wrong_hint();
 	return *slot;
 }
 
@@ -95,14 +96,14 @@ lsh_hinted_prefetch(Relation relation, BlockNumber block, int offset, int bytes)
 
 	if (*slot == InvalidBuffer)
 		*slot = find_buffer(relation, block);
-	else if (doubts > 0 && effective_io_concurrency > 0)
+	else if (lookups_due > 0 && effective_io_concurrency > 0)
 	{
-		Buffer guess = *slot;
+		Buffer hint = *slot;
 
-		doubts--;
+		lookups_due--;
 		*slot = find_buffer(relation, block);
-		if (*slot != guess)
-			doubt();
+		if (*slot != hint)
+			note_wrong_hint();
 	}
 	prefetch_lines(*slot, offset, bytes);
 }

@@ -11,7 +11,7 @@
 #define LSH_INDEX_MAGIC 0x4C534849
 #define LSH_INDEX_VERSION 1
 
-/* Follows the standard header of every page. */
+/* Follows the standard header of every page, and says whose page it is. */
 typedef struct LshStamp
 {
 	uint64 extent; /* LshExtent.id, or 0 on the metapage */
@@ -26,12 +26,12 @@ typedef struct LshStamp
 
 typedef enum LshExtentState
 {
-	LSH_EXTENT_OPEN = 1,       /* the append buffer */
-	LSH_EXTENT_CLOSED,         /* an append buffer that waits to become a segment */
+	LSH_EXTENT_OPEN = 1,       /* the pending list that takes inserts */
+	LSH_EXTENT_CLOSED,         /* a pending list that waits to become a segment */
 	LSH_EXTENT_SEGMENT,        /* merged only under the flush lock */
 	LSH_EXTENT_CLAIMED,        /* a segment, changed or merged only under the vacuum lock */
-	LSH_EXTENT_WRITING,        /* reserved under the flush lock; holds no rows yet */
-	LSH_EXTENT_WRITING_CLAIMED /* reserved under the vacuum lock */
+	LSH_EXTENT_WRITING,        /* a reservation, written under the flush lock */
+	LSH_EXTENT_WRITING_CLAIMED /* a reservation, written under the vacuum lock */
 } LshExtentState;
 
 /* A range of blocks. Any block that is in none is free. */
@@ -41,9 +41,9 @@ typedef struct LshExtent
 	BlockNumber start;
 	uint32 pages;
 	uint32 state;      /* LshExtentState */
-	uint32 used_pages; /* of a buffer */
+	uint32 used_pages; /* of a pending list */
 	uint32 rows;       /* of a segment, with its dead ones */
-	uint32 dead;       /* at most the true number, which a crash in vacuum can leave higher */
+	uint32 dead;       /* rows marked dead; a vacuum that failed may have marked more */
 } LshExtent;
 
 /* The options as they were at the build. Zero stands for the default. */
@@ -78,7 +78,7 @@ StaticAssertDecl(offsetof(LshMeta, extents) == LSH_META_FIXED_BYTES, "the metapa
 
 /* A segment orders its rows by class. Those from LSH_CLASS_SIZED on are ranges of sizes. */
 #define LSH_CLASS_NULL 0
-#define LSH_CLASS_UNCODED 1 /* of another shape than the index, and deleted before its build */
+#define LSH_CLASS_UNCODED 1 /* of another shape than the index, and deleted before it was built */
 #define LSH_CLASS_EMPTY 2
 #define LSH_CLASS_SIZED 3
 #define LSH_CLASSES 483
@@ -98,7 +98,7 @@ typedef enum LshTier
 
 #define LSH_KEY_BITS 28
 
-/* A row in an append buffer: its keys, one a table, and then its code. */
+/* A row in a pending list: its key for each table, and then its code. */
 typedef struct LshRow
 {
 	ItemPointerData tid;
@@ -115,6 +115,7 @@ typedef struct LshRun
 	uint32 first; /* ordinal; the run ends where the next begins */
 } LshRun;
 
+/* The rows that share one key of one table. */
 typedef struct LshBucket
 {
 	uint32 table;

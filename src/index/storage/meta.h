@@ -56,14 +56,14 @@ extern LshMetaUpdate lsh_meta_begin(Relation index);
 extern void lsh_meta_commit(LshMetaUpdate *update);
 extern void lsh_meta_abort(LshMetaUpdate *update);
 
-/* NULL if there is none. */
+/* The extent with this id, or the first in this state. NULL if there is none. */
 extern LshExtent *lsh_extent_by_id(const LshMeta *meta, uint64 id);
 extern LshExtent *lsh_extent_by_state(const LshMeta *meta, LshExtentState state);
 
 extern int lsh_count_extents(const LshMeta *meta, LshExtentState state);
 extern void lsh_remove_extent(LshMeta *meta, LshExtent *extent);
 
-/* Blocks of the index that hold neither the metapage nor a buffer or segment. */
+/* Blocks of the index that hold neither the metapage nor a pending list or segment. */
 extern BlockNumber lsh_free_pages(const LshMeta *meta, BlockNumber length);
 
 /* Whether the directory has no place for another pending list. It keeps a few for merges. */

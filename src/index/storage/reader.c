@@ -8,7 +8,8 @@
 #include "index/storage/reader.h"
 #include "index/versions.h"
 
-/* Each row of a buffer is found through the one before, so a cache miss would stall the scan. */
+/* Each row of a pending list is found through the one before, so a cache miss would stall the scan.
+ */
 #define ROWS_AHEAD_BYTES 1024
 
 void

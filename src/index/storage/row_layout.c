@@ -23,7 +23,8 @@
 StaticAssertDecl(FIRST_RANGE_CLASS + (32 - EXACT_BITS) * STEPS == LSH_CLASSES,
 				 "classes miscounted");
 
-/* What a key that cannot hold all of its hashes leaves at least for their checksum. */
+/* A key that is too short for all of its hashes keeps at least this many bits for their checksum.
+ */
 #define CHECKSUM_BITS 4
 
 LshRowLayout
@@ -109,7 +110,8 @@ checksummed_key(const LshRowLayout *layout, const uint32 *hashes)
 	return key | (uint32) checksum << (layout->prefix_hashes * layout->prefix_bits);
 }
 
-/* The keys of tables that hold their hashes whole, likewise: pieces of all the hashes, packed. */
+/* The keys of all tables, where each key can hold its hashes whole: the hashes, packed and cut up.
+ */
 static void
 whole_keys(const LshScheme *scheme, const uint32 *hashes, uint32 *keys)
 {

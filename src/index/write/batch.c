@@ -62,9 +62,9 @@ lsh_batch_add(LshBatch *batch, const LshRow *row)
 }
 
 void
-lsh_batch_add_pending(LshBatch *batch, LshIndexReader *reader, const LshExtent *buffer)
+lsh_batch_add_pending(LshBatch *batch, LshIndexReader *reader, const LshExtent *list)
 {
-	LshCursor cursor = lsh_copying_cursor(reader, buffer);
+	LshCursor cursor = lsh_copying_cursor(reader, list);
 	LshPendingScan scan = {.cursor = &cursor};
 	const LshRow *row;
 

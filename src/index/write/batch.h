@@ -19,8 +19,8 @@ extern LshBatch lsh_batch(const LshRowLayout *layout, Size limit);
 
 extern void lsh_batch_add(LshBatch *batch, const LshRow *row);
 
-/* Adds the rows of an append buffer. */
-extern void lsh_batch_add_pending(LshBatch *batch, LshIndexReader *reader, const LshExtent *buffer);
+/* Adds the rows of a pending list. */
+extern void lsh_batch_add_pending(LshBatch *batch, LshIndexReader *reader, const LshExtent *list);
 
 /* Whether it must be written before another row is added. */
 extern bool lsh_batch_is_full(const LshBatch *batch);
