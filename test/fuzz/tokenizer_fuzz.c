@@ -1,7 +1,7 @@
 /*
- * Fuzzes the tokenizers and the sort. The first byte of the input is the shingle size, and the rest
- * is the text. Valid UTF-8 is also shingled by a plain reading of the rules, on utf8proc's own
- * normalizer.
+ * Fuzzes the tokenizers, the removal of accents and the sort. The first byte of the input is the
+ * shingle size, and the rest is the text. Valid UTF-8 is also shingled by a plain reading of the
+ * rules, on utf8proc's own normalizer.
  */
 #include <assert.h>
 #include <stdlib.h>
@@ -12,6 +12,7 @@
 #include "sketch/sort.h"
 #include "sketch/text/token.h"
 #include "sketch/text/tokenize.h"
+#include "sketch/text/unaccent.h"
 #include "sketch/text/unicode.h"
 
 #define MAX_SIZE 12
@@ -162,6 +163,44 @@ check_trigrams(const char *text, size_t length)
 	lsh_free(other.items);
 }
 
+static void
+keep_hash(uint64_t hash, const uint8_t *text, size_t length, void *state)
+{
+	LshTokens *hashes = state;
+
+	assert(length > 0);
+	hashes->items[hashes->count++] = hash;
+}
+
+/* Frees the tokens, having checked that as many distinct ones are shown. */
+static void
+check_shown(const char *text, size_t length, int size, LshUnit unit, LshTokens tokens)
+{
+	LshTokens shown = {lsh_alloc(tokens.count * sizeof(uint64_t)), 0};
+
+	if (!lsh_visit_shingles(text, length, size, unit, keep_hash, &shown))
+		abort();
+	shown = to_set(shown);
+	tokens = to_set(tokens);
+	assert(shown.count == tokens.count);
+	lsh_free(shown.items);
+	lsh_free(tokens.items);
+}
+
+/* The result fits its room. Of valid UTF-8, it has no accent left to remove. */
+static void
+check_unaccent(const char *text, size_t length, bool valid)
+{
+	char *once = lsh_alloc(LSH_UNACCENT_GROWTH * length);
+	size_t bytes = lsh_strip_accents(text, length, once);
+	char *twice = lsh_alloc(LSH_UNACCENT_GROWTH * bytes);
+	size_t again = lsh_strip_accents(once, bytes, twice);
+
+	assert(!valid || (again == bytes && memcmp(once, twice, bytes) == 0));
+	lsh_free(once);
+	lsh_free(twice);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -185,9 +224,10 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 			abort();
 		if (valid)
 			(unit == LSH_UNIT_CHAR ? check_characters : check_words)(codes, shingle_size, tokens);
-		lsh_free(to_set(tokens).items);
+		check_shown((const char *) data, size, shingle_size, unit, tokens);
 	}
 	check_trigrams((const char *) data, size);
+	check_unaccent((const char *) data, size, valid);
 	free(codes.items);
 	return 0;
 }
