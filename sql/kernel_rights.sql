@@ -59,12 +59,13 @@ SELECT lsh_kernel_similarity('{7}', '{1}', model) FROM app.models WHERE name = '
 SET client_min_messages = warning;
 REINDEX INDEX app.models_hash;
 ANALYZE app.models;
-SET SESSION AUTHORIZATION regress_reader;
+RESET SESSION AUTHORIZATION;
 SELECT lsh_index_check('app.models_hash');
 RESET client_min_messages;
 \set VERBOSITY default
 
 -- A reader runs either kernel with its own rights, as it would the functions in a view.
+SET SESSION AUTHORIZATION regress_reader;
 SELECT name, lsh_size(kernelhash('{7}', model)) FROM app.models ORDER BY name;
 
 -- But another role's kernel can change nothing.
