@@ -35,6 +35,14 @@
 /* The rows whose heads are scanned in one call. */
 #define BATCH_ROWS 1024
 
+/* A run, and its place in the order in which a search visits the runs. */
+typedef struct Visit
+{
+	double promise; /* the highest comes first */
+	const LshCacheRun *run;
+	int most_shared; /* by tokens: the highest count of its rows */
+} Visit;
+
 struct LshCacheSearch
 {
 	LshRowCache *cache;
@@ -57,7 +65,8 @@ struct LshCacheSearch
 	int run_count;
 	uint32 first; /* the group's rows */
 	uint32 end;
-	int nearest;   /* the run that is visited first */
+	Visit visits[LSH_CLASSES];
+	int visit_count;
 	int visited;   /* the number of runs that are finished */
 	uint32 passed; /* the number of rows of the current run that have been looked at */
 
@@ -101,6 +110,17 @@ static double
 lookup_ns(const LshPostingLists *lists)
 {
 	return LOOKUP_NS + (lsh_lists_spilled(lists) ? READ_NS : 0);
+}
+
+/* Whether any row of a class can reach the threshold. */
+static bool
+admits(LshCacheSearch *search, uint32 class)
+{
+	LshRowFilter *filter = &search->filter;
+
+	if (class == LSH_CLASS_NULL || filter->query.value == NULL)
+		return search->null_rank >= filter->threshold;
+	return filter->threshold <= 1 && lsh_row_filter_rule(filter, (int) class)->admits;
 }
 
 /* The least native similarity of any match in the group; over 1 if there can be none. */
@@ -211,22 +231,69 @@ begin_tokens(LshCacheSearch *search)
 	charge(search, size * lookup_ns(search->tokens) + entries * ENTRY_NS);
 }
 
-/* The first run whose rows are no smaller than the query, or the number of runs. */
 static int
-nearest_run(const LshCacheSearch *search)
+most_promising_first(const void *a, const void *b)
 {
+	const Visit *x = a;
+	const Visit *y = b;
+
+	if (x->promise != y->promise)
+		return x->promise > y->promise ? -1 : 1;
+	return (x->run > y->run) - (x->run < y->run);
+}
+
+static int
+highest_count(const uint16 *counts, uint32 rows)
+{
+	uint16 lanes[16] = {0}; /* the compiler makes one vector of them */
+	uint16 highest = 0;
+	uint32 row = 0;
+
+	for (; row + lengthof(lanes) <= rows; row += lengthof(lanes), counts += lengthof(lanes))
+		for (Size i = 0; i < lengthof(lanes); i++)
+			lanes[i] = Max(lanes[i], counts[i]);
+	for (; row < rows; row++, counts++)
+		highest = Max(highest, *counts);
+	for (Size i = 0; i < lengthof(lanes); i++)
+		highest = Max(highest, lanes[i]);
+	return highest;
+}
+
+/*
+ * Lists the runs that can hold a match, those first that may have the most similar row. A search
+ * for the best rows then raises its threshold early, and EXISTS ends early.
+ */
+static void
+plan_visits(LshCacheSearch *search)
+{
+	const LshRowFilter *filter = &search->filter;
+
+	search->visit_count = 0;
 	for (int i = 0; i < search->run_count; i++)
 	{
-		uint32 least;
-		uint32 greatest;
+		Visit visit = {.run = &search->runs[i]};
+		const LshRule *rule;
 
-		if (search->runs[i].class < LSH_CLASS_SIZED)
+		if (!admits(search, visit.run->class))
 			continue;
-		lsh_class_sizes((int) search->runs[i].class, &least, &greatest);
-		if (greatest >= search->filter.size)
-			return i;
+		rule = lsh_row_filter_rule(&search->filter, (int) visit.run->class);
+		if (rule->compares)
+		{
+			uint32 size = rule->sizes[0];
+			uint32 shared = Min(size, filter->size);
+
+			if (search->method == LSH_CACHE_BY_TABLES)
+				continue;
+			if (search->method == LSH_CACHE_BY_TOKENS)
+				shared = visit.most_shared = highest_count(
+					search->counts + (visit.run->first - search->first), visit.run->count);
+			visit.promise = lsh_measure_at(filter->query.measure, shared,
+										   filter->query.reversed ? filter->size : size,
+										   filter->query.reversed ? size : filter->size);
+		}
+		search->visits[search->visit_count++] = visit;
 	}
-	return search->run_count;
+	qsort(search->visits, search->visit_count, sizeof(Visit), most_promising_first);
 }
 
 void
@@ -235,7 +302,6 @@ lsh_cache_search_begin(LshCacheSearch *search, const LshCondition *query, uint32
 	lsh_row_filter_prepare(&search->filter, &search->cache->layout, query);
 	search->group = group;
 	search->run_count = lsh_cache_find_runs(search->cache, group, search->runs);
-	search->nearest = nearest_run(search);
 	search->visited = search->hit_count = search->next_hit = 0;
 	search->passed = 0;
 	search->method = LSH_CACHE_BY_SCAN;
@@ -248,6 +314,7 @@ lsh_cache_search_begin(LshCacheSearch *search, const LshCondition *query, uint32
 		if (!begin_tables(search))
 			begin_tokens(search);
 	}
+	plan_visits(search);
 	search->work[search->method].searches++;
 	search->report->work[search->method].searches++;
 	charge(search, SEARCH_NS + search->run_count * RUN_NS);
@@ -257,19 +324,6 @@ void
 lsh_cache_search_raise(LshCacheSearch *search, double threshold)
 {
 	search->filter.threshold = Max(search->filter.threshold, threshold);
-}
-
-/*
- * The run that is being visited. The order is from the query's size upwards and then downwards, so
- * that a search for the most similar rows meets good ones early.
- */
-static inline const LshCacheRun *
-current_run(const LshCacheSearch *search)
-{
-	int upwards = search->nearest + search->visited;
-
-	return &search->runs[upwards < search->run_count ? upwards
-													 : search->run_count - 1 - search->visited];
 }
 
 /* Counts rows as put forward. Each counts as pruned until it is tested. */
@@ -357,6 +411,8 @@ next_by_tokens(LshCacheSearch *search, const LshCacheRun *run, const LshRule *ru
 	uint32 next = search->passed;
 	bool found;
 
+	if (needed > search->visits[search->visited].most_shared)
+		next = run->count;
 	while (next < run->count && counts[next] < needed)
 		next++;
 	found = next < run->count;
@@ -392,17 +448,6 @@ next_by_tables(LshCacheSearch *search, uint32 *row)
 	}
 }
 
-/* Whether any row of a class can reach the threshold. */
-static bool
-admits(LshCacheSearch *search, uint32 class)
-{
-	LshRowFilter *filter = &search->filter;
-
-	if (class == LSH_CLASS_NULL || filter->query.value == NULL)
-		return search->null_rank >= filter->threshold;
-	return filter->threshold <= 1 && lsh_row_filter_rule(filter, (int) class)->admits;
-}
-
 static bool
 next_in_run(LshCacheSearch *search, const LshCacheRun *run, uint32 *row)
 {
@@ -414,7 +459,7 @@ next_in_run(LshCacheSearch *search, const LshCacheRun *run, uint32 *row)
 	if (rule->compares && search->method == LSH_CACHE_BY_SCAN)
 		return next_by_scan(search, run, rule, row);
 	if (rule->compares)
-		return search->method == LSH_CACHE_BY_TOKENS && next_by_tokens(search, run, rule, row);
+		return next_by_tokens(search, run, rule, row);
 	if (search->passed == run->count)
 		return false;
 	*row = run->first + search->passed++;
@@ -428,9 +473,9 @@ next_candidate(LshCacheSearch *search, uint32 *row)
 	if (search->method == LSH_CACHE_BY_TABLES && search->filter.threshold <= 1 &&
 		next_by_tables(search, row))
 		return true;
-	for (; search->visited < search->run_count; search->visited++)
+	for (; search->visited < search->visit_count; search->visited++)
 	{
-		if (next_in_run(search, current_run(search), row))
+		if (next_in_run(search, search->visits[search->visited].run, row))
 			return true;
 		search->hit_count = 0;
 		search->passed = 0;
