@@ -6,16 +6,14 @@
 
 #include "access/detoast.h"
 #include "access/htup_details.h"
-#include "common/hashfn.h"
 #include "executor/executor.h"
 #include "lib/binaryheap.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
-#include "utils/lsyscache.h"
 
 #include "join/cached/cached.h"
 #include "join/cached/search.h"
-#include "join/node/report.h"
+#include "join/node/group.h"
 #include "planner/clause.h"
 #include "settings.h"
 #include "util/counter_access.h"
@@ -31,14 +29,6 @@
 
 /* Under a greater LIMIT, the node returns all rows and leaves the choice to the sort. */
 #define MAX_RANKED 10000
-
-/* One side of an equality. */
-typedef struct Key
-{
-	ExprState *expression;
-	FmgrInfo hash;
-	Oid collation;
-} Key;
 
 typedef enum Phase
 {
@@ -72,44 +62,15 @@ typedef struct NodeState
 	LshWork current; /* since that choice was last made */
 	double other_ns; /* the mean work of a scan in the other way, when it was last used */
 	double row_ns;   /* the work of one row of the direct input */
-	double searched_ns;
 
 	/* The current scan. */
 	Phase phase;
 	double direct_rows;
 	binaryheap *best; /* the highest similarities returned; NULL unless rows are ranked */
 
-	int64 direct_scans;
-	int64 fills;
 	LshCacheReport report;
 	LshStats *totals; /* for lsh_stats() */
-	LshStats counted; /* the part of the report that has been added there */
 } NodeState;
-
-static Key *
-make_key(NodeState *state, Expr *expression, Oid hash, Oid collation)
-{
-	Key *key = palloc(sizeof(Key));
-
-	key->expression = ExecInitExpr(expression, &state->base.ss.ps);
-	fmgr_info(hash, &key->hash);
-	key->collation = collation;
-	return key;
-}
-
-static void
-add_equality(NodeState *state, const OpExpr *equality)
-{
-	Oid left_hash;
-	Oid right_hash;
-
-	if (!get_op_hash_functions(equality->opno, &left_hash, &right_hash))
-		elog(ERROR, "could not find hash functions for operator %u", equality->opno);
-	state->row_keys = lappend(state->row_keys, make_key(state, linitial(equality->args), left_hash,
-														equality->inputcollid));
-	state->outer_keys = lappend(state->outer_keys, make_key(state, lsecond(equality->args),
-															right_hash, equality->inputcollid));
-}
 
 static void
 begin_node(CustomScanState *node, EState *estate, int flags)
@@ -131,7 +92,8 @@ begin_node(CustomScanState *node, EState *estate, int flags)
 	for (int i = 0; i < (int) lengthof(state->arguments); i++)
 		state->arguments[i] = ExecInitExpr(list_nth(plan->custom_exprs, i), &node->ss.ps);
 	foreach (cell, (List *) list_nth(plan->custom_exprs, LSH_CACHED_EQUALITIES))
-		add_equality(state, lfirst_node(OpExpr, cell));
+		lsh_group_add_equality(lfirst_node(OpExpr, cell), &node->ss.ps, &state->row_keys,
+							   &state->outer_keys);
 	state->stored =
 		ExecInitExtraTupleSlot(estate, ExecGetResultType(state->fill), &TTSOpsMinimalTuple);
 	state->scan_context = CreateExprContext(estate);
@@ -155,27 +117,6 @@ show_row(NodeState *state, TupleTableSlot *row)
 	memcpy(scan->tts_isnull, row->tts_isnull, state->columns * sizeof(bool));
 }
 
-/* False if a key is NULL. */
-static bool
-hash_keys(List *keys, ExprContext *context, uint32 *group)
-{
-	ListCell *cell;
-
-	*group = 0;
-	foreach (cell, keys)
-	{
-		Key *key = lfirst(cell);
-		bool is_null;
-		Datum datum = ExecEvalExpr(key->expression, context, &is_null);
-
-		if (is_null)
-			return false;
-		*group = hash_combine(*group,
-							  DatumGetUInt32(FunctionCall1Coll(&key->hash, key->collation, datum)));
-	}
-	return true;
-}
-
 /* Adds the row in the scan tuple to the cache, unless it can never match. */
 static void
 cache_row(NodeState *state)
@@ -184,13 +125,13 @@ cache_row(NodeState *state)
 	MemoryContext caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 	TupleTableSlot *scan = state->base.ss.ss_ScanTupleSlot;
 	const LshValue *value = scan->tts_isnull[0] ? NULL : lsh_value_from_datum(scan->tts_values[0]);
-	uint32 group;
+	uint64 group;
 
 	if ((value != NULL || state->plan.test == LSH_CACHED_NO_TEST) &&
-		hash_keys(state->row_keys, context, &group))
+		lsh_group_hash(state->row_keys, context, &group))
 	{
 		scan->tts_isnull[0] = true; /* the cache keeps the value apart from the tuple */
-		lsh_cache_add(state->cache, group, value,
+		lsh_cache_add(state->cache, (uint32) group, value,
 					  lsh_form_minimal_tuple(state->stored->tts_tupleDescriptor, scan->tts_values,
 											 scan->tts_isnull));
 	}
@@ -219,7 +160,7 @@ fill_cache(NodeState *state, LshMeasure measure)
 	double memory = (double) get_hash_memory_limit() * state->plan.memory_share;
 	TupleTableSlot *row;
 
-	state->fills++;
+	state->report.fills++;
 	state->cache =
 		lsh_cache_create(measure, (Size) fmax(memory, LEAST_MEMORY), &state->report.spilled_bytes);
 	ExecReScan(state->fill);
@@ -361,12 +302,12 @@ begin_search(NodeState *state, const LshValue *value)
 {
 	LshCondition query = {
 		.value = value, .reversed = state->plan.reversed, .threshold = LSH_NULLS_LAST};
-	uint32 group;
+	uint64 group;
 
 	if (value != NULL && !complete_query(state, &query))
 		query.value = NULL;
 	if ((query.value == NULL && state->plan.test != LSH_CACHED_NO_TEST) ||
-		!hash_keys(state->outer_keys, state->scan_context, &group))
+		!lsh_group_hash(state->outer_keys, state->scan_context, &group))
 		return PHASE_DONE;
 	if (state->cache == NULL && query.value != NULL)
 		fill_cache(state, query.measure);
@@ -374,7 +315,7 @@ begin_search(NodeState *state, const LshValue *value)
 		(query.value != NULL && !lsh_cache_fits(state->cache, query.value)))
 		return PHASE_DIRECT;
 	state->best = begin_ranking(state);
-	lsh_cache_search_begin(state->search, &query, group);
+	lsh_cache_search_begin(state->search, &query, (uint32) group);
 	return PHASE_SEARCH;
 }
 
@@ -404,7 +345,7 @@ start_scan(NodeState *state)
 
 	if (state->phase == PHASE_DIRECT)
 	{
-		state->direct_scans++;
+		state->report.direct_scans++;
 		state->direct_rows = 0;
 		ExecReScan(state->direct);
 	}
@@ -483,19 +424,9 @@ run_node(CustomScanState *node)
 static void
 finish_scan(NodeState *state)
 {
-	const LshStats *now = &state->report.counters;
-	double searched_ns = 0;
-
-	for (int method = 0; method < LSH_CACHE_METHODS; method++)
-		searched_ns += state->report.work[method].ns;
-	state->current.ns += searched_ns - state->searched_ns;
-	state->searched_ns = searched_ns;
-
-	state->totals->candidates += now->candidates - state->counted.candidates;
-	state->totals->pruned += now->pruned - state->counted.pruned;
-	state->totals->verified += now->verified - state->counted.verified;
-	state->totals->returned += now->returned - state->counted.returned;
-	state->counted = *now;
+	if (state->search != NULL)
+		state->current.ns += lsh_cache_search_take_work(state->search);
+	lsh_cache_report_publish(&state->report, state->totals);
 	state->phase = PHASE_START;
 }
 
@@ -528,30 +459,11 @@ end_node(CustomScanState *node)
 }
 
 static void
-explain_node(CustomScanState *node, List *ancestors, ExplainState *explain)
+explain_node(CustomScanState *node, List *ancestors, struct ExplainState *explain)
 {
-	static const char *const labels[LSH_CACHE_METHODS] = {"Searches by Scan", "Searches by Tables",
-														  "Searches by Tokens"};
-	NodeState *state = (NodeState *) node;
-	const LshCacheReport *report = &state->report;
-	bool all = explain->format != EXPLAIN_FORMAT_TEXT;
+	const NodeState *state = (NodeState *) node;
 
-	if (state->arguments[LSH_CACHED_LIMIT] != NULL || all)
-		ExplainPropertyBool("Best Rows Only", state->arguments[LSH_CACHED_LIMIT] != NULL, explain);
-	if (!explain->analyze)
-		return;
-	ExplainPropertyInteger("Direct Scans", NULL, state->direct_scans, explain);
-	if (state->fills == 0 && !all)
-		return;
-	ExplainPropertyInteger("Cache Fills", NULL, state->fills, explain);
-	for (int method = 0; method < LSH_CACHE_METHODS; method++)
-		if (report->work[method].searches > 0 || all)
-			ExplainPropertyInteger(labels[method], NULL, report->work[method].searches, explain);
-	ExplainPropertyInteger("Candidates", NULL, report->counters.candidates, explain);
-	ExplainPropertyInteger("Pruned", NULL, report->counters.pruned, explain);
-	ExplainPropertyInteger("Verified", NULL, report->counters.verified, explain);
-	if (report->spilled_bytes > 0 || all)
-		ExplainPropertyInteger("Disk Usage", "kB", (report->spilled_bytes + 1023) / 1024, explain);
+	lsh_cache_report_explain(&state->report, state->arguments[LSH_CACHED_LIMIT] != NULL, explain);
 }
 
 static const CustomExecMethods exec_methods = {.CustomName = LSH_CACHED_NAME,

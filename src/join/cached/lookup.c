@@ -16,7 +16,8 @@
 /* Where hashes are compared whole, this width makes chance agreement rare. */
 #define WIDE_KEY_BITS 16
 
-/* Keys stop growing once few rows of this native similarity would share one with a value. */
+/* Keys stop growing once a search would find only so many rows of this native similarity. */
+#define UNRELATED_CANDIDATES 16
 #define UNRELATED_SIMILARITY 0.1
 
 typedef void (*RowLister)(void *state, uint32 group, uint32 row, const LshValue *value);
@@ -83,9 +84,11 @@ make_keys(const LshScheme *scheme, uint32 group, const LshValue *value, uint64 *
 	lsh_scheme_encode(scheme, value, hashes, NULL);
 	for (int table = 0; table < scheme->l; table++)
 	{
-		keys[table] = lsh_random64(group, table);
+		uint64 key = (uint64) group << 32 | table;
+
 		for (int i = 0; i < scheme->k; i++)
-			keys[table] = lsh_mix64(keys[table] + (hashes[table * scheme->k + i] & mask));
+			key = key * LSH_GOLDEN + (hashes[table * scheme->k + i] & mask);
+		keys[table] = lsh_mix64(key);
 	}
 }
 
@@ -115,7 +118,8 @@ lsh_cache_build_tables(LshRowCache *cache, double native, double recall, Size me
 		if (l == 0)
 			break;
 		tables->scheme = key_scheme(cache, k, l);
-		if (collision_chance(&scheme, UNRELATED_SIMILARITY) * l * cache->count < 1)
+		if (collision_chance(&scheme, UNRELATED_SIMILARITY) * l * cache->count <
+			UNRELATED_CANDIDATES)
 			break;
 	}
 	if (tables->scheme.l == 0)

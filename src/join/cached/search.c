@@ -27,6 +27,7 @@
 #define LOOKUP_NS 100.0  /* finding a posting list */
 #define ENTRY_NS 1.0     /* reading an entry of it */
 #define NEW_ENTRY_NS 60.0   /* making an entry */
+#define TABLE_ROW_NS 3000.0 /* putting a row in the tables */
 #define TABLE_SEARCH_NS 1e4 /* a typical search by tables */
 
 /* A method is judged by its mean work only after this many searches. */
@@ -51,6 +52,7 @@ struct LshCacheSearch
 
 	/* Kept from one search to the next. */
 	LshWork work[LSH_CACHE_METHODS];
+	double recent_ns;
 	bool tried[LSH_CACHE_METHODS]; /* to build what the method needs */
 	LshCacheTables tables;
 	LshPostingLists *tokens;
@@ -97,7 +99,7 @@ static inline void
 charge(LshCacheSearch *search, double ns)
 {
 	search->work[search->method].ns += ns;
-	search->report->work[search->method].ns += ns;
+	search->recent_ns += ns;
 }
 
 static inline double
@@ -173,7 +175,7 @@ begin_tables(LshCacheSearch *search)
 {
 	LshRowCache *cache = search->cache;
 	const LshCondition *query = &search->filter.query;
-	double build_ns = cache->count * (SEARCH_NS + read_ns(search, LSH_CACHE_ROWS));
+	double build_ns = cache->count * (TABLE_ROW_NS + read_ns(search, LSH_CACHE_ROWS));
 	double native = least_native(search);
 
 	if (native <= 0 || native > 1 || lsh_probe_mode == LSH_PROBE_SCAN)
@@ -316,7 +318,7 @@ lsh_cache_search_begin(LshCacheSearch *search, const LshCondition *query, uint32
 	}
 	plan_visits(search);
 	search->work[search->method].searches++;
-	search->report->work[search->method].searches++;
+	search->report->searches[search->method]++;
 	charge(search, SEARCH_NS + search->run_count * RUN_NS);
 }
 
@@ -519,6 +521,15 @@ lsh_cache_search_next(LshCacheSearch *search, LshCachedRow *row, double *similar
 			return true;
 	}
 	return false;
+}
+
+double
+lsh_cache_search_take_work(LshCacheSearch *search)
+{
+	double ns = search->recent_ns;
+
+	search->recent_ns = 0;
+	return ns;
 }
 
 void

@@ -10,20 +10,11 @@
 
 #include "index/search/condition.h"
 #include "join/cached/cache.h"
-#include "util/counters.h"
+#include "join/cached/report.h"
 
 /* Rows that have no similarity are given one of these, to rank them below or above all others. */
 #define LSH_NULLS_LAST (-3.0)
 #define LSH_NULLS_FIRST 3.0
-
-/* How a search finds its candidates. */
-typedef enum LshCacheMethod
-{
-	LSH_CACHE_BY_SCAN,
-	LSH_CACHE_BY_TABLES,
-	LSH_CACHE_BY_TOKENS,
-	LSH_CACHE_METHODS
-} LshCacheMethod;
 
 /* The work of some searches, in rough nanoseconds. It is counted, not timed, so runs repeat. */
 typedef struct LshWork
@@ -37,14 +28,6 @@ lsh_mean_work(LshWork work)
 {
 	return work.searches > 0 ? work.ns / (double) work.searches : 0;
 }
-
-/* What the searches of a plan node have done. */
-typedef struct LshCacheReport
-{
-	LshStats counters;
-	LshWork work[LSH_CACHE_METHODS];
-	int64 spilled_bytes;
-} LshCacheReport;
 
 typedef struct LshCacheSearch LshCacheSearch;
 
@@ -69,6 +52,9 @@ extern bool lsh_cache_search_next(LshCacheSearch *search, LshCachedRow *row, dou
 
 /* Leaves out, from now on, the rows that are less similar than this. */
 extern void lsh_cache_search_raise(LshCacheSearch *search, double threshold);
+
+/* Returns the work of the searches since the last call. */
+extern double lsh_cache_search_take_work(LshCacheSearch *search);
 
 /* Closes its files. Call it before freeing the cache. */
 extern void lsh_cache_search_free(LshCacheSearch *search);
