@@ -18,7 +18,7 @@
 static LshValue
 plain_header(const struct varlena *value)
 {
-	LshValue header;
+	LshValue header = {0};
 
 	memcpy(VARDATA(&header), VARDATA_ANY(value), HEADER_BYTES);
 	header.flags &= ~LSH_TOKENIZER_MASK;
