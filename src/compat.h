@@ -94,6 +94,41 @@
 #define lsh_forbid_path(index_path) (10 * disable_cost)
 #endif
 
+#if PG_VERSION_NUM >= 170000
+#define lsh_array_length_estimate(root, array) estimate_array_length(root, array)
+#else
+#define lsh_array_length_estimate(root, array) estimate_array_length(array)
+#endif
+
+/* A sort key's direction. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_pathkey_direction(key) ((key)->pk_cmptype)
+#define lsh_pathkey_descends(key) ((key)->pk_cmptype == COMPARE_GT)
+#else
+#define lsh_pathkey_direction(key) ((key)->pk_strategy)
+#define lsh_pathkey_descends(key) ((key)->pk_strategy == BTGreaterStrategyNumber)
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define lsh_make_restriction(root, clause, security_level)                                         \
+	make_restrictinfo(root, clause, true, false, false, false, security_level, NULL, NULL, NULL)
+#define lsh_adjust_for_member(root, node, member)                                                  \
+	adjust_appendrel_attrs_multilevel(root, node, member, (member)->top_parent)
+#define lsh_make_sort_class(root, expression, families, type)                                      \
+	get_eclass_for_sort_expr(root, expression, families, type, InvalidOid, 0, NULL, true)
+#define lsh_make_subquery_path(root, rel, subpath, pathkeys)                                       \
+	create_subqueryscan_path(root, rel, subpath, false, pathkeys, (rel)->lateral_relids)
+#else
+#define lsh_make_restriction(root, clause, security_level)                                         \
+	make_restrictinfo(root, clause, true, false, false, security_level, NULL, NULL, NULL)
+#define lsh_adjust_for_member(root, node, member)                                                  \
+	adjust_appendrel_attrs_multilevel(root, node, (member)->relids, (member)->top_parent_relids)
+#define lsh_make_sort_class(root, expression, families, type)                                      \
+	get_eclass_for_sort_expr(root, expression, NULL, families, type, InvalidOid, 0, NULL, true)
+#define lsh_make_subquery_path(root, rel, subpath, pathkeys)                                       \
+	create_subqueryscan_path(root, rel, subpath, pathkeys, (rel)->lateral_relids)
+#endif
+
 /* Before 17, the server plans workers for btree builds alone. */
 #if PG_VERSION_NUM >= 170000
 #define lsh_allow_parallel_build(method) ((method)->amcanbuildparallel = true)

@@ -5,10 +5,13 @@
 #include "utils/guc.h"
 
 #include "index/callbacks.h"
+#include "index/plan/paths.h"
 #include "join/cached/cached.h"
 #include "join/node/node.h"
+#include "planner/order.h"
 #include "planner/selectivity.h"
 #include "settings.h"
+#include "types/tokenizer.h"
 #include "util/progress.h"
 
 PG_MODULE_MAGIC;
@@ -21,7 +24,10 @@ _PG_init(void)
 	lsh_settings_init();
 	lsh_index_init();
 	lsh_progress_init();
+	lsh_tokenizer_init();
 	lsh_selectivity_init();
+	lsh_order_init();
+	lsh_index_paths_init();
 	lsh_node_init();
 	lsh_cached_init(); /* last, so that its hook sees the paths that the others add */
 	MarkGUCPrefixReserved("lsh");

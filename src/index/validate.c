@@ -21,7 +21,8 @@ static const char *const operator_functions[LSH_STRATEGIES + 1] = {
 	[LSH_STRATEGY_QUERY] = "lsh_matches",
 	[LSH_STRATEGY_DISTANCE] = "lsh_distance",
 	[LSH_STRATEGY_COSINE_DISTANCE] = "lsh_cosine_distance",
-	[LSH_STRATEGY_VERIFY] = "lsh_verify_op"};
+	[LSH_STRATEGY_VERIFY] = "lsh_verify_op",
+	[LSH_STRATEGY_QUERY_ORDER] = "lsh_query_order"};
 
 typedef struct Validation
 {
@@ -45,7 +46,9 @@ static void
 check_operator(Validation *validation, Form_pg_amop member)
 {
 	int strategy = member->amopstrategy;
-	bool orders = strategy == LSH_STRATEGY_DISTANCE || strategy == LSH_STRATEGY_COSINE_DISTANCE;
+	bool orders = strategy == LSH_STRATEGY_DISTANCE || strategy == LSH_STRATEGY_COSINE_DISTANCE ||
+				  strategy == LSH_STRATEGY_QUERY_ORDER;
+	bool packed = strategy == LSH_STRATEGY_QUERY || strategy == LSH_STRATEGY_QUERY_ORDER;
 	const char *name = format_operator(member->amopopr);
 
 	if (strategy < 1 || strategy > LSH_STRATEGIES)
@@ -53,9 +56,9 @@ check_operator(Validation *validation, Form_pg_amop member)
 	else if (orders != (member->amoppurpose == AMOP_ORDER) ||
 			 (orders && !opfamily_can_sort_type(member->amopsortfamily, FLOAT8OID)))
 		complain(validation, psprintf("has operator %s with the wrong ORDER BY clause", name));
-	else if (!check_amop_signature(
-				 member->amopopr, orders ? FLOAT8OID : BOOLOID, member->amoplefttype,
-				 strategy == LSH_STRATEGY_QUERY ? member->amoprighttype : member->amoplefttype) ||
+	else if (!check_amop_signature(member->amopopr, orders ? FLOAT8OID : BOOLOID,
+								   member->amoplefttype,
+								   packed ? member->amoprighttype : member->amoplefttype) ||
 			 strcmp(get_func_name(get_opcode(member->amopopr)), operator_functions[strategy]) != 0)
 		complain(validation, psprintf("has operator %s for strategy %d, which must call %s", name,
 									  strategy, operator_functions[strategy]));
@@ -109,8 +112,8 @@ lsh_validate(Oid opclass)
 		check_function(&validation, (Form_pg_amproc) GETSTRUCT(&members->members[i]->tuple));
 	ReleaseCatCacheList(members);
 
-	/* Only signatures have %~. */
-	for (int strategy = 1; strategy <= LSH_STRATEGIES; strategy++)
+	/* Only signatures have %~, and the strategies after it are optional. */
+	for (int strategy = 1; strategy <= LSH_STRATEGY_VERIFY; strategy++)
 		if (!validation.has_strategy[strategy] &&
 			(strategy != LSH_STRATEGY_VERIFY || lsh_type_kind(validation.type) == 0))
 			complain(&validation, psprintf("lacks an operator for strategy %d", strategy));

@@ -215,6 +215,18 @@ lsh_clause_recall(PlannerInfo *root, const LshClause *clause)
 	return Min(DatumGetFloat8(value), 1);
 }
 
+LshMeasure
+lsh_resolved_measure(PlannerInfo *root, const LshClause *clause)
+{
+	LshMeasure measure = lsh_clause_measure(root, clause);
+	int kind;
+
+	if (measure != LSH_MEASURE_DEFAULT)
+		return measure;
+	kind = lsh_type_kind(exprType((Node *) clause->left));
+	return kind != 0 ? lsh_kind(kind)->default_measure : LSH_MEASURE_JACCARD;
+}
+
 bool
 lsh_has_limit(const Query *query)
 {

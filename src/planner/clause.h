@@ -51,6 +51,9 @@ extern double lsh_clause_recall(PlannerInfo *root, const LshClause *clause);
 /* Its measure likewise, or else the default. */
 extern LshMeasure lsh_clause_measure(PlannerInfo *root, const LshClause *clause);
 
+/* The same with the default resolved. For signatures, whose kind is not known, it is Jaccard. */
+extern LshMeasure lsh_resolved_measure(PlannerInfo *root, const LshClause *clause);
+
 /* Whether the query has a LIMIT other than ALL. */
 extern bool lsh_has_limit(const Query *query);
 

@@ -5,7 +5,8 @@
  *     a % b                     lsh_similar(a, b, threshold, 'default', recall)
  *     lsh_similar(a, b, t, m)   lsh_similar(a, b, t, m, recall)
  *     ORDER BY a <-> q LIMIT k  a <-> lsh_require_recall(q, recall)
- *     any other a <-> q         lsh_distance(a, q), which no index serves
+ *     the same, in true order   lsh_distance(a, q) + 0, which an index serves as a score
+ *     any other a <-> q         lsh_distance(a, q), for which a shard's cursor uses no index
  *
  * Such a plan is dropped when a setting changes: see lsh_settings_in_plans.
  */
@@ -19,12 +20,14 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parse_func.h"
-#include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "planner/citus.h"
 #include "planner/clause.h"
+#include "planner/order.h"
 #include "planner/pushdown.h"
+#include "planner/score.h"
 #include "settings.h"
 
 PG_FUNCTION_INFO_V1(lsh_shipping_support);
@@ -63,8 +66,7 @@ static Expr *
 setting_constant(double value)
 {
 	lsh_settings_in_plans = true;
-	return (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8), Float8GetDatum(value),
-							  false, FLOAT8PASSBYVAL);
+	return lsh_float8_constant(value);
 }
 
 static List *
@@ -89,8 +91,7 @@ similar_with_settings(const FuncExpr *call, const LshClause *clause)
 	Expr *measure = clause->measure;
 
 	if (measure == NULL)
-		measure = (Expr *) makeConst(TEXTOID, -1, InvalidOid, -1, CStringGetTextDatum("default"),
-									 false, false);
+		measure = lsh_text_constant("default");
 	return (Node *) makeFuncExpr(
 		LookupFuncName(name_beside(call->funcid, "lsh_similar"), lengthof(types), types, false),
 		BOOLOID,
@@ -98,26 +99,9 @@ similar_with_settings(const FuncExpr *call, const LshClause *clause)
 		InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
 }
 
-/* The operator that a function of ours stands behind, if it is a distance. */
-static const char *
-distance_operator(Oid function)
-{
-	const char *name = get_func_name(function);
-
-	if (strcmp(name, "lsh_distance") == 0)
-		return "<->";
-	return strcmp(name, "lsh_cosine_distance") == 0 ? "<=>" : NULL;
-}
-
-static bool
-wants_nearest(const Query *query)
-{
-	return query->sortClause != NIL && !query->hasWindowFuncs && lsh_has_limit(query);
-}
-
 /* A shard cannot tell whether its cursor will be read to the end, so that is decided here. */
 static Node *
-distance_with_settings(const Query *query, FuncExpr *call, const char *name)
+distance_with_settings(const PlannerInfo *root, FuncExpr *call, const char *name)
 {
 	Oid type = value_type(call);
 	Oid types[] = {type, FLOAT8OID};
@@ -131,8 +115,13 @@ distance_with_settings(const Query *query, FuncExpr *call, const char *name)
 		key = lsecond(call->args);
 		probe = linitial(call->args);
 	}
-	if (!wants_nearest(query) || lsh_recall == 1 || contain_var_clause((Node *) probe))
+	if (root->parse->sortClause == NIL || !lsh_has_limit(root->parse) || lsh_recall == 1 ||
+		contain_var_clause((Node *) probe))
 		return copyObjectImpl(call);
+	if (!lsh_takes_late_rows(root))
+		return (Node *) makeFuncExpr(F_FLOAT8PL, FLOAT8OID,
+									 list_make2(copyObjectImpl(call), lsh_float8_constant(0)),
+									 InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
 
 	probe = (Expr *) makeFuncExpr(
 		LookupFuncName(name_beside(call->funcid, "lsh_require_recall"), 2, types, false), type,
@@ -164,7 +153,7 @@ Node *
 lsh_pushdown_call(const SupportRequestSimplify *request)
 {
 	FuncExpr *call = request->fcall;
-	const char *distance = distance_operator(call->funcid);
+	const char *distance = lsh_distance_operator(call->funcid);
 	const Query *query = request->root != NULL ? request->root->parse : NULL;
 	LshClause clause;
 
@@ -181,8 +170,8 @@ lsh_pushdown_call(const SupportRequestSimplify *request)
 	if (distance != NULL)
 	{
 		if (reads_foreign_table(query))
-			return distance_with_settings(query, call, distance);
-		if (wants_nearest(query))
+			return distance_with_settings(request->root, call, distance);
+		if (lsh_takes_late_rows(request->root))
 			lsh_citus_check_setting(query, "lsh.recall");
 	}
 	return without_collation(call);

@@ -97,6 +97,16 @@ lsh_function_address(Oid function)
 	return info.fn_addr;
 }
 
+const char *
+lsh_distance_operator(Oid function)
+{
+	PGFunction address = lsh_function_address(function);
+
+	if (address == lsh_distance)
+		return "<->";
+	return address == lsh_cosine_distance ? "<=>" : NULL;
+}
+
 /* The index and the join know only the maximum-likelihood estimate, which bounds no other. */
 static bool
 is_default_estimator(const Node *estimator)

@@ -32,6 +32,9 @@ extern bool lsh_call_parse(const Node *node, Oid *function, List **arguments);
 /* The C function behind an SQL function of this extension. For others it may be NULL. */
 extern PGFunction lsh_function_address(Oid function);
 
+/* The operator that a function stands behind if it is one of our distances, or else NULL. */
+extern const char *lsh_distance_operator(Oid function);
+
 extern Expr *lsh_float8_constant(double value);
 extern Expr *lsh_text_constant(const char *value);
 

@@ -18,6 +18,9 @@
  */
 #define MOST_MATCHED 0.8
 
+/* One row in 10^DECADES is taken to equal a given one. */
+#define DECADES 5
+
 static set_rel_pathlist_hook_type previous_hook;
 
 /*
@@ -26,17 +29,26 @@ static set_rel_pathlist_hook_type previous_hook;
  * as many rows as Jaccard does at the square of their threshold.
  */
 Selectivity
-lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause)
+lsh_typical_share(LshMeasure measure, double threshold)
 {
-	double threshold = lsh_clause_threshold(root, clause);
-	LshMeasure measure = lsh_clause_measure(root, clause);
-	int kind = lsh_type_kind(exprType((Node *) clause->left));
-
 	if (threshold <= 0)
 		return 1;
-	if (measure == LSH_MEASURE_DEFAULT)
-		measure = kind != 0 ? lsh_kind(kind)->default_measure : LSH_MEASURE_JACCARD;
-	return pow(10, -5 * (measure == LSH_MEASURE_JACCARD ? sqrt(threshold) : threshold));
+	return pow(10, -DECADES * (measure == LSH_MEASURE_JACCARD ? sqrt(threshold) : threshold));
+}
+
+double
+lsh_typical_threshold(LshMeasure measure, Selectivity share)
+{
+	double root = fmin(-log10(share) / DECADES, 1);
+
+	return measure == LSH_MEASURE_JACCARD ? root * root : root;
+}
+
+Selectivity
+lsh_clause_selectivity(PlannerInfo *root, const LshClause *clause)
+{
+	return lsh_typical_share(lsh_resolved_measure(root, clause),
+							 lsh_clause_threshold(root, clause));
 }
 
 /* The rows of the largest relation that the clause reads on the inner side of a join. */
@@ -199,44 +211,62 @@ rows_of_members(const PlannerInfo *root, const RelOptInfo *rel)
 	return rows;
 }
 
+/* Multiplies the rows of the paths that take these parameters, or none if that is NULL. */
 static void
-scale_paths(List *paths, double factor)
+scale_paths(List *paths, const ParamPathInfo *parameters, double factor)
 {
 	ListCell *cell;
 
 	foreach (cell, paths)
-		((Path *) lfirst(cell))->rows = clamp_row_est(((Path *) lfirst(cell))->rows * factor);
+	{
+		Path *path = lfirst(cell);
+
+		if (path->param_info == parameters)
+			path->rows = clamp_row_est(path->rows * factor);
+	}
+}
+
+void
+lsh_correct_parameterized_size(PlannerInfo *root, const RelOptInfo *rel, ParamPathInfo *parameters,
+							   List *paths)
+{
+	double rows =
+		clamp_row_est(rel->rows * lsh_scan_selectivity(root, rel, parameters->ppi_clauses));
+
+	scale_paths(paths, parameters, rows / parameters->ppi_rows);
+	parameters->ppi_rows = rows;
 }
 
 /* No hook runs before a relation's size is estimated, so the size is corrected afterwards. */
 static void
 correct_size(PlannerInfo *root, RelOptInfo *rel, Index id, RangeTblEntry *entry)
 {
-	double rows;
+	bool in_joins;
+	bool in_restrictions;
 	ListCell *cell;
 
 	if (previous_hook != NULL)
 		previous_hook(root, rel, id, entry);
 
-	lsh_estimate_scores(root, rel->joininfo);
-	if (IS_DUMMY_REL(rel) || rel->fdwroutine != NULL ||
-		!lsh_estimate_scores(root, rel->baserestrictinfo))
+	in_joins = lsh_estimate_scores(root, rel->joininfo);
+	in_restrictions = lsh_estimate_scores(root, rel->baserestrictinfo);
+	if (!(in_joins || in_restrictions) || IS_DUMMY_REL(rel) || rel->fdwroutine != NULL)
 		return;
 	if (entry->inh)
 	{
 		rel->rows = clamp_row_est(rows_of_members(root, rel));
 		return;
 	}
-	rows = clamp_row_est(rel->tuples * lsh_scan_selectivity(root, rel, rel->baserestrictinfo));
-	scale_paths(rel->pathlist, rows / rel->rows);
-	scale_paths(rel->partial_pathlist, rows / rel->rows);
-	foreach (cell, rel->ppilist)
+	if (in_restrictions)
 	{
-		ParamPathInfo *parameters = lfirst(cell);
+		double rows =
+			clamp_row_est(rel->tuples * lsh_scan_selectivity(root, rel, rel->baserestrictinfo));
 
-		parameters->ppi_rows = clamp_row_est(parameters->ppi_rows * rows / rel->rows);
+		scale_paths(list_concat_copy(rel->pathlist, rel->partial_pathlist), NULL, rows / rel->rows);
+		rel->rows = rows;
 	}
-	rel->rows = rows;
+	foreach (cell, rel->ppilist)
+		lsh_correct_parameterized_size(root, rel, lfirst(cell), rel->pathlist);
 }
 
 void

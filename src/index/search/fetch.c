@@ -76,3 +76,20 @@ lsh_fetch(LshFetcher *fetcher, uint64 tid, const LshValue **value)
 	fetcher->counters->verified++;
 	return true;
 }
+
+bool
+lsh_can_compare(const LshFetcher *fetcher, const LshValue *value, const LshCondition *query)
+{
+	LshShape held = lsh_value_shape(value);
+	LshShape wanted = lsh_value_shape(query->value);
+
+	if (lsh_value_size(value) == 0 || lsh_value_size(query->value) == 0)
+		wanted.dimensions = held.dimensions;
+	if (memcmp(&held, &wanted, sizeof(LshShape)) == 0)
+		return true;
+	if (!(query->flags & LSH_QUERY_LOSSY))
+		lsh_check_index_shape(fetcher->scan->indexRelation, &held, &wanted,
+							  "The left is what the index holds. Make the value that you search "
+							  "for in the same way.");
+	return false;
+}

@@ -9,7 +9,7 @@
 #include "access/relscan.h"
 #include "nodes/execnodes.h"
 
-#include "types/value.h"
+#include "index/search/condition.h"
 #include "util/counters.h"
 
 typedef struct LshFetcher
@@ -34,6 +34,13 @@ extern void lsh_fetch_ahead(const LshFetcher *fetcher, uint64 tid);
  * in lsh_fetcher_memory() until the next call.
  */
 extern bool lsh_fetch(LshFetcher *fetcher, uint64 tid, const LshValue **value);
+
+/*
+ * Whether a fetched value has the shape of the query's. If not, this raises an error that names the
+ * index, unless the query is lossy.
+ */
+extern bool lsh_can_compare(const LshFetcher *fetcher, const LshValue *value,
+							const LshCondition *query);
 
 static inline MemoryContext
 lsh_fetcher_memory(const LshFetcher *fetcher)

@@ -43,6 +43,7 @@ struct LshNearest
 	LshRowFilter *filter;
 	int rounds;
 	Size capacity;
+	double lowest;    /* the least similarity of a row to return */
 	double floor;     /* no row that is neither seen nor kept is more similar */
 	bool complete;    /* there is no such row */
 	Heap kept;        /* during a search by ceiling; then by its negative, as the rows to check */
@@ -114,7 +115,9 @@ lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshRowFilter *
 							.query = *query,
 							.filter = filter,
 							.capacity = is_short ? SHORT_SET_CAPACITY : FIRST_CAPACITY,
-							.floor = 1,
+							.lowest = query->threshold > LSH_NO_FLOOR ? query->threshold
+																	  : LSH_NULL_SIMILARITY,
+							.floor = INFINITY,
 							.kept = create_heap(),
 							.checked = create_heap()};
 	return nearest;
@@ -145,7 +148,7 @@ keep_if_near(void *state, uint64 tid, int class, int score)
 
 	/* From now on a row must beat the lowest kept one; a tie can wait for the next round. */
 	if (kept->count == nearest->capacity)
-		nearest->filter->threshold = nextafter(kept->items[0].rank, 2);
+		nearest->filter->threshold = nextafter(kept->items[0].rank, INFINITY);
 }
 
 static void
@@ -155,7 +158,7 @@ run_round(LshNearest *nearest)
 	LshCondition query = nearest->query;
 	LshSearch search = {.source = nearest->fetcher,
 						.query = &query,
-						.mode = (LshProbeMode) lsh_probe_mode,
+						.mode = lsh_condition_probe_mode(&query),
 						.filter = nearest->filter,
 						.begin = forget_kept,
 						.found = keep_if_near,
@@ -169,12 +172,13 @@ run_round(LshNearest *nearest)
 		nearest->capacity = SIZE_MAX;
 	else if (search.mode == LSH_PROBE_TABLES)
 		search.mode = LSH_PROBE_SCAN;
-	query.threshold = first && !buckets_first ? FIRST_THRESHOLD : LSH_NULL_SIMILARITY;
+	query.threshold =
+		first && !buckets_first ? Max(FIRST_THRESHOLD, nearest->lowest) : nearest->lowest;
 	lsh_search(&search);
 
 	full = kept->count == nearest->capacity;
 	nearest->floor = full ? kept->items[0].rank : query.threshold;
-	nearest->complete = !full && !first;
+	nearest->complete = !full && !buckets_first && query.threshold == nearest->lowest;
 	if (buckets_first)
 		nearest->capacity = FIRST_CAPACITY;
 	else if (full)
@@ -190,22 +194,27 @@ run_round(LshNearest *nearest)
 		sift_down(kept, place - 1);
 }
 
+/* Computes a row's exact similarity, unless the snapshot does not see it. */
 static void
 check_row(LshNearest *nearest, uint64 tid)
 {
-	double similarity = LSH_NULL_SIMILARITY;
+	const LshCondition *query = &nearest->query;
 	const LshValue *value;
+	MemoryContext caller;
+	double similarity;
 
 	if (!lsh_fetch(nearest->fetcher, tid, &value))
 		return;
-	if (value != NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(lsh_fetcher_memory(nearest->fetcher));
-
-		similarity = lsh_condition_similarity(&nearest->query, value);
-		MemoryContextSwitchTo(caller);
-	}
-	push(&nearest->checked, (Ranked){.rank = -similarity, .tid = tid});
+	caller = MemoryContextSwitchTo(lsh_fetcher_memory(nearest->fetcher));
+	if (value == NULL)
+		similarity = lsh_null_rank(query);
+	else if (!lsh_can_compare(nearest->fetcher, value, query))
+		similarity = 1; /* the executor raises the error, if the row is not hidden */
+	else
+		similarity = lsh_condition_similarity(query, value);
+	MemoryContextSwitchTo(caller);
+	if (similarity >= nearest->lowest)
+		push(&nearest->checked, (Ranked){.rank = -similarity, .tid = tid});
 }
 
 bool

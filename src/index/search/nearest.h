@@ -7,11 +7,11 @@
 
 typedef struct LshNearest LshNearest;
 
-/* Lives in the current memory context. */
+/* Rows under the threshold of `query` are left out. Lives in the current memory context. */
 extern LshNearest *lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query,
 									 LshRowFilter *filter);
 
-/* Returns false after the last row. A null row has LSH_NULL_SIMILARITY. */
+/* Returns false after the last row. A null row has the similarity lsh_null_rank(). */
 extern bool lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity);
 
 #endif

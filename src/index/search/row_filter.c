@@ -18,7 +18,7 @@ lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const L
 	filter->query = *query;
 	filter->threshold = query->threshold;
 	filter->size = value != NULL ? lsh_value_size(value) : 0;
-	filter->hashed = false;
+	filter->hashed = filter->mismatched = false;
 	memset(filter->has_rule, 0, sizeof(filter->has_rule));
 	if (value == NULL || !lsh_layout_has_shape(layout))
 		return;
@@ -26,11 +26,11 @@ lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const L
 	shape = lsh_value_shape(value);
 	if (filter->size == 0)
 		shape.dimensions = scheme->shape.dimensions;
-	lsh_check_shapes(&scheme->shape, &shape);
+	filter->mismatched = memcmp(&scheme->shape, &shape, sizeof(shape)) != 0;
 
 	/* BayesLSH may keep a pair on its first hashes alone, which says nothing certain of the rest.
 	 */
-	if (filter->size == 0 ||
+	if (filter->size == 0 || filter->mismatched ||
 		lsh_kind(shape.kind)->families[query->measure] != lsh_scheme_family(scheme) ||
 		(query->verifier != NULL && (query->recall == 1 || scheme->dependent)))
 		return;
@@ -125,8 +125,8 @@ static double
 blind_ceiling(const LshRowFilter *filter, int class)
 {
 	if (class == LSH_CLASS_NULL)
-		return LSH_NULL_SIMILARITY;
-	if (class == LSH_CLASS_UNCODED)
+		return lsh_null_rank(&filter->query);
+	if (class == LSH_CLASS_UNCODED || filter->mismatched)
 		return 1;
 	return class == LSH_CLASS_EMPTY || filter->size == 0 ? 0 : 1;
 }
@@ -136,7 +136,7 @@ lsh_row_filter_make_rule(LshRowFilter *filter, int class)
 {
 	LshRule rule = {.threshold = filter->threshold, .tier = lsh_class_tier(&filter->layout, class)};
 
-	if (rule.tier != LSH_TIER_BARE && filter->hashed)
+	if (rule.tier != LSH_TIER_BARE && filter->hashed && filter->threshold <= 1)
 		make_comparing_rule(filter, class, &rule);
 	else
 		rule.admits = blind_ceiling(filter, class) >= filter->threshold;
@@ -187,30 +187,36 @@ lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule, const 
 		filter->layout.tail_bytes[LSH_TIER_LONG] / LSH_STEP_BYTES, head_distance);
 }
 
+/* The most that the measure can be for a row of this size, at a native similarity. */
+static double
+ceiling_at_size(const LshRowFilter *filter, double native, uint32 row_size)
+{
+	const LshCondition *query = &filter->query;
+
+	return lsh_scheme_family(&filter->layout.scheme)
+		->from_native(query->measure, native, query->reversed ? filter->size : row_size,
+					  query->reversed ? row_size : filter->size);
+}
+
 double
 lsh_row_filter_ceiling(const LshRowFilter *filter, int class, int score)
 {
 	const LshRule *rule = &filter->rules[class];
-	const LshFamily *family;
+	const LshCondition *query = &filter->query;
 	double native;
 	double ceiling = 0;
 
-	/* Rows are ranked only by symmetric measures, so the order of the sizes does not matter. */
 	if (!rule->compares)
 		return blind_ceiling(filter, class);
 	if (rule->tier == LSH_TIER_SHORT)
-		return lsh_measure_at(filter->query.measure, score, rule->sizes[0], filter->size);
+		return query->reversed
+				   ? lsh_measure_at(query->measure, score, filter->size, rule->sizes[0])
+				   : lsh_measure_at(query->measure, score, rule->sizes[0], filter->size);
 
-	family = lsh_scheme_family(&filter->layout.scheme);
 	native = lsh_pruner_ceiling(filter->pruner, score);
-	if (family->from_native == NULL)
+	if (lsh_scheme_family(&filter->layout.scheme)->from_native == NULL)
 		return native;
 	for (int i = 0; i < (int) lengthof(rule->sizes); i++)
-	{
-		double at_size =
-			family->from_native(filter->query.measure, native, rule->sizes[i], filter->size);
-
-		ceiling = Max(ceiling, at_size);
-	}
+		ceiling = fmax(ceiling, ceiling_at_size(filter, native, rule->sizes[i]));
 	return Min(ceiling, 1);
 }

@@ -9,6 +9,13 @@
 /* Under every similarity, so that NULL rows come last. */
 #define LSH_NULL_SIMILARITY (-3.0)
 
+/* Where a NULL row ranks among the similarities of an ordering. */
+static inline double
+lsh_null_rank(const LshCondition *query)
+{
+	return query->flags & LSH_QUERY_NULLS_FIRST ? -LSH_NULL_SIMILARITY : LSH_NULL_SIMILARITY;
+}
+
 /* What the rows of one class must do to reach one threshold. */
 typedef struct LshRule
 {
@@ -29,6 +36,13 @@ typedef struct LshRowFilter
 	LshCondition query; /* without a value, every row is as good as any other */
 	double threshold;   /* a search may raise it as it goes */
 	uint32 size;
+
+	/*
+	 * The query has another shape than the index. Then every row passes that is not NULL, so that
+	 * the error is raised by the exact test, and only for a row that the caller can see.
+	 */
+	bool mismatched;
+
 	bool hashed; /* the rest up to `rules` is set; if not, codes and tables are of no use */
 	LshPruner *pruner;
 	uint32 keys[LSH_MAX_TABLES];

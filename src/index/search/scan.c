@@ -1,9 +1,10 @@
-/* The scan callbacks. Every row that they return has passed the exact test. */
+/* The scan callbacks. A row that they return has passed the exact test, unless the key is lossy. */
 #include "postgres.h"
 
 #include "access/relscan.h"
 #include "miscadmin.h"
 #include "pgstat.h"
+#include "utils/datum.h"
 #include "utils/float.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -11,6 +12,7 @@
 #include "index/callbacks.h"
 #include "index/search/nearest.h"
 #include "index/search/search.h"
+#include "index/search/tokenizer_check.h"
 #include "sketch/host.h"
 
 #define FETCH_AHEAD 8
@@ -26,6 +28,7 @@ typedef struct SortedRow
 typedef struct Progress
 {
 	bool started;
+	bool lossy; /* no key needs a test */
 	LshCondition *conditions;
 	LshCondition *orders; /* a null key has no value */
 
@@ -90,6 +93,13 @@ lsh_end_scan(IndexScanDesc desc)
 	MemoryContextDelete(scan->context);
 }
 
+/* The value of an ordering operator at a similarity. */
+static double
+distance_at(const ScanKeyData *order, double similarity)
+{
+	return order->sk_strategy == LSH_STRATEGY_QUERY_ORDER ? -similarity : 1 - similarity;
+}
+
 /* Fetches a candidate and tests it. If it passes, gives its distances unless that is NULL. */
 static bool
 test_row(IndexScanDesc desc, uint64 tid, double *distances)
@@ -103,14 +113,20 @@ test_row(IndexScanDesc desc, uint64 tid, double *distances)
 		return false;
 	caller = MemoryContextSwitchTo(lsh_fetcher_memory(scan->fetcher));
 	for (int i = 0; passes && i < desc->numberOfKeys; i++)
-		passes = value != NULL && lsh_condition_passes(&scan->progress.conditions[i], value);
+	{
+		const LshCondition *condition = &scan->progress.conditions[i];
+
+		passes = value != NULL && (!lsh_can_compare(scan->fetcher, value, condition) ||
+								   lsh_condition_passes(condition, value));
+	}
 	for (int i = 0; passes && distances != NULL && i < desc->numberOfOrderBys; i++)
 	{
 		const LshCondition *order = &scan->progress.orders[i];
 
-		distances[i] = value != NULL && order->value != NULL
-						   ? 1 - lsh_condition_similarity(order, value)
-						   : get_float8_infinity();
+		distances[i] =
+			value != NULL && order->value != NULL && lsh_can_compare(scan->fetcher, value, order)
+				? distance_at(&desc->orderByData[i], lsh_condition_similarity(order, value))
+				: get_float8_infinity();
 	}
 	MemoryContextSwitchTo(caller);
 	return passes;
@@ -126,6 +142,11 @@ test_candidate(IndexScanDesc desc, Size number, double *distances)
 	/* The distance grows from one row, since a caller may want no more. */
 	Size last = Min(number + Min(number + 1, FETCH_AHEAD), progress->count - 1);
 
+	if (progress->lossy && distances == NULL)
+	{
+		scan->fetcher->counters->verified++;
+		return true;
+	}
 	while (progress->fetched < last)
 		lsh_fetch_ahead(scan->fetcher, progress->candidates[++progress->fetched]);
 	return test_row(desc, progress->candidates[number], distances);
@@ -168,33 +189,95 @@ sort_candidates(IndexScanDesc desc, Progress *progress)
 	qsort_arg(progress->sorted, passed, bytes, compare_sorted_rows, desc);
 }
 
-/* Reads the keys. Returns the condition to search by, or NULL if no row can pass. */
-static const LshCondition *
+/* Reads the keys. Returns false if one is NULL, so that no row can pass. */
+static bool
 read_keys(IndexScanDesc desc, Progress *progress)
 {
-	static const LshCondition every_row = {.threshold = LSH_NULL_SIMILARITY};
 	ScanOpaque *scan = desc->opaque;
-	const LshCondition *strictest = &every_row;
 
 	progress->conditions = palloc(desc->numberOfKeys * sizeof(LshCondition));
 	progress->orders = palloc0(desc->numberOfOrderBys * sizeof(LshCondition));
+	progress->lossy = desc->numberOfKeys > 0;
 	for (int i = 0; i < desc->numberOfKeys; i++)
 	{
 		if (desc->keyData[i].sk_flags & SK_ISNULL)
-			return NULL;
+			return false;
 		scan->verifiers[i].parent = scan->context;
 		progress->conditions[i] = lsh_condition_from_key(&desc->keyData[i], &scan->verifiers[i]);
-
-		/* Searching by one condition, at its recall, must do for the others too. */
-		if (progress->conditions[i].recall > strictest->recall ||
-			(progress->conditions[i].recall == strictest->recall &&
-			 progress->conditions[i].threshold > strictest->threshold))
-			strictest = &progress->conditions[i];
+		progress->lossy &= (progress->conditions[i].flags & LSH_QUERY_LOSSY) != 0;
 	}
 	for (int i = 0; i < desc->numberOfOrderBys; i++)
 		if (!(desc->orderByData[i].sk_flags & SK_ISNULL))
 			progress->orders[i] = lsh_condition_from_key(&desc->orderByData[i], NULL);
+	return true;
+}
+
+/*
+ * The condition to search by: the one with the highest threshold, of those whose recall does for
+ * all. A score comparison asks for no recall of its own, as the others may miss rows without it.
+ */
+static const LshCondition *
+strictest_condition(const LshCondition *conditions, int count)
+{
+	static const LshCondition every_row = {.threshold = LSH_NULL_SIMILARITY};
+	const LshCondition *strictest = &every_row;
+	double recall = 0;
+
+	for (int i = 0; i < count; i++)
+		if (!(conditions[i].flags & LSH_QUERY_SCORE))
+			recall = Max(recall, conditions[i].recall);
+	for (int i = 0; i < count; i++)
+		if (conditions[i].recall >= recall && conditions[i].threshold > strictest->threshold)
+			strictest = &conditions[i];
 	return strictest;
+}
+
+/* The first ordering, cut off at the threshold of each condition on the same similarity. */
+static LshCondition
+bounded_order(const Progress *progress, int condition_count)
+{
+	LshCondition order = progress->orders[0];
+
+	for (int i = 0; i < condition_count; i++)
+	{
+		const LshCondition *bound = &progress->conditions[i];
+
+		if (bound->verifier == NULL && bound->measure == order.measure &&
+			(bound->reversed == order.reversed || order.measure != LSH_MEASURE_CONTAINMENT) &&
+			datumIsEqual(PointerGetDatum(bound->value), PointerGetDatum(order.value), false, -1))
+		{
+			order.threshold = Max(order.threshold, bound->threshold);
+			order.recall = Max(order.recall, bound->recall);
+			order.flags &= ~LSH_QUERY_NULLS_FIRST;
+		}
+	}
+	return order;
+}
+
+/* Starts a nearest-neighbour search, or finds all the candidates. */
+static void
+find_rows(IndexScanDesc desc, Progress *progress)
+{
+	ScanOpaque *scan = desc->opaque;
+	const LshCondition *query;
+	LshIntArray found;
+
+	if ((desc->numberOfKeys == 0 || progress->lossy) && desc->numberOfOrderBys == 1 &&
+		progress->orders->value != NULL)
+	{
+		LshCondition order = bounded_order(progress, desc->numberOfKeys);
+
+		lsh_check_index_tokenizer(scan->fetcher, order.value);
+		progress->nearest = lsh_nearest_begin(scan->fetcher, &order, &scan->filter);
+		return;
+	}
+	query = strictest_condition(progress->conditions, desc->numberOfKeys);
+	lsh_check_index_tokenizer(scan->fetcher, query->value);
+	found = lsh_search_all(scan->fetcher, query, &scan->filter);
+	progress->candidates = found.items;
+	progress->count = found.count;
+	if (desc->numberOfOrderBys > 0)
+		sort_candidates(desc, progress);
 }
 
 static void
@@ -203,7 +286,6 @@ start_search(IndexScanDesc desc)
 	ScanOpaque *scan = desc->opaque;
 	Progress *progress = &scan->progress;
 	MemoryContext caller = MemoryContextSwitchTo(scan->context);
-	const LshCondition *query;
 
 	if (!IsMVCCSnapshot(desc->xs_snapshot))
 		elog(ERROR, "an lsh index scan needs an MVCC snapshot");
@@ -212,18 +294,8 @@ start_search(IndexScanDesc desc)
 	MemoryContextSwitchTo(scan->search_context);
 	lsh_count_search(desc);
 	progress->started = true;
-	query = read_keys(desc, progress);
-	if (desc->numberOfKeys == 0 && desc->numberOfOrderBys == 1 && progress->orders->value != NULL)
-		progress->nearest = lsh_nearest_begin(scan->fetcher, progress->orders, &scan->filter);
-	else if (query != NULL)
-	{
-		LshIntArray found = lsh_search_all(scan->fetcher, query, &scan->filter);
-
-		progress->candidates = found.items;
-		progress->count = found.count;
-		if (desc->numberOfOrderBys > 0)
-			sort_candidates(desc, progress);
-	}
+	if (read_keys(desc, progress))
+		find_rows(desc, progress);
 
 	/* An index-only scan that needs no column still wants a tuple. */
 	if (desc->xs_want_itup)
@@ -254,7 +326,9 @@ next_nearest(IndexScanDesc desc, uint64 *tid)
 	MemoryContext caller = MemoryContextSwitchTo(scan->search_context);
 	double similarity = 0;
 	bool found = lsh_nearest_next(scan->progress.nearest, tid, &similarity);
-	double distance = similarity == LSH_NULL_SIMILARITY ? get_float8_infinity() : 1 - similarity;
+	double distance = similarity == lsh_null_rank(scan->progress.orders)
+						  ? get_float8_infinity()
+						  : distance_at(desc->orderByData, similarity);
 
 	MemoryContextSwitchTo(caller);
 	desc->xs_orderbyvals[0] = Float8GetDatum(distance);

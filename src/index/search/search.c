@@ -385,7 +385,7 @@ lsh_search_all(const LshFetcher *source, const LshCondition *query, LshRowFilter
 	LshIntArray found = {0};
 	LshSearch search = {.source = source,
 						.query = query,
-						.mode = (LshProbeMode) lsh_probe_mode,
+						.mode = lsh_condition_probe_mode(query),
 						.filter = filter,
 						.begin = forget_tids,
 						.found = keep_tid,

@@ -1,0 +1,42 @@
+/* How much of an index a search will read, and how many table rows it will check. */
+#ifndef LSH_INDEX_PLAN_WORKLOAD_H
+#define LSH_INDEX_PLAN_WORKLOAD_H
+
+#include "index/storage/row_layout.h"
+
+#define LSH_PROFILE_SIZES 5
+
+/* What the planner reads from an index. */
+typedef struct LshProfile
+{
+	LshRowLayout layout;
+	uint32 sizes[LSH_PROFILE_SIZES]; /* evenly spaced quantiles of the rows' sizes; 0 if unknown */
+} LshProfile;
+
+/* A search, as far as the planner can tell. */
+typedef struct LshPlannedSearch
+{
+	LshMeasure measure; /* may be the default */
+	bool reversed;      /* as in LshCondition */
+	uint32 size;        /* of the value searched for; 0 if unknown */
+	double threshold;
+	double recall;
+} LshPlannedSearch;
+
+typedef struct LshWorkload
+{
+	double checked; /* the share of all rows that survives pruning */
+	int tables;     /* hash tables that keep the recall; 0 if the heads must be scanned */
+	double entries; /* read from those tables, as a share of all rows */
+} LshWorkload;
+
+extern LshProfile lsh_read_profile(Oid index);
+
+/* The work of finding the rows that reach a threshold. */
+extern LshWorkload lsh_search_workload(const LshProfile *profile, const LshPlannedSearch *search);
+
+/* The share of all rows that is checked to find the nearest `share` of them. */
+extern double lsh_nearest_workload(const LshProfile *profile, const LshPlannedSearch *search,
+								   double share);
+
+#endif
