@@ -8,6 +8,7 @@
 #include "index/plan/paths.h"
 #include "join/cached/cached.h"
 #include "join/node/node.h"
+#include "join/sql/load.h"
 #include "planner/order.h"
 #include "planner/selectivity.h"
 #include "settings.h"
@@ -24,6 +25,7 @@ _PG_init(void)
 	lsh_settings_init();
 	lsh_index_init();
 	lsh_progress_init();
+	lsh_load_init();
 	lsh_tokenizer_init();
 	lsh_selectivity_init();
 	lsh_order_init();
