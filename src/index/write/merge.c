@@ -208,15 +208,31 @@ copy_column(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 	return true;
 }
 
-static inline uint32
-new_ordinal(const Input *input, uint32 ordinal)
+/*
+ * Makes an input's next entries ready for the tournament, and returns how many are live and not yet
+ * written. It is inlined twice, since most merges leave nothing out.
+ */
+static pg_attribute_always_inline int
+renumber(Input *input, int number, int count, bool leaves_out)
 {
 	const LshRun *runs = input->segment->header.runs;
-	uint32 run = input->groups[ordinal / GROUP_ROWS].run;
+	const Group *groups = input->groups;
+	uint64 *entries = input->entries;
+	int kept = 0;
 
-	while (ordinal >= runs[run + 1].first)
-		run++;
-	return input->shift[run] + live_before(input, ordinal);
+	for (int i = 0; i < count; i++)
+	{
+		uint32 ordinal = (uint32) entries[i];
+		uint32 run = groups[ordinal / GROUP_ROWS].run;
+		uint64 renumbered;
+
+		while (unlikely(ordinal >= runs[run + 1].first))
+			run++;
+		renumbered = input->shift[run] + (leaves_out ? live_before(input, ordinal) : ordinal);
+		entries[kept] = (entries[i] & KEY_MASK) | renumbered << INPUT_BITS | number;
+		kept += !leaves_out || (is_live(input, ordinal) & (entries[kept] >= input->least_entry));
+	}
+	return kept;
 }
 
 /* Reads on to at least one live entry, or else gives EXHAUSTED. */
@@ -235,15 +251,14 @@ refill(Input *input, int number)
 							   INPUT_ENTRIES);
 		if (count == 0)
 			entries[kept++] = EXHAUSTED;
-		for (int i = 0; i < count; i++)
-		{
-			uint32 ordinal = (uint32) entries[i];
-
-			entries[kept] = (entries[i] & KEY_MASK) |
-							(uint64) new_ordinal(input, ordinal) << INPUT_BITS | number;
-			kept += is_live(input, ordinal) & (entries[kept] >= input->least_entry);
-		}
+		else if (input->drops_rows || input->least_entry > 0)
+			kept = renumber(input, number, count, true);
+		else
+			kept = renumber(input, number, count, false);
 	}
+
+	/* The entries ascend, so none of the later ones was written before. */
+	input->least_entry = 0;
 	input->next = entries;
 	input->end = entries + kept;
 }
