@@ -85,7 +85,7 @@ class StockServer(Server):
 
 def create_role(server: Server) -> None:
     """Policies do not apply to the superuser."""
-    if not server.run("SELECT FROM pg_roles WHERE rolname = $1", ROLE):
+    if not server.run("SELECT 1 FROM pg_roles WHERE rolname = $1", ROLE):
         server.run(f"CREATE ROLE {ROLE}")
 
 
