@@ -38,8 +38,7 @@ add_match(TupleTableSlot *match, void *argument)
 	int64 b = row_number(linker, match, 1);
 	MemoryContext caller = MemoryContextSwitchTo(linker->context);
 
-	if (a != b)
-		lsh_linkage_add_match(linker->linkage, a, b);
+	lsh_linkage_add_match(linker->linkage, a, b);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -51,13 +50,9 @@ lsh_shard_link(PG_FUNCTION_ARGS)
 	LshQuery matches = lsh_query_parse("matches", PG_GETARG_TEXT_PP(0));
 	Linker linker = {.context = CurrentMemoryContext, .rows = PG_GETARG_INT64(1)};
 
-	if (linker.rows < 0 || linker.rows > PG_UINT32_MAX)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("the number of rows must be from 0 to %u", PG_UINT32_MAX)));
 	InitMaterializedSRF(fcinfo, 0);
-	linker.linkage =
-		lsh_linkage_create(PG_GETARG_BOOL(2) ? LSH_LINKAGE_CONNECTED : LSH_LINKAGE_CENTER,
-						   linker.rows, get_hash_memory_limit());
+	linker.linkage = lsh_linkage_create(PG_GETARG_BOOL(2) ? LSH_GOAL_CONNECTED : LSH_GOAL_CENTER,
+										linker.rows, get_hash_memory_limit());
 	lsh_query_run(&matches, add_match, &linker);
 	lsh_linkage_finish(linker.linkage);
 	for (int64 row = 0; row < linker.rows; row++)

@@ -201,6 +201,12 @@ lsh_sorter_add(LshSorter *sorter, uint64 key)
 	return record;
 }
 
+uint64
+lsh_sorter_count(const LshSorter *sorter)
+{
+	return sorter->count + (sorter->store != NULL ? sorter->store->bytes / sorter->width : 0);
+}
+
 static inline bool
 precedes(Slot a, Slot b)
 {

@@ -7,11 +7,21 @@
 
 typedef struct LshSorter LshSorter;
 
+/* The key that sorts a signed number. */
+static inline uint64
+lsh_signed_key(int64 number)
+{
+	return (uint64) number ^ UINT64CONST(1) << 63;
+}
+
 /* `width` is a multiple of 8. `spilled`, if not NULL, counts the bytes written to files. */
 extern LshSorter *lsh_sorter_create(Size width, Size memory, int64 *spilled);
 
 /* Room for a record with this key, which the caller fills before any other call. */
 extern void *lsh_sorter_add(LshSorter *sorter, uint64 key);
+
+/* The number of records, until the first is read. */
+extern uint64 lsh_sorter_count(const LshSorter *sorter);
 
 /* The next record, valid until the next call, or NULL. The first call ends the input. */
 extern const void *lsh_sorter_next(LshSorter *sorter);

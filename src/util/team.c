@@ -11,6 +11,7 @@
 #include "storage/barrier.h"
 #include "storage/sharedfileset.h"
 #include "tcop/tcopprot.h"
+#include "utils/builtins.h"
 #include "utils/snapmgr.h"
 
 #include "util/team.h"
@@ -94,13 +95,25 @@ lsh_team_files_detach(dsm_segment *files)
 	dsm_detach(files);
 }
 
+void *
+lsh_exported_function(const char *name)
+{
+	return load_external_function(LIBRARY, name, true, NULL);
+}
+
+bytea *
+lsh_to_bytea(const void *data, Size bytes)
+{
+	return (bytea *) cstring_to_text_with_len(data, (int) bytes);
+}
+
 void
 lsh_team_worker(dsm_segment *memory, shm_toc *toc)
 {
 	LshTeamShared *shared = shm_toc_lookup(toc, KEY_SHARED, false);
 	LshTeam team = {.member = ParallelWorkerNumber + 1, .shared = shared};
-	LshTeamWork work = (LshTeamWork) load_external_function(
-		LIBRARY, shm_toc_lookup(toc, KEY_FUNCTION, false), true, NULL);
+	LshTeamWork work =
+		(LshTeamWork) lsh_exported_function(shm_toc_lookup(toc, KEY_FUNCTION, false));
 
 	debug_query_string = shm_toc_lookup(toc, KEY_QUERY, false);
 	pgstat_report_activity(STATE_RUNNING, debug_query_string);

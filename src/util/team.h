@@ -42,6 +42,12 @@ extern int lsh_team_run(LshTeam *team, int workers, const char *worker_function,
 						const void *argument, Size bytes, void (*lead)(LshTeam *, void *),
 						void *lead_argument);
 
+/* One of this library's PGDLLEXPORT functions. Its address differs from process to process. */
+extern void *lsh_exported_function(const char *name);
+
+/* Bytes as a datum, in which a plan or a tuple can carry them to another process. */
+extern bytea *lsh_to_bytea(const void *data, Size bytes);
+
 /* Collective: returns when every member has called it. */
 extern void lsh_team_wait(LshTeam *team);
 

@@ -5,53 +5,37 @@
  */
 #include "postgres.h"
 
-#include "port/pg_bitutils.h"
-
 #include "join/engine/buckets.h"
-#include "sketch/packed.h"
 
-#define RIGHT_FLAG 1
-#define VISITOR_FLAG 2
-#define SIZE_SHIFT 2
+/* A bucket is a crowd once it has given this many candidates for each of its entries. */
+#define CROWD_PER_ENTRY 32
 
-/* The heads of a full window stay in a core's own cache. */
-#define WINDOW_MAX 8192
+/* It is known as one sooner if it has given so many, in all and for one entry, at this density. */
+#define DENSE_CANDIDATES 100
+#define DENSE_AT_ONCE 12
+#define DENSE_COMPARISONS_EACH 8
 
-/* Heads scanned under one limit. */
-#define CHUNK 512
-
-/* Fewer are compared one by one. */
-#define SCAN_MIN 3
-
-/* Entries of one side, in columns. Those before `first` are too small to match any more. */
-typedef struct Window
+/* What the current bucket has given so far. */
+typedef struct Yield
 {
-	int first;
-	int count;
-	char *memory;
-	uint32 *sizes;
-	uint32 *items;
-	float *rests;
-	uint8 *heads;
-	uint8 *tails;
-} Window;
+	int64 entries;
+	int64 comparisons;
+	int64 candidates;
+	bool is_crowd;
+} Yield;
 
 struct LshBuckets
 {
+	const LshEntryFormat *format;
 	LshTask *task;
-	LshFilter *filter;
-	LshRestRule rule;
 	LshCandidates *candidates;
-	Size entry_bytes;
-	uint64 size_mask; /* 0 if sizes do not matter */
-	uint64 bucket_mask;
+	LshCrowds *crowds;
+	uint32 stripes;
 
-	LshSorter *entries;
 	const LshEntry *waiting; /* the first of the next bucket, while an overflow is read */
-
 	uint64 bucket;
-	Window windows[2];
-	int capacity;
+	Yield yield;
+	LshWindow windows[2];
 
 	LshStore *overflow; /* being written, or NULL */
 	LshStore *reread;   /* being read, or NULL */
@@ -59,184 +43,62 @@ struct LshBuckets
 	uint64 reread_offset;
 };
 
-Size
-lsh_entry_bytes(const LshFilter *filter)
-{
-	return offsetof(LshEntry, code) + filter->bytes;
-}
-
 LshBuckets *
-lsh_buckets_create(const LshItems *items, LshFilter *filter, LshRestRule rule,
-				   LshCandidates *candidates)
+lsh_buckets_create(const LshEntryFormat *format, LshCandidates *candidates, LshCrowds *crowds,
+				   bool striped)
 {
 	LshBuckets *buckets = palloc0(sizeof(LshBuckets));
-	LshTask *task = items->task;
+	LshTask *task = format->task;
 	int sides = task->options.two_sided ? 2 : 1;
-	Size capacity = lsh_quota(task, LSH_QUOTA_WINDOW) * 3 / 4 / sides / lsh_entry_bytes(filter);
 
+	buckets->format = format;
 	buckets->task = task;
-	buckets->filter = filter;
-	buckets->rule = rule;
 	buckets->candidates = candidates;
-	buckets->entry_bytes = lsh_entry_bytes(filter);
-	if (lsh_task_sized(task))
-		buckets->size_mask = pg_nextpower2_64((uint64) items->greatest_size + 1) - 1;
-	buckets->bucket_mask = ~(((buckets->size_mask + 1) << SIZE_SHIFT) - 1);
-	buckets->entries = lsh_sorter_create(buckets->entry_bytes, lsh_quota(task, LSH_QUOTA_ENTRIES),
-										 &task->report.spilled_bytes);
-
-	capacity = Max(Min(Min(capacity, WINDOW_MAX), items->count), 1);
-	buckets->capacity = (int) capacity;
+	buckets->crowds = crowds;
+	buckets->stripes = striped ? task->team->size : 1;
 	for (int side = 0; side < sides; side++)
-	{
-		Window *window = &buckets->windows[side];
-
-		window->memory =
-			palloc(capacity * (LSH_STEP_BYTES + filter->tail_bytes + 3 * sizeof(uint32)) +
-				   PG_CACHE_LINE_SIZE);
-		window->heads = (uint8 *) CACHELINEALIGN(window->memory);
-		window->tails = window->heads + capacity * LSH_STEP_BYTES;
-		window->sizes = (uint32 *) (window->tails + capacity * filter->tail_bytes);
-		window->items = window->sizes + capacity;
-		window->rests = (float *) (window->items + capacity);
-	}
+		buckets->windows[side] =
+			lsh_window_open(format, lsh_quota(task, LSH_QUOTA_WINDOW) * 3 / 4 / sides);
 	return buckets;
 }
 
-void
-lsh_buckets_describe(const LshBuckets *buckets, uint32 number, const LshItem *item,
-					 const LshValue *value, LshEntry *entry)
+static inline int
+compare(LshBuckets *buckets, const LshEntry *entry, const LshWindow *window, int at)
 {
-	entry->key = (item->size & buckets->size_mask) << SIZE_SHIFT |
-				 (item->side == LSH_RIGHT ? RIGHT_FLAG : 0);
-	entry->item = number;
-	entry->rest = 0;
-	lsh_filter_encode(buckets->filter, value, entry->code);
-}
-
-void
-lsh_buckets_add(LshBuckets *buckets, uint64 hash, const LshEntry *entry, bool is_visitor)
-{
-	uint64 key = (hash & buckets->bucket_mask) | entry->key | (is_visitor ? VISITOR_FLAG : 0);
-	LshEntry *added = memcpy(lsh_sorter_add(buckets->entries, key), entry, buckets->entry_bytes);
-
-	added->key = key;
-}
-
-static inline LshSide
-entry_side(const LshEntry *entry)
-{
-	return entry->key & RIGHT_FLAG ? LSH_RIGHT : LSH_LEFT;
-}
-
-static inline uint32
-entry_size(const LshBuckets *buckets, const LshEntry *entry)
-{
-	return (entry->key >> SIZE_SHIFT) & buckets->size_mask;
-}
-
-static inline LshSizes
-pair_sizes(const LshBuckets *buckets, const LshEntry *entry, const Window *window, int at)
-{
-	return lsh_task_sizes(buckets->task, window->sizes[at], entry_size(buckets, entry),
-						  entry_side(entry));
-}
-
-/* A value meets itself only where two of its tokens fall into one bucket by chance. */
-static inline void
-compare(LshBuckets *buckets, const LshEntry *entry, const Window *window, int at)
-{
-	LshSizes sizes = pair_sizes(buckets, entry, window, at);
-
-	if (lsh_rests_allow(buckets->task, buckets->rule, sizes, entry->rest, window->rests[at]) &&
-		lsh_filter_keeps(buckets->filter, sizes, entry->code,
-						 window->heads + (Size) at * LSH_STEP_BYTES,
-						 window->tails + (Size) at * buckets->filter->tail_bytes) &&
-		entry->item != window->items[at])
-		lsh_candidates_add(buckets->candidates, entry->item, window->items[at]);
+	if (!lsh_window_keeps(window, entry, at))
+		return 0;
+	lsh_candidates_add(buckets->candidates, entry->item, window->items[at]);
+	return 1;
 }
 
 static void
-scan_chunk(LshBuckets *buckets, const LshEntry *entry, const Window *window, int from, int count)
+meet_window(LshBuckets *buckets, const LshEntry *entry, LshWindow *window)
 {
-	uint16 hits[CHUNK + LSH_SCAN_SLACK];
-	int limit = lsh_filter_head_limit(buckets->filter, pair_sizes(buckets, entry, window, from),
-									  pair_sizes(buckets, entry, window, from + count - 1));
-	int found = lsh_scan_rows(entry->code, window->heads + (Size) from * LSH_STEP_BYTES,
-							  LSH_STEP_BYTES, count, buckets->filter->field_bits, limit, hits);
-
-	for (int i = 0; i < found; i++)
-		compare(buckets, entry, window, from + hits[i]);
-}
-
-static void
-meet_window(LshBuckets *buckets, const LshEntry *entry, Window *window)
-{
+	Yield *yield = &buckets->yield;
+	uint16 hits[LSH_WINDOW_CHUNK + LSH_SCAN_SLACK];
+	int found = 0;
 	int count;
 
-	if (buckets->size_mask != 0)
-		while (window->first < window->count &&
-			   lsh_task_native(buckets->task, pair_sizes(buckets, entry, window, window->first)) >
-				   1)
-			window->first++;
+	while (window->first < window->count && !lsh_window_sizes_allow(window, entry, window->first))
+		window->first++;
 	count = window->count - window->first;
 	lsh_task_count(buckets->task, (LshStats){.candidates = count, .pruned = count});
-
-	if (count < SCAN_MIN || buckets->filter->kind == LSH_FILTER_NONE)
-		for (int at = window->first; at < window->count; at++)
-			compare(buckets, entry, window, at);
-	else
-		for (int from = window->first; from < window->count; from += CHUNK)
-			scan_chunk(buckets, entry, window, from, Min(window->count - from, CHUNK));
-}
-
-static void
-hold(LshBuckets *buckets, const LshEntry *entry, Window *window)
-{
-	Size tail_bytes = buckets->filter->tail_bytes;
-	Size at = window->count++;
-
-	window->sizes[at] = entry_size(buckets, entry);
-	window->items[at] = entry->item;
-	window->rests[at] = entry->rest;
-	if (buckets->filter->bytes > 0)
-		memcpy(window->heads + at * LSH_STEP_BYTES, entry->code, LSH_STEP_BYTES);
-	if (tail_bytes > 0)
-		memcpy(window->tails + at * tail_bytes, entry->code + LSH_STEP_BYTES, tail_bytes);
-}
-
-/*
- * An entry that the window holds is met by every later one in this pass. So the overflow gets
- * all from the first that does not fit, and its own pass must not hold any that this pass did.
- */
-static void
-take(LshBuckets *buckets, const LshEntry *entry)
-{
-	LshTask *task = buckets->task;
-	LshSide side = entry_side(entry);
-	Window *own = &buckets->windows[side];
-	Window *other = task->options.two_sided ? &buckets->windows[!side] : own;
-	bool held = !(entry->key & VISITOR_FLAG);
-
-	if (other->first < other->count)
-		meet_window(buckets, entry, other);
-
-	if (held && own->count < buckets->capacity)
+	for (int from = window->first; from < window->count; from += LSH_WINDOW_CHUNK)
 	{
-		hold(buckets, entry, own);
-		held = false;
-	}
-	if (held && buckets->overflow == NULL)
-		buckets->overflow =
-			lsh_store_create(lsh_quota(task, LSH_QUOTA_WINDOW) / 8, &task->report.spilled_bytes);
-	if (buckets->overflow != NULL)
-	{
-		LshEntry *copy = lsh_store_append(buckets->overflow, buckets->entry_bytes);
+		int hit_count =
+			lsh_window_scan(window, entry, from, Min(window->count - from, LSH_WINDOW_CHUNK), hits);
 
-		memcpy(copy, entry, buckets->entry_bytes);
-		if (!held)
-			copy->key |= VISITOR_FLAG;
+		for (int i = 0; i < hit_count; i++)
+			found += compare(buckets, entry, window, from + hits[i]);
 	}
+
+	if (buckets->crowds == NULL)
+		return;
+	yield->comparisons += count;
+	yield->candidates += found;
+	yield->is_crowd = yield->candidates > CROWD_PER_ENTRY * yield->entries ||
+					  (yield->candidates > DENSE_CANDIDATES && found >= DENSE_AT_ONCE &&
+					   yield->candidates * DENSE_COMPARISONS_EACH > yield->comparisons);
 }
 
 static inline void
@@ -244,6 +106,85 @@ clear_windows(LshBuckets *buckets)
 {
 	for (int side = 0; side < 2; side++)
 		buckets->windows[side].first = buckets->windows[side].count = 0;
+}
+
+/* Ends the overflow, and returns a reader for it. */
+static LshStoreReader
+read_overflow(LshBuckets *buckets)
+{
+	LshStore *overflow = buckets->overflow;
+
+	buckets->overflow = NULL;
+	lsh_store_seal(overflow);
+	return lsh_store_reader_open(overflow, lsh_io_bytes(overflow->memory));
+}
+
+/* Begins a crowd with the entries that have yet to meet some of the bucket's. */
+static void
+start_crowd(LshBuckets *buckets)
+{
+	Size bytes = buckets->format->bytes;
+	LshEntry *entry = palloc(bytes);
+	LshStore *overflow = buckets->overflow;
+	LshStoreReader reader;
+
+	for (int side = 0; side < 2; side++)
+		for (int at = buckets->windows[side].first; at < buckets->windows[side].count; at++)
+		{
+			lsh_window_get(&buckets->windows[side], at, entry);
+			entry->key |= side == LSH_RIGHT ? LSH_ENTRY_RIGHT : 0;
+			lsh_crowds_add(buckets->crowds, entry);
+		}
+	pfree(entry);
+	if (overflow == NULL)
+		return;
+	reader = read_overflow(buckets);
+	for (uint64 offset = 0; offset < overflow->bytes; offset += bytes)
+	{
+		CHECK_FOR_INTERRUPTS();
+		lsh_crowds_add(buckets->crowds, lsh_store_read(&reader, offset, bytes));
+	}
+	lsh_store_reader_close(&reader);
+	lsh_store_free(overflow);
+}
+
+/*
+ * An entry that the window holds is met by every later one in this pass. So the overflow gets all
+ * from the first that does not fit, and its own pass must not hold any that this pass did.
+ */
+static void
+take(LshBuckets *buckets, const LshEntry *entry)
+{
+	LshTask *task = buckets->task;
+	LshSide side = lsh_entry_side(entry);
+	LshWindow *own = &buckets->windows[side];
+	LshWindow *other = task->options.two_sided ? &buckets->windows[!side] : own;
+	bool held =
+		!(entry->key & LSH_ENTRY_VISITOR) &&
+		(buckets->stripes == 1 || entry->item % buckets->stripes == (uint32) task->team->member);
+
+	buckets->yield.entries += buckets->reread == NULL;
+	if (other->first < other->count)
+		meet_window(buckets, entry, other);
+
+	if (held && own->count < own->capacity)
+	{
+		lsh_window_add(own, entry);
+		held = false;
+	}
+	if (held && buckets->overflow == NULL)
+		buckets->overflow =
+			lsh_store_create(lsh_quota(task, LSH_QUOTA_WINDOW) / 8, &task->report.spilled_bytes);
+	if (buckets->overflow != NULL)
+	{
+		LshEntry *copy = lsh_store_append(buckets->overflow, buckets->format->bytes);
+
+		memcpy(copy, entry, buckets->format->bytes);
+		if (!held)
+			copy->key |= LSH_ENTRY_VISITOR;
+	}
+	if (buckets->yield.is_crowd)
+		start_crowd(buckets);
 }
 
 static void
@@ -259,20 +200,22 @@ end_reread(LshBuckets *buckets)
 static const LshEntry *
 reread_entry(LshBuckets *buckets)
 {
-	buckets->reread_offset += buckets->entry_bytes;
-	return lsh_store_read(&buckets->reader, buckets->reread_offset - buckets->entry_bytes,
-						  buckets->entry_bytes);
+	Size bytes = buckets->format->bytes;
+
+	buckets->reread_offset += bytes;
+	return lsh_store_read(&buckets->reader, buckets->reread_offset - bytes, bytes);
 }
 
 /* The next entry for the windows, which are cleared between passes. NULL after the last. */
 static const LshEntry *
-next_entry(LshBuckets *buckets)
+next_entry(LshBuckets *buckets, LshSorter *entries)
 {
+	uint64 bucket_mask = buckets->format->bucket_mask;
+
 	if (buckets->reread == NULL)
 	{
-		buckets->waiting = lsh_sorter_next(buckets->entries);
-		if (buckets->waiting != NULL &&
-			(buckets->waiting->key & buckets->bucket_mask) == buckets->bucket)
+		buckets->waiting = lsh_sorter_next(entries);
+		if (buckets->waiting != NULL && (buckets->waiting->key & bucket_mask) == buckets->bucket)
 			return buckets->waiting;
 	}
 	else if (buckets->reread_offset < buckets->reread->bytes)
@@ -282,36 +225,40 @@ next_entry(LshBuckets *buckets)
 	end_reread(buckets);
 	if (buckets->overflow != NULL)
 	{
-		lsh_store_seal(buckets->overflow);
 		buckets->reread = buckets->overflow;
-		buckets->overflow = NULL;
-		buckets->reader =
-			lsh_store_reader_open(buckets->reread, lsh_io_bytes(buckets->reread->memory));
+		buckets->reader = read_overflow(buckets);
 		buckets->reread_offset = 0;
 		return reread_entry(buckets);
 	}
+	if (buckets->yield.is_crowd)
+		lsh_crowds_end_one(buckets->crowds);
+	buckets->yield = (Yield){0};
 	if (buckets->waiting != NULL)
-		buckets->bucket = buckets->waiting->key & buckets->bucket_mask;
+		buckets->bucket = buckets->waiting->key & bucket_mask;
 	return buckets->waiting;
 }
 
 bool
-lsh_buckets_drain(LshBuckets *buckets, int64 enough)
+lsh_buckets_drain(LshBuckets *buckets, LshSorter *entries, int64 enough)
 {
 	LshTask *task = buckets->task;
 	const LshEntry *entry;
 
 	while (buckets->candidates->count < enough)
 	{
-		entry = next_entry(buckets);
+		entry = next_entry(buckets, entries);
 		if (entry == NULL)
 		{
-			lsh_sorter_reset(buckets->entries);
+			lsh_sorter_reset(entries);
 			return true;
 		}
 		lsh_progress_tick(&task->progress, "expected candidates found",
-						  task->report.counters.candidates, task->expected_candidates);
-		take(buckets, entry);
+						  task->report.counters.candidates * task->team->size,
+						  task->expected_candidates);
+		if (buckets->yield.is_crowd)
+			lsh_crowds_add(buckets->crowds, entry);
+		else
+			take(buckets, entry);
 	}
 	return false;
 }
@@ -322,8 +269,7 @@ lsh_buckets_free(LshBuckets *buckets)
 	end_reread(buckets);
 	if (buckets->overflow != NULL)
 		lsh_store_free(buckets->overflow);
-	lsh_sorter_free(buckets->entries);
 	for (int side = 0; side < 2; side++)
-		if (buckets->windows[side].memory != NULL)
-			pfree(buckets->windows[side].memory);
+		lsh_window_close(&buckets->windows[side]);
+	pfree(buckets);
 }

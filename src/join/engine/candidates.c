@@ -27,17 +27,24 @@ lsh_block_items(const LshItems *items)
 }
 
 LshCandidates *
-lsh_candidates_create(const LshItems *items)
+lsh_candidates_create(const LshItems *items, LshTeam *team)
 {
 	LshCandidates *candidates = palloc0(sizeof(LshCandidates));
 	Size memory = lsh_quota(items->task, LSH_QUOTA_CANDIDATES);
+	double block_items = lsh_block_items(items);
 	uint64 recent = Min(memory / 4 / sizeof(uint64), 8 * ((uint64) items->count + 1));
 
 	recent = pg_prevpower2_64(Min(recent, MOST_RECENT));
-	candidates->sorter = lsh_sorter_create(sizeof(uint64), memory - recent * sizeof(uint64),
-										   &items->task->report.spilled_bytes);
+	candidates->exchange =
+		lsh_exchange_create(team, LSH_PARTITIONS_EACH * team->size, sizeof(uint64),
+							memory - recent * sizeof(uint64), &items->task->report.spilled_bytes);
+
+	/* A block is in one partition, so there must be enough of them to go round. */
+	if (team->size > 1)
+		block_items =
+			Max(Min(block_items, (double) items->count / candidates->exchange->partitions), 1);
 	candidates->last = NO_KEY;
-	candidates->block_bits = Min(pg_leftmost_one_pos64((uint64) lsh_block_items(items)), 31);
+	candidates->block_bits = Min(pg_leftmost_one_pos64((uint64) block_items), 31);
 	candidates->block_bytes = lsh_block_bytes(items);
 	candidates->recent = memset(palloc(recent * sizeof(uint64)), 0xFF, recent * sizeof(uint64));
 	candidates->recent_mask = recent - 1;
@@ -59,7 +66,8 @@ lsh_candidates_add(LshCandidates *candidates, uint32 x, uint32 y)
 	if (*recent == key)
 		return;
 	*recent = key;
-	lsh_sorter_add(candidates->sorter, key);
+	lsh_exchange_add(candidates->exchange,
+					 (int) ((uint32) block % candidates->exchange->partitions), key);
 	candidates->count++;
 	if (hash < candidates->sample_hashes[slot])
 	{
@@ -68,14 +76,29 @@ lsh_candidates_add(LshCandidates *candidates, uint32 x, uint32 y)
 	}
 }
 
+void
+lsh_candidates_seal(LshCandidates *candidates)
+{
+	lsh_exchange_seal(candidates->exchange);
+	candidates->sorter = lsh_exchange_claim(candidates->exchange);
+}
+
 bool
 lsh_candidates_next(LshCandidates *candidates, LshCandidate *candidate)
 {
 	int bits = candidates->block_bits;
-	const uint64 *key;
 
-	while ((key = lsh_sorter_next(candidates->sorter)) != NULL)
+	while (candidates->sorter != NULL)
 	{
+		const uint64 *key = lsh_sorter_next(candidates->sorter);
+
+		CHECK_FOR_INTERRUPTS();
+		if (key == NULL)
+		{
+			lsh_sorter_reset(candidates->sorter);
+			candidates->sorter = lsh_exchange_claim(candidates->exchange);
+			continue;
+		}
 		candidates->taken++;
 		if (*key == candidates->last)
 			continue;
@@ -84,7 +107,6 @@ lsh_candidates_next(LshCandidates *candidates, LshCandidate *candidate)
 		candidate->low = (uint32) (*key >> bits >> 32 << bits) | (*key & ((1U << bits) - 1));
 		return true;
 	}
-	lsh_sorter_reset(candidates->sorter);
 	candidates->count = candidates->taken = 0;
 	return false;
 }
@@ -92,5 +114,5 @@ lsh_candidates_next(LshCandidates *candidates, LshCandidate *candidate)
 void
 lsh_candidates_free(LshCandidates *candidates)
 {
-	lsh_sorter_free(candidates->sorter);
+	lsh_exchange_free(candidates->exchange);
 }

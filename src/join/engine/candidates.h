@@ -15,8 +15,9 @@ typedef struct LshCandidate
 
 typedef struct LshCandidates
 {
-	LshSorter *sorter;
-	int64 count; /* added to this batch, with some repeats */
+	LshExchange *exchange;
+	LshSorter *sorter; /* of the partition that is being read, or NULL */
+	int64 count;       /* that this member added to the batch, with some repeats */
 	int64 taken;
 	uint64 last;
 
@@ -37,12 +38,17 @@ typedef struct LshCandidates
 extern Size lsh_block_bytes(const LshItems *items);
 extern double lsh_block_items(const LshItems *items);
 
-extern LshCandidates *lsh_candidates_create(const LshItems *items);
+/* The members of `team` pool their candidates, so that only one of them tests each pair. */
+extern LshCandidates *lsh_candidates_create(const LshItems *items, LshTeam *team);
 extern void lsh_candidates_add(LshCandidates *candidates, uint32 x, uint32 y);
 
-/* The first call ends the batch. When it returns false, another batch can be added. */
+/* Collective: ends the batch. */
+extern void lsh_candidates_seal(LshCandidates *candidates);
+
+/* This member's next one. When it returns false, a team of one can add another batch. */
 extern bool lsh_candidates_next(LshCandidates *candidates, LshCandidate *candidate);
 
+/* Collective. */
 extern void lsh_candidates_free(LshCandidates *candidates);
 
 #endif

@@ -1,42 +1,71 @@
-/* The stages of a join, in order: items, plan, buckets, candidates, matches. */
+/* A join's life: rows are added, a team finds the results, and the leader returns them. */
 #include "postgres.h"
 
+#include "lib/stringinfo.h"
 #include "utils/memutils.h"
 
-#include "join/engine/matches.h"
-#include "join/engine/plan.h"
-#include "join/engine/tables.h"
+#include "join/goal/goal.h"
+#include "join/goal/row_pairs.h"
+#include "types/tokenizer.h"
 #include "util/counter_access.h"
 
 /* The fixed buffers need about this much, whatever work_mem says. */
 #define LEAST_MEMORY ((Size) 256 << 10)
 
-/* A batch of a scan's candidates is long enough to pay for reading every value again. */
-#define BATCH_MIN ((int64) 1 << 18)
-#define BATCH_PER_ITEM 32
+/* What the values so far have in common. */
+typedef struct Seen
+{
+	/* The shape is that of the first value that is not empty, or until then of the first value. */
+	bool has_shape;
+	bool shape_is_final;
+	LshSide shape_side;
+	LshShape shape;
+	LshTokenizer tokenizer;
+} Seen;
 
 struct LshJoin
 {
 	MemoryContext context;
 	LshTask task;
+	Seen seen;
+	LshRows rows;
+	bool shares_rows;        /* they are read from the files of all who added any */
+	List *parts;             /* the LshRowsPart of each worker that added rows */
+	dsm_segment *host_files; /* in such a worker */
+
+	/* From the start on. */
 	LshItems *items;
-
-	/* The shape is that of the first value that is not empty, or until then of the first value. */
-	bool has_shape;
-	bool shape_is_final;
-	LshSide shape_side;
-	LshEstimator *estimator;
-
-	/* From the start on, if there is any row. */
-	LshJoinPlan plan;
-	LshFilter filter;
-	LshCandidates *candidates;
-	LshBuckets *buckets; /* NULL once they are drained */
-	LshMatches *matches;
+	LshSearch *search; /* if pairs come from it, and not from the task's output */
+	LshStoreReader output;
+	uint64 output_offset;
+	LshRowPairs pairs;
+	LshSorter *assignments;
 };
 
-static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin"};
-static const char *const filter_names[] = {"none", "bitmap", "hashes", "hashes and bitmap"};
+/* These three go from one process to another, where the pointers in options mean nothing. */
+typedef struct Invitation
+{
+	LshJoinOptions options;
+	dsm_handle files;
+} Invitation;
+
+typedef struct AddedRows
+{
+	Seen seen;
+	LshRowsPart part;
+	int64 count;
+	int64 spilled_bytes;
+} AddedRows;
+
+typedef struct Orders
+{
+	LshJoinOptions options;
+	Seen seen;
+	int part_count;
+	LshRowsPart parts[FLEXIBLE_ARRAY_MEMBER]; /* with a condition, its two strings follow */
+} Orders;
+
+PGDLLEXPORT void lsh_join_worker(LshTeam *team, const void *argument);
 
 static void
 check_options(LshJoinOptions *options, int kind)
@@ -70,43 +99,55 @@ lsh_join_create(const LshJoinOptions *options)
 	task->share = task->options.memory / LSH_SHARES;
 	if (options->totals == NULL)
 		task->options.totals = lsh_counters_for_plan(NIL);
+
+	/* A prior is fitted to a sample of candidates, which would vary with the number of workers. */
+	if (options->verify == LSH_VERIFY_BAYES ||
+		(options->condition != NULL && options->worker_setup == NULL))
+		task->options.parallel = false;
 	task->threshold = options->threshold;
+	task->team = lsh_team_create();
 	task->progress = lsh_progress_start();
 	lsh_check_recall(options->recall);
 	if (options->kind != 0)
 		check_options(&task->options, options->kind);
-	join->items = lsh_items_create(task);
+	join->rows = lsh_rows_create(task);
 	MemoryContextSwitchTo(caller);
 	return join;
 }
 
 /* An empty value compares with values of any dimensions. */
 static void
-check_shape(LshJoin *join, LshSide side, const LshValue *value, bool empty)
+check_shape(LshJoin *join, LshSide side, LshShape shape, bool empty)
 {
-	LshScheme *scheme = &join->task.scheme;
-	LshShape shape = lsh_value_shape(value);
-	LshShape known = join->has_shape ? scheme->shape : shape;
+	LshTask *task = &join->task;
+	Seen *seen = &join->seen;
+	LshShape known = seen->has_shape ? seen->shape : shape;
 
-	if (empty || !join->shape_is_final)
+	if (empty || !seen->shape_is_final)
 		known.dimensions = shape.dimensions;
-	if (side < join->shape_side)
+	if (side < seen->shape_side)
 		lsh_check_shapes(&shape, &known);
 	else
 		lsh_check_shapes(&known, &shape);
-	if (join->shape_is_final)
+	if (seen->shape_is_final)
 		return;
 
-	check_options(&join->task.options, shape.kind);
-	scheme->shape = shape;
-	scheme->measure = join->task.options.measure;
-	join->task.family = lsh_scheme_family(scheme);
-	join->task.native_measure = join->task.family->to_native != NULL
-									? lsh_kind(shape.kind)->default_measure
-									: join->task.options.measure;
-	join->has_shape = true;
-	join->shape_is_final = !empty;
-	join->shape_side = side;
+	check_options(&task->options, shape.kind);
+	task->scheme.shape = shape;
+	task->scheme.measure = task->options.measure;
+	task->family = lsh_scheme_family(&task->scheme);
+	task->native_measure = task->family->to_native != NULL ? lsh_kind(shape.kind)->default_measure
+														   : task->options.measure;
+	*seen = (Seen){true, !empty, side, shape, seen->tokenizer};
+}
+
+/* Checks what another process has seen, as if this one had. */
+static void
+check_seen(LshJoin *join, const Seen *other)
+{
+	if (other->has_shape)
+		check_shape(join, other->shape_side, other->shape, !other->shape_is_final);
+	lsh_check_next_tokenizer(&join->seen.tokenizer, other->tokenizer);
 }
 
 void
@@ -114,99 +155,225 @@ lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group, c
 			 uint32 payload_bytes)
 {
 	LshTask *task = &join->task;
-	uint32 size = lsh_value_size(value);
+	bool is_empty = value != NULL && lsh_value_size(value) == 0;
+	bool can_match = value != NULL && (!is_empty || task->options.threshold <= 0);
 
-	Assert(task->report.method == NULL && (side == LSH_LEFT || task->options.two_sided));
+	Assert(join->items == NULL && (side == LSH_LEFT || task->options.two_sided));
 	lsh_progress_tick(&task->progress, "rows read", task->report.rows, 0);
-	check_shape(join, side, value, size == 0);
-	if (size > 0 || task->options.threshold <= 0)
-		lsh_items_add(join->items, side, value, size, group, payload, payload_bytes);
+	if (value != NULL)
+	{
+		check_shape(join, side, lsh_value_shape(value), is_empty);
+		lsh_check_next_tokenizer(&join->seen.tokenizer, lsh_value_tokenizer(value));
+	}
+	task->report.rows += can_match;
+	if (can_match || lsh_task_is_clustering(task))
+		lsh_rows_add(&join->rows, side, can_match ? value : NULL, value == NULL, group, payload,
+					 payload_bytes);
 }
 
 static void
-make_plan(LshJoin *join)
+share_rows(LshJoin *join)
+{
+	join->shares_rows = true;
+	lsh_store_expect_export(join->rows.records);
+	lsh_store_expect_export(join->rows.headers);
+}
+
+bytea *
+lsh_join_invite(LshJoin *join)
+{
+	Invitation invitation = {.options = join->task.options, .files = DSM_HANDLE_INVALID};
+
+	if (join->task.options.parallel)
+		invitation.files = lsh_team_files(join->task.team);
+	if (invitation.files == DSM_HANDLE_INVALID)
+		return NULL;
+	share_rows(join);
+	return lsh_to_bytea(&invitation, sizeof(invitation));
+}
+
+/* A worker's counters reach the caller's totals through the leader. */
+static LshJoin *
+create_in_worker(LshJoinOptions options)
+{
+	options.totals = palloc0(sizeof(LshStats));
+	return lsh_join_create(&options);
+}
+
+LshJoin *
+lsh_join_accept(const bytea *given)
+{
+	Invitation invitation;
+	LshJoin *join;
+
+	memcpy(&invitation, VARDATA_ANY(given), sizeof(invitation));
+	join = create_in_worker(invitation.options);
+	join->host_files = lsh_team_files_attach(invitation.files);
+	share_rows(join);
+	return join;
+}
+
+bytea *
+lsh_join_hand_over(LshJoin *join)
+{
+	AddedRows added = {join->seen, lsh_rows_export(&join->rows), join->task.report.rows};
+
+	added.spilled_bytes = join->task.report.spilled_bytes;
+	lsh_store_leave(join->rows.records);
+	lsh_store_leave(join->rows.headers);
+	lsh_team_files_detach(join->host_files);
+	MemoryContextDelete(join->context);
+	return lsh_to_bytea(&added, sizeof(added));
+}
+
+void
+lsh_join_take_over(LshJoin *join, const bytea *rows)
+{
+	MemoryContext caller = MemoryContextSwitchTo(join->context);
+	AddedRows *added = memcpy(palloc(sizeof(AddedRows)), VARDATA_ANY(rows), sizeof(AddedRows));
+
+	check_seen(join, &added->seen);
+	join->parts = lappend(join->parts, &added->part);
+	join->task.report.rows += added->count;
+	join->task.report.spilled_bytes += added->spilled_bytes;
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+store_pairs(LshSearch *search)
+{
+	const LshMatch *match;
+
+	while ((match = lsh_search_next(search)) != NULL)
+	{
+		LshRowMatch rows = lsh_row_match(match);
+
+		lsh_row_match_write(search->task->output, &rows);
+	}
+}
+
+/* Collective: adds the workers' counters to the leader's. */
+static void
+pool_reports(LshTask *task)
+{
+	LshJoinReport *reports = lsh_team_gather(task->team, &task->report, sizeof(LshJoinReport));
+
+	for (int member = 1; member < task->team->size; member++)
+	{
+		lsh_task_count(task, reports[member].counters);
+		task->report.tests += reports[member].tests;
+		task->report.spilled_bytes += reports[member].spilled_bytes;
+	}
+}
+
+/* What every member of the team does. */
+static void
+find_results(LshTeam *team, void *argument)
+{
+	static void (*const goals[])(LshSearch *) = {[LSH_GOAL_PAIRS] = store_pairs,
+												 [LSH_GOAL_EXISTS] = lsh_answer_exists,
+												 [LSH_GOAL_CENTER] = lsh_link_centers,
+												 [LSH_GOAL_CONNECTED] = lsh_link_connected};
+	LshJoin *join = argument;
+	LshTask *task = &join->task;
+
+	task->output = lsh_task_store(task, lsh_quota(task, LSH_QUOTA_MEMBERS));
+	join->items = lsh_items_create(&join->rows);
+	if (join->items->count > 0)
+	{
+		join->search = lsh_search_start(join->items);
+		if (task->options.goal == LSH_GOAL_PAIRS && team->size == 1)
+			return;
+		goals[task->options.goal](join->search);
+		lsh_search_end(join->search);
+		join->search = NULL;
+		if (lsh_task_is_clustering(task))
+			lsh_assign_rows(join->items);
+	}
+	lsh_store_share(task->output, team);
+	pool_reports(task);
+	lsh_items_free(join->items);
+}
+
+void
+lsh_join_worker(LshTeam *team, const void *argument)
+{
+	const Orders *orders = argument;
+	LshJoinOptions options = orders->options;
+	LshJoin *join;
+
+	if (options.condition != NULL)
+	{
+		const char *setup = (const char *) (orders->parts + orders->part_count);
+
+		((LshWorkerSetup) lsh_exported_function(setup))(setup + strlen(setup) + 1, &options);
+	}
+	join = create_in_worker(options);
+	MemoryContextSwitchTo(join->context);
+	join->task.team = team;
+	check_seen(join, &orders->seen);
+	lsh_rows_import(&join->rows, orders->parts, orders->part_count);
+	find_results(team, join);
+	lsh_store_leave(join->items->copies);
+	lsh_store_leave(join->task.output);
+}
+
+static int
+choose_workers(const LshJoin *join)
+{
+	uint64 bytes = join->rows.records->bytes + join->rows.headers->bytes;
+	ListCell *cell;
+
+	foreach (cell, join->parts)
+	{
+		const LshRowsPart *part = lfirst(cell);
+
+		bytes += part->records.bytes + part->headers.bytes;
+	}
+	return join->task.options.parallel ? lsh_team_workers_for(bytes) : 0;
+}
+
+static void
+run_team(LshJoin *join, int workers)
+{
+	const LshJoinOptions *options = &join->task.options;
+	Orders start = {*options, join->seen, list_length(join->parts) + 1};
+	LshRowsPart own = lsh_rows_export(&join->rows);
+	StringInfoData orders;
+	ListCell *cell;
+
+	initStringInfo(&orders);
+	appendBinaryStringInfo(&orders, (const char *) &start, offsetof(Orders, parts));
+	appendBinaryStringInfo(&orders, (const char *) &own, sizeof(own));
+	foreach (cell, join->parts)
+		appendBinaryStringInfo(&orders, lfirst(cell), sizeof(LshRowsPart));
+	if (options->condition != NULL)
+	{
+		appendBinaryStringInfo(&orders, options->worker_setup,
+							   (int) strlen(options->worker_setup) + 1);
+		appendStringInfoString(&orders, options->worker_argument);
+	}
+	lsh_rows_import(&join->rows, ((Orders *) orders.data)->parts, start.part_count);
+	join->task.report.workers = lsh_team_run(join->task.team, workers, "lsh_join_worker",
+											 orders.data, orders.len + 1, find_results, join);
+}
+
+static void
+sort_assignments(LshJoin *join)
 {
 	LshTask *task = &join->task;
-	LshJoinVerify verify = task->options.verify;
 
-	lsh_items_collapse(join->items);
-	if (join->items->count > 0 && (verify == LSH_VERIFY_BAYES || verify == LSH_VERIFY_OPERATOR))
-		join->estimator = lsh_estimator_create(task);
-	if (join->estimator != NULL && verify == LSH_VERIFY_OPERATOR)
-		task->threshold = Min(lsh_estimator_floor(join->estimator), task->options.threshold);
-	join->plan = lsh_plan_join(join->items);
-	task->expected_candidates = (int64) join->plan.candidates;
-	task->report.method = method_names[join->plan.method];
-	task->report.filter = filter_names[join->plan.filter];
-	task->report.k = join->plan.k;
-	task->report.l = join->plan.l;
-	ereport(
-		DEBUG1,
-		(errmsg_internal(
-			"similarity join of %u values: %s, k %d, l %d, filter %s %d, %.0f candidates, %.0f ms",
-			join->items->count, task->report.method, join->plan.k, join->plan.l,
-			task->report.filter, join->plan.level, join->plan.candidates, join->plan.cost / 1e6)));
-}
-
-static void
-add_copies(LshJoin *join)
-{
-	LshItemReader reader = lsh_item_reader_open(join->items);
-
-	for (uint32 number = 0; number < join->items->count; number++)
+	join->assignments = lsh_sorter_create(sizeof(uint64) + sizeof(LshAssignment),
+										  task->options.memory / 2, &task->report.spilled_bytes);
+	for (uint64 offset = 0; offset < task->output->bytes; offset += sizeof(LshAssignment))
 	{
-		const LshItem *item = lsh_read_item(&reader, number);
+		const LshAssignment *assignment =
+			lsh_store_read(&join->output, offset, sizeof(LshAssignment));
+		uint64 *key = lsh_sorter_add(join->assignments, lsh_signed_key(assignment->row));
 
-		if (item->rows > 1)
-			lsh_candidates_add(join->candidates, number, number);
+		CHECK_FOR_INTERRUPTS();
+		memcpy(key + 1, assignment, sizeof(LshAssignment));
 	}
-	lsh_item_reader_close(&reader);
-}
-
-static void
-close_buckets(LshJoin *join)
-{
-	if (join->buckets != NULL)
-		lsh_buckets_free(join->buckets);
-	join->buckets = NULL;
-}
-
-static void
-continue_scan(LshJoin *join)
-{
-	if (lsh_buckets_drain(join->buckets,
-						  Max(BATCH_MIN, (int64) BATCH_PER_ITEM * join->items->count)))
-		close_buckets(join);
-}
-
-static void
-generate(LshJoin *join)
-{
-	const LshJoinPlan *plan = &join->plan;
-	LshRestRule rule = plan->order == NULL
-						   ? LSH_REST_IGNORED
-						   : lsh_prefix_rule(&join->task, plan->method == LSH_METHOD_PPJOIN);
-
-	join->filter = lsh_filter_open(&join->task, plan->filter, plan->level);
-	join->buckets = lsh_buckets_create(join->items, &join->filter, rule, join->candidates);
-	if (plan->method == LSH_METHOD_SCAN)
-	{
-		lsh_generate_scan(join->items, &join->filter, join->buckets);
-		continue_scan(join);
-		return;
-	}
-	if (plan->method == LSH_METHOD_TABLES)
-	{
-		LshScheme keys = lsh_key_scheme(&join->task, plan->k, plan->l);
-
-		lsh_generate_tables(join->items, &keys, &join->filter, join->buckets);
-	}
-	else
-	{
-		lsh_generate_prefixes(join->items, plan->order, &join->filter, join->buckets);
-		lsh_token_order_free(plan->order);
-	}
-	close_buckets(join);
 }
 
 void
@@ -214,41 +381,69 @@ lsh_join_start(LshJoin *join)
 {
 	MemoryContext caller = MemoryContextSwitchTo(join->context);
 	LshTask *task = &join->task;
+	int workers = choose_workers(join);
 
-	make_plan(join);
-	if (join->items->count > 0)
+	if (workers > 0 || join->shares_rows)
+		run_team(join, workers);
+	else
 	{
-		join->candidates = lsh_candidates_create(join->items);
-		if (!task->options.two_sided && task->report.rows > task->report.values)
-			add_copies(join);
-		generate(join);
-		if (task->options.verify == LSH_VERIFY_BAYES)
-			lsh_estimator_fit(join->estimator, join->items, join->candidates);
-		join->matches = lsh_matches_create(join->items, join->candidates, join->estimator,
-										   join->plan.method == LSH_METHOD_PPJOIN);
+		lsh_rows_seal(&join->rows);
+		find_results(task->team, join);
 	}
+	if (task->report.workers > 0)
+		elog(DEBUG1, "similarity join used %d parallel workers", task->report.workers);
+	join->output = lsh_store_reader_open(task->output, lsh_io_bytes(task->options.memory));
+	lsh_row_pairs_init(&join->pairs, task, join->items->copies);
+	if (lsh_task_is_clustering(task))
+		sort_assignments(join);
 	MemoryContextSwitchTo(caller);
+}
+
+/* Sets join->pairs.match. False at the end. */
+static bool
+next_match(LshJoin *join)
+{
+	MemoryContext caller;
+	const LshMatch *match;
+
+	if (join->search == NULL)
+	{
+		if (join->output_offset == join->task.output->bytes)
+			return false;
+		join->pairs.match = lsh_row_match_read(&join->output, &join->output_offset);
+		return true;
+	}
+	caller = MemoryContextSwitchTo(join->context);
+	match = lsh_search_next(join->search);
+	MemoryContextSwitchTo(caller);
+	if (match != NULL)
+		join->pairs.match = lsh_row_match(match);
+	return match != NULL;
 }
 
 bool
 lsh_join_next(LshJoin *join, LshPair *pair)
 {
-	MemoryContext caller;
-	bool found;
+	LshTask *task = &join->task;
 
-	if (join->matches == NULL)
-		return false;
-	caller = MemoryContextSwitchTo(join->context);
-	while (!(found = lsh_matches_next(join->matches, pair)) && join->buckets != NULL)
-		continue_scan(join);
-	MemoryContextSwitchTo(caller);
-	return found;
+	lsh_progress_tick(&task->progress, "pairs returned", task->report.counters.returned, 0);
+	if (!lsh_row_pairs_next(&join->pairs, pair))
+	{
+		if (!next_match(join))
+			return false;
+		*pair = lsh_row_pairs_first(&join->pairs);
+	}
+	lsh_task_count(task, (LshStats){.returned = 1});
+	return true;
 }
 
-void
-lsh_join_skip(LshJoin *join)
+const LshAssignment *
+lsh_join_next_assignment(LshJoin *join)
 {
-	lsh_matches_skip(join->matches);
+	const uint64 *key = lsh_sorter_next(join->assignments);
+
+	CHECK_FOR_INTERRUPTS();
+	return key != NULL ? (const LshAssignment *) (key + 1) : NULL;
 }
 
 LshJoinReport
@@ -260,9 +455,23 @@ lsh_join_report(const LshJoin *join)
 void
 lsh_join_end(LshJoin *join)
 {
-	close_buckets(join);
-	if (join->candidates != NULL)
-		lsh_candidates_free(join->candidates);
-	lsh_items_free(join->items);
+	if (join->search != NULL)
+	{
+		lsh_search_end(join->search);
+		lsh_items_free(join->items);
+	}
+	if (join->items != NULL)
+	{
+		lsh_store_free(join->items->copies);
+		lsh_store_free(join->task.output);
+	}
+	else
+	{
+		lsh_store_free(join->rows.records);
+		lsh_store_free(join->rows.headers);
+	}
+	if (join->assignments != NULL)
+		lsh_sorter_free(join->assignments);
+	lsh_team_free(join->task.team);
 	MemoryContextDelete(join->context);
 }

@@ -66,12 +66,6 @@ typedef struct LshJoinOptions
 	 */
 	bool two_sided;
 
-	/*
-	 * One side only. Of rows with equal value and group, the one added first stands for all: each
-	 * of the others comes in one pair, as `b`, with that row as `a`. Copies then cost linear time.
-	 */
-	bool collapse;
-
 	LshJoinGoal goal;
 
 	/* LSH_GOAL_EXISTS only. The condition, if any, is a further test of rows that are similar. */
@@ -107,8 +101,15 @@ typedef struct LshPair
 	uint32 a_bytes;
 	uint32 b_bytes;
 	double similarity;
-	bool copy; /* one side only: the two rows have equal values */
 } LshPair;
+
+/* A row's cluster. Rows are named by their ranks. */
+typedef struct LshAssignment
+{
+	int64 row;
+	int64 cluster;     /* the representative */
+	double similarity; /* to it; NaN for a row whose value is NULL */
+} LshAssignment;
 
 /* What a join has done so far. */
 typedef struct LshJoinReport
@@ -131,21 +132,41 @@ typedef struct LshJoin LshJoin;
 extern LshJoin *lsh_join_create(const LshJoinOptions *options);
 
 /*
- * Copies a row in. Leave out rows whose value is NULL. Only rows of equal `group` pair, so a caller
- * that passes a hash there must check the pairs. Refuses a value of another shape than the rest.
+ * Copies a row in. Only rows of equal `group` pair, so a caller that passes a hash there must check
+ * the pairs. A NULL value matches nothing. Refuses a value of another shape than the rest.
+ *
+ * For clusters, the payload is the row's rank: an int64 that is unique, and lower for earlier rows.
  */
 extern void lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group,
 						 const void *payload, uint32 payload_bytes);
 
-/* Ends the input. It finds all the candidates, except that a scan finds them a batch at a time. */
+/*
+ * Ends the input. With workers, or for any goal but all pairs, it does all the work and stores the
+ * results. Otherwise candidates are tested as pairs are asked for.
+ */
 extern void lsh_join_start(LshJoin *join);
 
 /* The next pair, in no useful order. False at the end. */
 extern bool lsh_join_next(LshJoin *join, LshPair *pair);
 
-/* Two sides only: drops the pairs that the last left row has yet to make with copies of the right.
+/* For clusters instead: each row once, by rank. Valid until the next call; NULL at the end. */
+extern const LshAssignment *lsh_join_next_assignment(LshJoin *join);
+
+/*
+ * The workers of a Gather node can add rows too. The leader sends them an invitation, which is NULL
+ * if there is no shared memory for it. From that each opens a join of its own and adds rows to it.
+ * It ends that join with lsh_join_hand_over(), whose result the leader must take before it starts.
  */
-extern void lsh_join_skip(LshJoin *join);
+extern bytea *lsh_join_invite(LshJoin *join);
+extern LshJoin *lsh_join_accept(const bytea *invitation);
+extern bytea *lsh_join_hand_over(LshJoin *join);
+extern void lsh_join_take_over(LshJoin *join, const bytea *rows);
+
+/* Does nothing. */
+static inline void
+lsh_join_skip(LshJoin *join)
+{
+}
 
 extern LshJoinReport lsh_join_report(const LshJoin *join);
 

@@ -6,13 +6,6 @@
 
 typedef struct LshEstimator LshEstimator;
 
-typedef struct LshOperand
-{
-	uint32 number;
-	const LshItem *item;
-	const LshValue *value;
-} LshOperand;
-
 /* With a uniform prior, as %~ has. Lives in the current memory context. */
 extern LshEstimator *lsh_estimator_create(const LshTask *task);
 

@@ -146,7 +146,10 @@ lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code, const uin
 		return true;
 	if (has_bitmap_tail(filter))
 		return lsh_mismatches(tail, other_tail, filter->tail_bytes, 1) <=
-			   lsh_task_difference(filter->task, sizes);
+				   lsh_task_difference(filter->task, sizes) &&
+			   (filter->kind == LSH_FILTER_BITMAP ||
+				(int) lsh_mismatches(code, other_head, LSH_STEP_BYTES, filter->field_bits) <=
+					head_limit(filter, sizes));
 	if (filter->kind == LSH_FILTER_BITMAP)
 		return lsh_mismatches(code, other_head, LSH_STEP_BYTES, 1) <=
 			   lsh_task_difference(filter->task, sizes);

@@ -44,7 +44,10 @@ extern void lsh_filter_encode(const LshFilter *filter, const LshValue *value, ui
  */
 extern int lsh_filter_head_limit(LshFilter *filter, LshSizes first, LshSizes last);
 
-/* The sizes must allow a match. */
+/*
+ * The sizes must allow a match. No pair that this keeps fails a scan of heads, so whether a pair is
+ * found does not depend on the entries that it is scanned with.
+ */
 extern bool lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code,
 							 const uint8 *other_head, const uint8 *other_tail);
 

@@ -1,156 +1,245 @@
-/* Storing rows, and collapsing the equal ones. */
+/* Headers are sorted by fingerprint to find the equal rows, and items then by their place. */
 #include "postgres.h"
 
 #include "join/engine/items.h"
-#include "sketch/hash/fingerprint.h"
-#include "sketch/hash/mix.h"
 
-#define SHORT_MEMBER_MAX 64
-
-/* Rows with equal fingerprints are taken to be equal: 128 bits, where a token has 64. */
-typedef struct Row
+/* An item on its way to the directory. Only clustering sorts the rank along with it. */
+typedef struct RankedItem
 {
-	uint64 fingerprint[2];
-	uint64 offset;
-	uint64 group;
-	uint32 value_bytes; /* padded */
-	uint32 member_bytes;
-	uint32 size;
-	uint32 side;
-	char member[FLEXIBLE_ARRAY_MEMBER]; /* if it is short: collapsing a copy then reads no record */
-} Row;
+	LshItem item;
+	int64 rank;
+} RankedItem;
 
-LshItems *
-lsh_items_create(LshTask *task)
+/* What one member found in its share of the fingerprints. */
+typedef struct Totals
 {
-	LshItems *items = palloc0(sizeof(LshItems));
-	int64 *spilled = &task->report.spilled_bytes;
+	uint64 side_count[2];
+	uint32 least_size;
+	uint32 greatest_size;
+	double total_size;
+} Totals;
 
-	items->task = task;
-	items->records =
-		lsh_store_create(lsh_quota(task, LSH_QUOTA_VALUES + LSH_QUOTA_BORROWED), spilled);
-	items->copies = lsh_store_create(lsh_quota(task, LSH_QUOTA_MEMBERS), spilled);
-	items->directory = lsh_store_create(lsh_quota(task, LSH_QUOTA_DIRECTORY), spilled);
-	items->least_size = PG_UINT32_MAX;
-	return items;
-}
+typedef struct Collapser
+{
+	LshItems *items;
+	Size header_bytes;
+	LshExchange *by_offset;
+	Size item_bytes; /* in that sort */
+	LshStoreReader records;
+	LshStore *samples[2];
+	Totals totals;
+} Collapser;
 
-/* Most payloads are about as long as the first. */
+/* Each member takes an even share of every part, since parts differ in size. */
 static void
-start_rows(LshItems *items, Size member_bytes)
+sort_headers(const LshRows *rows, int part, LshExchange *by_fingerprint)
 {
-	LshTask *task = items->task;
-	MemoryContext caller = MemoryContextSwitchTo(items->records->context);
+	LshTask *task = rows->task;
+	const LshTeam *team = task->team;
+	const LshStorePart *headers = &rows->headers->parts[part];
+	Size width = rows->parts[part].header_bytes;
+	uint64 count = (headers->end - headers->start) / Max(width, 1);
+	uint64 end = lsh_team_share_start(team, team->member + 1, count);
+	LshStoreReader reader =
+		lsh_store_reader_open(rows->headers, lsh_io_bytes(rows->headers->memory));
 
-	items->short_member = Min(member_bytes, SHORT_MEMBER_MAX);
-	items->rows =
-		lsh_sorter_create(sizeof(Row) + items->short_member, lsh_quota(task, LSH_QUOTA_ENTRIES),
-						  &task->report.spilled_bytes);
-	MemoryContextSwitchTo(caller);
-}
-
-/* Returns the end of the padding. */
-static char *
-copy_padded(char *to, const void *from, Size bytes)
-{
-	char *end = to + TYPEALIGN(8, bytes);
-
-	if (bytes > 0)
+	for (uint64 i = lsh_team_share_start(team, team->member, count); i < end; i++)
 	{
-		memset(end - 8, 0, 8);
-		memcpy(to, from, bytes);
+		const LshRowHeader *row = lsh_store_read(&reader, headers->start + i * width, width);
+		LshRowHeader *sorted;
+
+		CHECK_FOR_INTERRUPTS();
+		if (row->value_bytes == 0)
+		{
+			int64 rank = lsh_member_rank((const LshMember *) row->member);
+
+			*(LshAssignment *) lsh_store_append(task->output, sizeof(LshAssignment)) =
+				(LshAssignment){rank, rank, row->is_null ? NAN : 0};
+			continue;
+		}
+		sorted = lsh_exchange_add(by_fingerprint,
+								  lsh_exchange_partition(by_fingerprint, row->fingerprint[0]), 0);
+		memcpy(sorted, row, width);
+		sorted->offset += rows->records->parts[part].start;
 	}
-	return end;
-}
-
-void
-lsh_items_add(LshItems *items, LshSide side, const LshValue *value, uint32 size, uint64 group,
-			  const void *payload, uint32 payload_bytes)
-{
-	LshFingerprint hash = lsh_fingerprint(value, VARSIZE(value));
-	LshMember member = {payload_bytes};
-	Row row = {.fingerprint = {hash.low ^ lsh_random64(group, side), hash.high},
-			   .offset = items->records->bytes,
-			   .group = group,
-			   .value_bytes = TYPEALIGN(8, VARSIZE(value)),
-			   .member_bytes = lsh_member_length(&member),
-			   .size = size,
-			   .side = side};
-	char *record = lsh_store_append(items->records, (Size) row.value_bytes + row.member_bytes);
-	Row *sorted;
-
-	record = copy_padded(record, value, VARSIZE(value));
-	copy_padded(copy_padded(record, &member, sizeof(member)), payload, payload_bytes);
-	if (items->rows == NULL)
-		start_rows(items, row.member_bytes);
-	sorted = memcpy(lsh_sorter_add(items->rows, row.fingerprint[0]), &row, sizeof(Row));
-	memcpy(sorted->member, record, Min(row.member_bytes, items->short_member));
-	items->task->report.rows++;
+	lsh_store_reader_close(&reader);
 }
 
 static bool
-same_item(const Row *a, const Row *b)
+are_equal(const LshRowHeader *a, const LshRowHeader *b)
 {
 	return a->fingerprint[0] == b->fingerprint[0] && a->fingerprint[1] == b->fingerprint[1] &&
 		   a->group == b->group && a->side == b->side;
 }
 
-static void
-count_item(LshItems *items, const LshItem *item)
+static inline int64
+rank_of(const LshRowHeader *row)
 {
-	if (items->count == PG_UINT32_MAX)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("a similarity join is limited to %u distinct values", items->count),
-						errhint("Join the rows in parts.")));
-	if (items->side_count[item->side] < LSH_SAMPLE_MAX)
-		items->samples[item->side][items->side_count[item->side]] = *item;
-	items->count++;
-	items->side_count[item->side]++;
-	items->least_size = Min(items->least_size, item->size);
-	items->greatest_size = Max(items->greatest_size, item->size);
-	items->total_size += item->size;
+	return lsh_member_rank((const LshMember *) row->member);
 }
 
-/* The sort is stable, so the first row of each item is the one that was added first. */
+/* The item's copies are the last `rows - 1` that were stored, from `copies` on. */
 static void
-gather_items(LshItems *items, LshSorter *by_offset)
+add_item(Collapser *collapser, const LshRowHeader *first, int64 rows, uint64 copies, bool is_new)
+{
+	LshItems *items = collapser->items;
+	LshExchange *by_offset = collapser->by_offset;
+	Totals *totals = &collapser->totals;
+	LshStore *sample = collapser->samples[first->side];
+	int partition = (int) (first->offset / (items->records->bytes / by_offset->partitions + 1));
+	RankedItem *added = memset(lsh_exchange_add(by_offset, partition, 0), 0, collapser->item_bytes);
+	LshItem *item = &added->item;
+
+	item->offset = first->offset;
+	item->group = first->group;
+	item->copies = copies;
+	item->rows = rows;
+	item->bytes = first->value_bytes + first->member_bytes;
+	item->size = first->size;
+	item->copies_bytes = Min(items->copies->bytes - copies, PG_UINT32_MAX);
+	item->collapser = items->task->team->member;
+	item->side = first->side;
+	if (lsh_task_is_clustering(items->task))
+		added->rank = rank_of(first);
+
+	if (is_new && sample->bytes < LSH_SAMPLE_MAX * sizeof(LshItem))
+		memcpy(lsh_store_append(sample, sizeof(LshItem)), item, sizeof(LshItem));
+	totals->side_count[item->side]++;
+	totals->least_size = Min(totals->least_size, item->size);
+	totals->greatest_size = Max(totals->greatest_size, item->size);
+	totals->total_size += item->size;
+}
+
+static void
+add_copy(Collapser *collapser, const LshRowHeader *row)
+{
+	memcpy(lsh_store_append(collapser->items->copies, row->member_bytes),
+		   row->has_member ? row->member
+						   : lsh_store_read(&collapser->records, row->offset + row->value_bytes,
+											row->member_bytes),
+		   row->member_bytes);
+}
+
+static void
+collapse_partition(Collapser *collapser, LshSorter *headers)
+{
+	LshTask *task = collapser->items->task;
+	const LshJoinOptions *options = &task->options;
+	LshRowHeader *first = palloc0(collapser->header_bytes);
+	const LshRowHeader *row = lsh_sorter_next(headers);
+	int64 done = 0;
+
+	while (row != NULL)
+	{
+		bool is_new = first->value_bytes == 0 || !are_equal(row, first);
+		bool stays_apart = options->condition != NULL && row->side == options->outer;
+		uint64 copies = collapser->items->copies->bytes;
+		int64 rows = 1;
+
+		memcpy(first, row, collapser->header_bytes);
+		for (; (row = lsh_sorter_next(headers)) != NULL && !stays_apart && are_equal(row, first);
+			 rows++)
+		{
+			bool is_earlier = lsh_task_is_clustering(task) && rank_of(row) < rank_of(first);
+
+			CHECK_FOR_INTERRUPTS();
+			add_copy(collapser, is_earlier ? first : row);
+			if (is_earlier)
+				memcpy(first, row, collapser->header_bytes);
+		}
+		add_item(collapser, first, rows, copies, is_new);
+		lsh_progress_tick(&task->progress, "rows checked for copies", done += rows,
+						  task->report.rows);
+	}
+	pfree(first);
+}
+
+static void
+share_totals(LshItems *items, const Totals *mine)
+{
+	LshTeam *team = items->task->team;
+	Totals *all = lsh_team_gather(team, mine, sizeof(Totals));
+	uint64 count = 0;
+
+	items->least_size = PG_UINT32_MAX;
+	for (const Totals *totals = all; totals < all + team->size; totals++)
+	{
+		count += totals->side_count[LSH_LEFT] + totals->side_count[LSH_RIGHT];
+		items->side_count[LSH_LEFT] += totals->side_count[LSH_LEFT];
+		items->side_count[LSH_RIGHT] += totals->side_count[LSH_RIGHT];
+		items->least_size = Min(items->least_size, totals->least_size);
+		items->greatest_size = Max(items->greatest_size, totals->greatest_size);
+		items->total_size += totals->total_size;
+	}
+	if (count > PG_UINT32_MAX)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("a similarity join is limited to %u distinct values", PG_UINT32_MAX),
+						errhint("Join the rows in parts.")));
+	items->count = (uint32) count;
+	items->task->report.values = items->count;
+	pfree(all);
+}
+
+/* Members have ascending ranges of fingerprints, so the sample is the same for any number of them.
+ */
+static void
+share_sample(LshItems *items, LshSide side, LshStore *sample)
+{
+	LshStoreReader reader = lsh_store_reader_open(sample, LSH_NEAR_BYTES);
+
+	lsh_store_share(sample, items->task->team);
+	items->sample_count[side] = Min(sample->bytes / sizeof(LshItem), LSH_SAMPLE_MAX);
+	items->samples[side] = palloc(items->sample_count[side] * sizeof(LshItem));
+	for (uint32 i = 0; i < items->sample_count[side]; i++)
+		memcpy(&items->samples[side][i],
+			   lsh_store_read(&reader, i * sizeof(LshItem), sizeof(LshItem)), sizeof(LshItem));
+	lsh_store_reader_close(&reader);
+	lsh_team_wait(items->task->team);
+	lsh_store_free(sample);
+}
+
+static void
+create_answers(LshItems *items)
 {
 	LshTask *task = items->task;
-	LshStoreReader records = lsh_store_reader_open(items->records, 0);
-	LshItem *item = NULL;
-	const Row *row;
-	Row first = {0};
+	Size rank_bytes = lsh_task_is_clustering(task) ? items->count * sizeof(int64) : 0;
+	char *memory;
 
-	for (int64 done = 0; (row = lsh_sorter_next(items->rows)) != NULL; done++)
-	{
-		lsh_progress_tick(&task->progress, "rows checked for copies", done, task->report.rows);
-		if (item != NULL && same_item(row, &first))
-		{
-			memcpy(
-				lsh_store_append(items->copies, row->member_bytes),
-				row->member_bytes <= items->short_member
-					? row->member
-					: lsh_store_read(&records, row->offset + row->value_bytes, row->member_bytes),
-				row->member_bytes);
-			item->rows++;
-			item->copies_bytes = Min(items->copies->bytes - item->copies, PG_UINT32_MAX);
-			continue;
-		}
-		first = *row;
-		item = memset(lsh_sorter_add(by_offset, row->offset), 0, sizeof(LshItem));
-		item->offset = row->offset;
-		item->group = row->group;
-		item->copies = items->copies->bytes;
-		item->rows = 1;
-		item->bytes = row->value_bytes + row->member_bytes;
-		item->size = row->size;
-		item->side = row->side;
-		count_item(items, item);
-	}
-	lsh_store_reader_close(&records);
+	items->answers =
+		lsh_store_create_array(task->team, rank_bytes + items->count * sizeof(pg_atomic_uint32),
+							   lsh_quota(task, LSH_QUOTA_DIRECTORY), &task->report.spilled_bytes);
+	memory = items->answers->parts[0].memory;
+	task->answers = (LshForest){(pg_atomic_uint32 *) (memory + rank_bytes), (int64 *) memory};
 }
 
-/* What the values have borrowed comes off the quotas of all that is made from here on. */
+static void
+fill_directory(LshItems *items, LshExchange *by_offset)
+{
+	LshTask *task = items->task;
+	int member = task->team->member;
+	LshSorter *sorter = lsh_exchange_take(by_offset, member);
+	uint64 own_count = lsh_sorter_count(sorter);
+	uint64 *counts = lsh_team_gather(task->team, &own_count, sizeof(own_count));
+	const RankedItem *sorted;
+
+	for (int i = 0; i < member; i++)
+		items->own_first += counts[i];
+	pfree(counts);
+	for (items->own_end = items->own_first; (sorted = lsh_sorter_next(sorter)) != NULL;
+		 items->own_end++)
+	{
+		LshItem *item = memcpy(lsh_store_append(items->directory, sizeof(LshItem)), &sorted->item,
+							   sizeof(LshItem));
+
+		CHECK_FOR_INTERRUPTS();
+		item->copies += items->copies->parts[item->collapser].start;
+		if (lsh_task_is_clustering(task))
+			task->answers.ranks[items->own_end] = sorted->rank;
+	}
+	lsh_store_share(items->directory, task->team);
+}
+
+/* Values that stay in memory beyond their own quota reduce the quotas of the later stages. */
 static void
 settle_loan(LshItems *items)
 {
@@ -162,42 +251,73 @@ settle_loan(LshItems *items)
 		task->share -= (items->records->bytes - own) / lenders;
 }
 
-void
-lsh_items_collapse(LshItems *items)
+LshItems *
+lsh_items_create(LshRows *rows)
 {
-	LshTask *task = items->task;
-	LshSorter *by_offset;
-	const LshItem *item;
+	LshTask *task = rows->task;
+	LshTeam *team = task->team;
+	LshItems *items = palloc0(sizeof(LshItems));
+	Collapser collapser = {.items = items,
+						   .header_bytes = Max(rows->header_bytes, sizeof(LshRowHeader)),
+						   .item_bytes =
+							   lsh_task_is_clustering(task) ? sizeof(RankedItem) : sizeof(LshItem),
+						   .records = lsh_store_reader_open(rows->records, 0),
+						   .totals.least_size = PG_UINT32_MAX};
+	LshExchange *by_fingerprint;
 
-	if (items->rows == NULL)
-		return;
-	lsh_store_seal(items->records);
+	items->task = task;
+	items->records = rows->records;
+	items->copies = lsh_task_store(task, lsh_quota(task, LSH_QUOTA_MEMBERS));
+	items->directory = lsh_task_store(task, lsh_quota(task, LSH_QUOTA_DIRECTORY));
 	settle_loan(items);
-	by_offset = lsh_sorter_create(sizeof(LshItem), lsh_quota(task, LSH_QUOTA_ENTRIES),
-								  &task->report.spilled_bytes);
 
-	for (int side = 0; side < (task->options.two_sided ? 2 : 1); side++)
-		items->samples[side] = palloc(Min(task->report.rows, LSH_SAMPLE_MAX) * sizeof(LshItem));
-	gather_items(items, by_offset);
-	lsh_store_seal(items->copies);
-	lsh_sorter_free(items->rows);
-	items->rows = NULL;
+	by_fingerprint =
+		lsh_task_exchange(task, LSH_PARTITIONS_EACH, collapser.header_bytes, LSH_QUOTA_ENTRIES);
+	for (int part = 0; part < rows->headers->part_count; part++)
+		sort_headers(rows, part, by_fingerprint);
+	lsh_exchange_seal(by_fingerprint);
+	lsh_store_free(rows->headers);
+	rows->records = rows->headers = NULL;
 
-	while ((item = lsh_sorter_next(by_offset)) != NULL)
-		memcpy(lsh_store_append(items->directory, sizeof(LshItem)), item, sizeof(LshItem));
-	lsh_store_seal(items->directory);
-	lsh_sorter_free(by_offset);
-	task->report.values = items->count;
+	collapser.by_offset = lsh_task_exchange(task, 1, collapser.item_bytes, LSH_QUOTA_ENTRIES);
+	for (int side = 0; side < 2; side++)
+		collapser.samples[side] = lsh_store_create(LSH_SAMPLE_MAX * sizeof(LshItem), NULL);
+	for (uint64 partition = lsh_team_share_start(team, team->member, by_fingerprint->partitions);
+		 partition < lsh_team_share_start(team, team->member + 1, by_fingerprint->partitions);
+		 partition++)
+		collapse_partition(&collapser, lsh_exchange_take(by_fingerprint, (int) partition));
+	lsh_store_reader_close(&collapser.records);
+	lsh_exchange_free(by_fingerprint);
+	lsh_exchange_seal(collapser.by_offset);
+	lsh_store_share(items->copies, team);
+	share_totals(items, &collapser.totals);
+	for (int side = 0; side < 2; side++)
+		share_sample(items, side, collapser.samples[side]);
+
+	if (task->options.goal != LSH_GOAL_PAIRS && items->count > 0)
+		create_answers(items);
+	fill_directory(items, collapser.by_offset);
+	lsh_exchange_free(collapser.by_offset);
+	return items;
+}
+
+uint32
+lsh_items_share_end(const LshItems *items, uint32 number)
+{
+	const LshStorePart *part = items->directory->parts;
+
+	while (part->end <= (uint64) number * sizeof(LshItem))
+		part++;
+	return part->end / sizeof(LshItem);
 }
 
 void
 lsh_items_free(LshItems *items)
 {
-	if (items->rows != NULL)
-		lsh_sorter_free(items->rows);
 	lsh_store_free(items->records);
-	lsh_store_free(items->copies);
 	lsh_store_free(items->directory);
+	if (items->answers != NULL)
+		lsh_store_free(items->answers);
 }
 
 LshItemReader

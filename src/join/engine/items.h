@@ -1,14 +1,15 @@
-/* A join's rows, collapsed into items: an item is all the rows of one value, group and side. */
+/*
+ * A join's rows, collapsed into items. An item is all the rows of one value, group and side. Only
+ * the outer rows of a join with a condition stay apart, since each needs its own answer.
+ */
 #ifndef LSH_JOIN_ENGINE_ITEMS_H
 #define LSH_JOIN_ENGINE_ITEMS_H
 
-#include "join/engine/task.h"
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "join/engine/rows.h"
 
 #define LSH_SAMPLE_MAX 2048
 
-/* The record of a row is its value, padded to 8 bytes, and then its LshMember. */
+/* When rows are clustered, an item's first row is its earliest. */
 typedef struct LshItem
 {
 	uint64 offset; /* of the first row's record */
@@ -18,14 +19,9 @@ typedef struct LshItem
 	uint32 bytes; /* of the record */
 	uint32 size;
 	uint32 copies_bytes; /* of those members, or the first 4 GB of them */
+	uint16 collapser;    /* the team's member that wrote them */
 	uint8 side;
 } LshItem;
-
-/* A row's payload follows it, padded to 8 bytes. */
-typedef struct LshMember
-{
-	uint64 bytes;
-} LshMember;
 
 typedef struct LshItems
 {
@@ -33,8 +29,7 @@ typedef struct LshItems
 	LshStore *records;
 	LshStore *copies;
 	LshStore *directory; /* of LshItem, in the order of their records: an item's number */
-	LshSorter *rows;     /* from the first row until they are collapsed */
-	Size short_member;   /* a member of up to this many bytes is also kept in that sort */
+	LshStore *answers;   /* holds LshTask.answers */
 
 	uint32 count;
 	uint32 side_count[2];
@@ -42,9 +37,13 @@ typedef struct LshItems
 	uint32 greatest_size;
 	double total_size;
 
-	/* Items picked by their contents alone, so that the order of the rows cannot change the plan.
-	 */
-	LshItem *samples[2]; /* by side, up to LSH_SAMPLE_MAX */
+	/* This member's share of the items: each has about as many bytes. */
+	uint32 own_first;
+	uint32 own_end;
+
+	/* By side. They are picked by content, so that the order of the rows cannot change the plan. */
+	LshItem *samples[2];
+	uint32 sample_count[2];
 } LshItems;
 
 /* Reads items by number, fastest in ascending order. */
@@ -54,13 +53,24 @@ typedef struct LshItemReader
 	LshStoreReader records;
 } LshItemReader;
 
-extern LshItems *lsh_items_create(LshTask *task);
-extern void lsh_items_add(LshItems *items, LshSide side, const LshValue *value, uint32 size,
-						  uint64 group, const void *payload, uint32 payload_bytes);
+/* An item with its value. */
+typedef struct LshOperand
+{
+	uint32 number;
+	const LshItem *item;
+	const LshValue *value;
+} LshOperand;
 
-/* Ends the input, and fills the directory. */
-extern void lsh_items_collapse(LshItems *items);
+/*
+ * Collective: collapses sealed rows, and takes over their stores. When clustering, a row that has
+ * no value goes straight to the task's output.
+ */
+extern LshItems *lsh_items_create(LshRows *rows);
 
+/* The end of the share that an item is in. */
+extern uint32 lsh_items_share_end(const LshItems *items, uint32 number);
+
+/* Frees all but the copies, which results refer to. */
 extern void lsh_items_free(LshItems *items);
 
 extern LshItemReader lsh_item_reader_open(const LshItems *items);
@@ -78,17 +88,20 @@ lsh_read_value(LshItemReader *reader, const LshItem *item)
 	return lsh_store_read(&reader->records, item->offset, item->bytes);
 }
 
+/* Valid until the reader's next use. */
+static inline LshOperand
+lsh_read_operand(LshItemReader *reader, uint32 number)
+{
+	const LshItem *item = lsh_read_item(reader, number);
+
+	return (LshOperand){number, item, lsh_read_value(reader, item)};
+}
+
 /* The first row of the item from whose record this value was read. */
 static inline const LshMember *
 lsh_first_member(const LshValue *value)
 {
 	return (const LshMember *) ((const char *) value + TYPEALIGN(8, VARSIZE(value)));
-}
-
-static inline Size
-lsh_member_length(const LshMember *member)
-{
-	return sizeof(LshMember) + TYPEALIGN(8, member->bytes);
 }
 
 #endif

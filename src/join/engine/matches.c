@@ -7,16 +7,6 @@
 #include "join/engine/matches.h"
 #include "join/engine/prefix.h"
 
-/* The rows of an item, one at a time. */
-typedef struct Cursor
-{
-	LshOperand operand;
-	LshStoreReader copies;
-	int64 row;
-	uint64 next_copy; /* the offset of the row after it */
-	const LshMember *member;
-} Cursor;
-
 struct LshMatches
 {
 	const LshItems *items;
@@ -31,13 +21,8 @@ struct LshMatches
 	LshStoreReader stray_reader; /* for values that are not in their block */
 	LshItemReader high_reader;
 
-	/* The match whose pairs are being returned. */
-	Cursor a;
-	Cursor b;
-	bool active;
-	bool reverse_due; /* containment within one side: b in a is yet to be tested */
-	bool flipped;     /* the second round of an item's own rows, with the later one first */
-	double similarity;
+	LshMatch last;
+	bool reverse_due; /* containment within one side: its b in its a is yet to be tested */
 };
 
 LshMatches *
@@ -45,7 +30,6 @@ lsh_matches_create(const LshItems *items, LshCandidates *candidates, LshEstimato
 				   bool suffix_filter)
 {
 	LshMatches *matches = palloc0(sizeof(LshMatches));
-	Size widest = lsh_io_bytes(lsh_quota(items->task, LSH_QUOTA_MEMBERS));
 
 	matches->items = items;
 	matches->task = items->task;
@@ -57,8 +41,6 @@ lsh_matches_create(const LshItems *items, LshCandidates *candidates, LshEstimato
 	matches->block_reader = lsh_item_reader_open(items);
 	matches->stray_reader = lsh_store_reader_open(items->records, 0);
 	matches->high_reader = lsh_item_reader_open(items);
-	matches->a.copies = lsh_store_reader_open(items->copies, widest);
-	matches->b.copies = lsh_store_reader_open(items->copies, widest);
 	return matches;
 }
 
@@ -68,7 +50,8 @@ blocks_pay(const LshMatches *matches)
 {
 	double bytes = (double) matches->items->records->bytes;
 
-	return (double) matches->candidates->count * (LSH_NEAR_BYTES + bytes / matches->items->count) >
+	return (double) matches->candidates->count * matches->task->team->size *
+			   (LSH_NEAR_BYTES + bytes / matches->items->count) >
 		   bytes;
 }
 
@@ -122,99 +105,26 @@ read_high(LshMatches *matches, uint32 number)
 	return (LshOperand){number, item, lsh_read_value(reader, item)};
 }
 
-static inline void
-rewind_cursor(Cursor *cursor)
-{
-	cursor->row = 0;
-	cursor->next_copy = cursor->operand.item->copies;
-	cursor->member = lsh_first_member(cursor->operand.value);
-}
-
-static inline bool
-advance_cursor(Cursor *cursor)
-{
-	Size length;
-
-	if (++cursor->row >= cursor->operand.item->rows)
-		return false;
-
-	/* One read, which lasts while the rows are gone through again and again. */
-	if (cursor->row == 1)
-		lsh_store_read(&cursor->copies, cursor->next_copy,
-					   Min(cursor->operand.item->copies_bytes, cursor->copies.widest));
-	length =
-		lsh_member_length(lsh_store_read(&cursor->copies, cursor->next_copy, sizeof(LshMember)));
-	cursor->member = lsh_store_read(&cursor->copies, cursor->next_copy, length);
-	cursor->next_copy += length;
-	return true;
-}
-
-static inline bool
-is_self_match(const LshMatches *matches)
-{
-	return matches->a.operand.number == matches->b.operand.number;
-}
-
-/* Puts b at the first row that pairs with a's: within an item, the one after it. */
-static bool
-restart_b(LshMatches *matches)
-{
-	if (!is_self_match(matches))
-	{
-		rewind_cursor(&matches->b);
-		return true;
-	}
-	matches->b.row = matches->a.row;
-	matches->b.next_copy = matches->a.next_copy;
-	return advance_cursor(&matches->b);
-}
-
-/* When collapsing, only first rows pair, except that an item's first row pairs with its copies. */
-static bool
-advance_rows(LshMatches *matches)
-{
-	if (matches->task->options.collapse)
-		return is_self_match(matches) && advance_cursor(&matches->b);
-	return advance_cursor(&matches->b) || (advance_cursor(&matches->a) && restart_b(matches));
-}
-
+/* The pairs of rows that a test of two items stands for. */
 static int64
-row_pairs(const LshMatches *matches)
+row_pairs(const LshTask *task, const LshMatch *match)
 {
-	int64 a_rows = matches->a.operand.item->rows;
+	int64 a_rows = match->a.item->rows;
 
-	if (matches->task->options.collapse)
-		return is_self_match(matches) ? a_rows - 1 : 1;
-	return is_self_match(matches) ? a_rows * (a_rows - 1) / 2
-								  : a_rows * matches->b.operand.item->rows;
+	if (task->options.goal != LSH_GOAL_PAIRS)
+		return 1;
+	return match->a.number == match->b.number ? a_rows * (a_rows - 1) / 2
+											  : a_rows * match->b.item->rows;
 }
 
+/* `counted` is 1 if the buckets counted the pair as a pruned candidate, which is now made good. */
 static bool
-passes_test(LshMatches *matches, LshOperand a, LshOperand b)
+passes_test(LshMatches *matches, LshMatch *match, int counted)
 {
-	const LshJoinOptions *options = &matches->task->options;
-
-	if (matches->estimator != NULL)
-		return lsh_estimator_keeps(matches->estimator, a, b, &matches->similarity);
-	if (a.item->size == 0 || b.item->size == 0)
-		matches->similarity = 0;
-	else
-		matches->similarity =
-			matches->kind->similarity(a.value, b.value, options->measure, options->threshold);
-	return matches->similarity >= options->threshold;
-}
-
-/*
- * Tests a against b, and starts on their rows. `counted` is 1 if the buckets counted them as a
- * pruned candidate, which is now made good.
- */
-static bool
-start_match(LshMatches *matches, int counted)
-{
-	LshOperand a = matches->a.operand;
-	LshOperand b = matches->b.operand;
+	LshOperand a = match->a;
+	LshOperand b = match->b;
 	LshTask *task = matches->task;
-	int64 pairs = row_pairs(matches);
+	int64 pairs = row_pairs(task, match);
 
 	if (matches->suffix_filter &&
 		!lsh_suffix_filter(a.value, b.value,
@@ -223,17 +133,29 @@ start_match(LshMatches *matches, int counted)
 	task->report.tests++;
 	lsh_task_count(
 		task, (LshStats){.candidates = pairs - counted, .pruned = -counted, .verified = pairs});
-	if (!passes_test(matches, a, b))
-		return false;
-	rewind_cursor(&matches->a);
-	return restart_b(matches);
+	if (matches->estimator != NULL)
+		return lsh_estimator_keeps(matches->estimator, a, b, &match->similarity);
+	if (a.item->size == 0 || b.item->size == 0)
+		match->similarity = 0;
+	else
+		match->similarity = matches->kind->similarity(a.value, b.value, task->options.measure,
+													  task->options.threshold);
+	return match->similarity >= task->options.threshold;
 }
 
 /* Buckets tell groups apart only by a hash, so that is checked here. */
-static bool
-next_match(LshMatches *matches)
+bool
+lsh_matches_test(LshMatches *matches, LshOperand x, LshOperand y, LshMatch *match)
 {
-	const LshJoinOptions *options = &matches->task->options;
+	*match = x.item->side == LSH_LEFT ? (LshMatch){x, y} : (LshMatch){y, x};
+	return x.item->group == y.item->group && passes_test(matches, match, x.number != y.number);
+}
+
+const LshMatch *
+lsh_matches_next(LshMatches *matches)
+{
+	LshTask *task = matches->task;
+	LshMatch *match = &matches->last;
 	LshCandidate candidate;
 
 	for (;;)
@@ -243,53 +165,31 @@ next_match(LshMatches *matches)
 
 		if (matches->reverse_due)
 		{
-			low = matches->a.operand;
-			matches->a.operand = matches->b.operand;
-			matches->b.operand = low;
 			matches->reverse_due = false;
-			matches->flipped = is_self_match(matches);
-			if (start_match(matches, 0))
-				return true;
+			*match = (LshMatch){match->b, match->a, .is_reverse = true};
+			if (passes_test(matches, match, 0))
+				return match;
 		}
 		if (!lsh_candidates_next(matches->candidates, &candidate))
-			return false;
-		lsh_progress_tick(&matches->task->progress, "candidates tested", matches->candidates->taken,
-						  matches->candidates->count);
+			return NULL;
+		lsh_progress_tick(&task->progress, "candidates tested", matches->candidates->taken,
+						  Max(matches->candidates->count, matches->candidates->taken));
+		if (lsh_task_is_settled(task, candidate.low, candidate.high))
+			continue;
 		low = read_low(matches, candidate.low);
 		high = read_high(matches, candidate.high);
-		if (low.item->group != high.item->group)
-			continue;
-		matches->a.operand = low.item->side == LSH_LEFT ? low : high;
-		matches->b.operand = low.item->side == LSH_LEFT ? high : low;
-		matches->reverse_due = options->measure == LSH_MEASURE_CONTAINMENT && !options->two_sided &&
-							   !(options->collapse && is_self_match(matches));
-		matches->flipped = false;
-		if (start_match(matches, !is_self_match(matches)))
-			return true;
+		matches->reverse_due = task->options.measure == LSH_MEASURE_CONTAINMENT &&
+							   !task->options.two_sided && low.item->group == high.item->group;
+		if (lsh_matches_test(matches, low, high, match))
+			return match;
 	}
 }
 
-bool
-lsh_matches_next(LshMatches *matches, LshPair *pair)
-{
-	const LshMember *a;
-	const LshMember *b;
-
-	lsh_progress_tick(&matches->task->progress, "pairs returned",
-					  matches->task->report.counters.returned, 0);
-	matches->active = (matches->active && advance_rows(matches)) || next_match(matches);
-	if (!matches->active)
-		return false;
-	a = (matches->flipped ? &matches->b : &matches->a)->member;
-	b = (matches->flipped ? &matches->a : &matches->b)->member;
-	*pair = (LshPair){(const char *) (a + 1), (const char *) (b + 1), a->bytes, b->bytes,
-					  matches->similarity,    is_self_match(matches)};
-	lsh_task_count(matches->task, (LshStats){.returned = 1});
-	return true;
-}
-
 void
-lsh_matches_skip(LshMatches *matches)
+lsh_matches_free(LshMatches *matches)
 {
-	matches->b.row = matches->b.operand.item->rows;
+	lsh_item_reader_close(&matches->block_reader);
+	lsh_store_reader_close(&matches->stray_reader);
+	lsh_item_reader_close(&matches->high_reader);
+	pfree(matches);
 }

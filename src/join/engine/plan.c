@@ -25,6 +25,8 @@
 #define TEST_BYTE_NS 0.06 /* of its values */
 #define READ_NS 1000.0    /* a value from a temporary file */
 #define READ_BYTE_NS 0.2
+#define CROWD_SCAN_NS 3.0  /* a head in a crowd */
+#define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
 #define RANK_TOKEN_NS 10.0 /* counted, and put in order */
 
 /* A join whose every pair can be tested in this time is not worth a sample. */
@@ -45,6 +47,7 @@ typedef struct Generation
 {
 	LshJoinPlan plan;
 	double setup_ns;
+	double scan_ns; /* a meeting; by default SCAN_NS */
 	double entries;
 	LshTally meetings; /* of two entries in a bucket */
 	LshTally pairs;    /* that meet at least once */
@@ -91,7 +94,7 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 	if (kind == LSH_FILTER_BITMAP || kind == LSH_FILTER_MIXED)
 		cost += 2 * planner->items->total_size;
 	cost += generation->entries * (ENTRY_NS + filter->bytes * ENTRY_BYTE_NS);
-	cost += meetings->kept[LSH_FILTER_NONE][0].pairs * SCAN_NS;
+	cost += meetings->kept[LSH_FILTER_NONE][0].pairs * Max(generation->scan_ns, SCAN_NS);
 	cost += meetings->head_hits[kind] * (HIT_NS + filter->tail_bytes * CODE_BYTE_NS);
 	cost += meetings->kept[kind][level].pairs * CANDIDATE_NS;
 	return cost + testing_ns(planner, generation->pairs.kept[kind][level]);
@@ -117,13 +120,24 @@ consider(Planner *planner, const Generation *generation)
 		}
 }
 
+/* Setting a scan's few large buckets aside pays only if that settles most of their pairs. */
 static void
-consider_scan(Planner *planner, const LshTally *by_matches, int hashes)
+consider_scan(Planner *planner, const LshPairTallies *tallies, int hashes)
 {
 	Generation scan = {.plan.method = LSH_METHOD_SCAN, .entries = planner->items->count};
 
 	for (int matches = 0; matches <= hashes; matches++)
-		lsh_tally_add(&scan.pairs, &by_matches[matches], 1);
+		lsh_tally_add(&scan.pairs, &tallies->by_matches[matches], 1);
+	if (tallies->crowded_share > 0)
+	{
+		Generation crowds = scan;
+
+		crowds.plan.finds_crowds = true;
+		crowds.scan_ns = planner->task->options.goal == LSH_GOAL_CENTER ? CLAIM_NS : CROWD_SCAN_NS;
+		crowds.meetings = crowds.pairs;
+		consider(planner, &crowds);
+	}
+	lsh_tally_add(&scan.pairs, &tallies->settled, 1);
 	scan.meetings = scan.pairs;
 	consider(planner, &scan);
 }
@@ -161,8 +175,9 @@ least_native(const LshItems *items)
 /* A table draws k hashes, so C(matches, k) / C(hashes, k) estimates a pair's chance without bias.
  */
 static void
-consider_tables(Planner *planner, const LshTally *by_matches, int hashes)
+consider_tables(Planner *planner, const LshPairTallies *tallies, int hashes)
 {
+	const LshTally *by_matches = tallies->by_matches;
 	double count = planner->items->count;
 	double native = least_native(planner->items);
 	double chances[LSH_SAMPLE_HASHES + 1];
@@ -185,8 +200,8 @@ consider_tables(Planner *planner, const LshTally *by_matches, int hashes)
 		}
 
 		/* Most items that are alone in their bucket never become entries. */
-		tables.entries =
-			Min(count * l, count * l / 4 + tables.meetings.kept[LSH_FILTER_NONE][0].pairs);
+		tables.entries = Min(count * l, count * l * (0.25 + tallies->crowded_share) +
+											tables.meetings.kept[LSH_FILTER_NONE][0].pairs);
 		consider(planner, &tables);
 	}
 }
@@ -240,14 +255,14 @@ consider_hashing(Planner *planner)
 	const LshTask *task = planner->task;
 	LshScheme keys = lsh_key_scheme(task, 1, LSH_SAMPLE_HASHES);
 	bool tables = task->options.recall < 1 && !keys.dependent && lsh_probe_mode != LSH_PROBE_SCAN;
-	const LshTally *by_matches;
+	const LshPairTallies *tallies;
 
 	planner->sample = lsh_sample_create(planner->items, planner->usable, tables ? &keys : NULL);
-	by_matches = lsh_sample_pairs(planner->sample);
+	tallies = lsh_sample_pairs(planner->sample);
 	if (tables)
-		consider_tables(planner, by_matches, keys.l);
+		consider_tables(planner, tallies, keys.l);
 	if (lsh_probe_mode != LSH_PROBE_TABLES || planner->best.cost == DBL_MAX)
-		consider_scan(planner, by_matches, tables ? keys.l : 0);
+		consider_scan(planner, tallies, tables ? keys.l : 0);
 }
 
 static bool
@@ -273,9 +288,11 @@ lsh_plan_join(const LshItems *items)
 	MemoryContext caller = CurrentMemoryContext;
 	MemoryContext scratch;
 	LshTokenOrder *order = NULL;
+	bool settles = task->options.goal != LSH_GOAL_PAIRS;
 
 	if (is_trivial(items))
-		return (LshJoinPlan){.method = LSH_METHOD_SCAN, .filter = LSH_FILTER_NONE};
+		return (LshJoinPlan){
+			.method = LSH_METHOD_SCAN, .filter = LSH_FILTER_NONE, .finds_crowds = settles};
 
 	scratch = AllocSetContextCreate(caller, "lsh join plan", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextSwitchTo(scratch);
@@ -291,5 +308,7 @@ lsh_plan_join(const LshItems *items)
 
 	if (order != NULL && planner.best.order == NULL)
 		lsh_token_order_free(order);
+	if (planner.best.method != LSH_METHOD_SCAN)
+		planner.best.finds_crowds = settles;
 	return planner.best;
 }

@@ -20,11 +20,13 @@ typedef struct LshJoinPlan
 	LshTokenOrder *order; /* for AllPairs and PPJoin+ */
 	LshFilterKind filter;
 	int level;
+	bool finds_crowds; /* see crowds.h */
 	double candidates; /* predicted */
 	double cost;       /* predicted, in nanoseconds */
 } LshJoinPlan;
 
-/* It depends only on the options, the memory and the rows, and not on their order. */
+/* Collective. It depends on the options, the memory and the rows, but not on their order or the
+ * team. */
 extern LshJoinPlan lsh_plan_join(const LshItems *items);
 
 #endif

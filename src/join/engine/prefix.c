@@ -72,6 +72,32 @@ count_class(uint32 count)
 	return 4 * doublings + (count >> doublings) - 1;
 }
 
+/* Collective: adds the other members' counts to this one's. */
+static void
+pool_counts(LshTask *task, uint16 *counts, Size counters)
+{
+	Size step = Min(counters, LSH_NEAR_BYTES);
+	Size step_bytes = step * sizeof(uint16);
+	LshStore *store = lsh_task_store(task, 0);
+	LshStoreReader reader = lsh_store_reader_open(store, 0);
+
+	for (Size first = 0; first < counters; first += step)
+		memcpy(lsh_store_append(store, step_bytes), counts + first, step_bytes);
+	lsh_store_share(store, task->team);
+	memset(counts, 0, counters * sizeof(uint16));
+	for (uint64 offset = 0; offset < store->bytes; offset += step_bytes)
+	{
+		const uint16 *more = lsh_store_read(&reader, offset, step_bytes);
+		uint16 *sums = counts + offset / sizeof(uint16) % counters;
+
+		for (Size i = 0; i < step; i++)
+			sums[i] = Min(sums[i] + more[i], PG_UINT16_MAX);
+	}
+	lsh_store_reader_close(&reader);
+	lsh_team_wait(task->team);
+	lsh_store_free(store);
+}
+
 LshTokenOrder *
 lsh_token_order_create(const LshItems *items)
 {
@@ -83,11 +109,11 @@ lsh_token_order_create(const LshItems *items)
 
 	order->items = items;
 	order->shift = 64 - pg_leftmost_one_pos64(counters);
-	for (uint32 number = 0; number < items->count; number++)
+	for (uint32 number = items->own_first; number < items->own_end; number++)
 	{
-		LshVectorView view = token_view(lsh_read_value(&reader, lsh_read_item(&reader, number)));
+		LshVectorView view = token_view(lsh_read_operand(&reader, number).value);
 
-		lsh_progress_tick(&items->task->progress, "values counted", number, items->count);
+		lsh_progress_tick(&items->task->progress, "values counted", number, items->own_end);
 		for (uint32 i = 0; i < view.count; i++)
 		{
 			uint16 *count = &counts[counter_of(order, token_at(&view, i))];
@@ -96,6 +122,8 @@ lsh_token_order_create(const LshItems *items)
 		}
 	}
 	lsh_item_reader_close(&reader);
+	if (items->task->team->size > 1)
+		pool_counts(items->task, counts, counters);
 
 	/* In place: no class is written over a count that is yet to be read. */
 	for (Size i = 0; i < counters; i++)
@@ -230,30 +258,39 @@ lsh_prefix_rule(const LshTask *task, bool positional)
 }
 
 void
-lsh_generate_prefixes(const LshItems *items, LshTokenOrder *order, const LshFilter *filter,
-					  LshBuckets *buckets)
+lsh_generate_prefixes(const LshEntryFormat *format, LshTokenOrder *order, LshBuckets *buckets)
 {
+	const LshItems *items = format->items;
 	LshItemReader reader = lsh_item_reader_open(items);
-	LshEntry *entry = palloc(lsh_entry_bytes(filter));
+	LshExchange *entries =
+		lsh_task_exchange(items->task, LSH_PARTITIONS_EACH, format->bytes, LSH_QUOTA_ENTRIES);
+	LshEntry *entry = palloc(format->bytes);
+	LshSorter *sorter;
 
-	for (uint32 number = 0; number < items->count; number++)
+	for (uint32 number = items->own_first; number < items->own_end; number++)
 	{
-		const LshItem *item = lsh_read_item(&reader, number);
-		const LshValue *value = lsh_read_value(&reader, item);
+		LshOperand operand = lsh_read_operand(&reader, number);
 		uint32 count;
-		const LshPrefixToken *prefix = lsh_prefix(order, item, value, &count);
+		const LshPrefixToken *prefix = lsh_prefix(order, operand.item, operand.value, &count);
 
-		lsh_progress_tick(&items->task->progress, "values indexed", number, items->count);
+		lsh_progress_tick(&items->task->progress, "values indexed", number, items->own_end);
 		if (count > 0)
-			lsh_buckets_describe(buckets, number, item, value, entry);
+			lsh_entry_describe(format, operand, entry);
 		for (uint32 i = 0; i < count; i++)
 		{
-			entry->rest = prefix[i].rest;
-			lsh_buckets_add(buckets, prefix[i].hash, entry, prefix[i].is_visitor);
+			uint64 hash = prefix[i].hash & format->bucket_mask;
+			LshEntry *placed = lsh_exchange_add(entries, lsh_exchange_partition(entries, hash), 0);
+
+			lsh_entry_place(format, entry, hash, placed);
+			placed->key |= prefix[i].is_visitor ? LSH_ENTRY_VISITOR : 0;
+			placed->rest = prefix[i].rest;
 		}
 	}
 	lsh_item_reader_close(&reader);
-	lsh_buckets_drain(buckets, PG_INT64_MAX);
+	lsh_exchange_seal(entries);
+	while ((sorter = lsh_exchange_claim(entries)) != NULL)
+		lsh_buckets_drain(buckets, sorter, PG_INT64_MAX);
+	lsh_exchange_free(entries);
 }
 
 /* How many of the ascending tokens are less than `token`. */

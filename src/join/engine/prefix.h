@@ -17,7 +17,7 @@ typedef struct LshPrefixToken
 	bool is_visitor;
 } LshPrefixToken;
 
-/* Reads every value, which must be a set or a vector. */
+/* Collective: reads every value, which must be a set or a vector. */
 extern LshTokenOrder *lsh_token_order_create(const LshItems *items);
 extern void lsh_token_order_free(LshTokenOrder *order);
 
@@ -28,8 +28,9 @@ extern const LshPrefixToken *lsh_prefix(LshTokenOrder *order, const LshItem *ite
 /* The rule of PPJoin+ if `positional`, and otherwise of AllPairs. */
 extern LshRestRule lsh_prefix_rule(const LshTask *task, bool positional);
 
-extern void lsh_generate_prefixes(const LshItems *items, LshTokenOrder *order,
-								  const LshFilter *filter, LshBuckets *buckets);
+/* Collective: finds every candidate. */
+extern void lsh_generate_prefixes(const LshEntryFormat *format, LshTokenOrder *order,
+								  LshBuckets *buckets);
 
 /* The suffix filter of PPJoin+: false only if two sets differ in more than `limit` tokens. */
 extern bool lsh_suffix_filter(const LshValue *a, const LshValue *b, int64 limit);

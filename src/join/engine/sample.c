@@ -12,11 +12,19 @@
 /* Prefixes that meet this many times a pair are worse than comparing every pair. */
 #define MEETINGS_PER_PAIR_MAX 2
 
+/* A sampled item gives up looking for matches after this many tests have failed. */
+#define FAILED_TESTS_MAX 16
+
+/* A token's bucket in the sample holds no more items that are settled with each other. */
+#define SETTLED_HELD_MAX 8
+
 typedef struct Sampled
 {
 	const LshItem *item;
 	double weight; /* the items that it stands for */
 	double bytes;
+	bool is_crowded; /* it has a match in the sample, and so stands for many that have */
+	int cluster;     /* the earliest sampled item that it is linked to, or itself */
 	uint8 *codes[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
 	uint16 hashes[LSH_SAMPLE_HASHES];
 } Sampled;
@@ -35,6 +43,7 @@ struct LshSample
 	bool usable[LSH_FILTER_KINDS];
 	LshFilter filters[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
 	int hashes;
+	double stranger_chance; /* that a key hash agrees in two unrelated values */
 	int count;
 	Sampled *sampled;
 };
@@ -71,12 +80,13 @@ pick_items(LshSample *sample)
 	for (int side = 0; side < 2; side++)
 	{
 		uint32 count =
-			Min(items->side_count[side], total - Min(items->side_count[!side], total / 2));
+			Min(items->sample_count[side], total - Min(items->sample_count[!side], total / 2));
 
 		for (uint32 i = 0; i < count; i++)
 		{
 			Sampled *sampled = &sample->sampled[sample->count++];
 
+			sampled->cluster = sample->count - 1;
 			sampled->item = &items->samples[side][i];
 			sampled->weight = (double) items->side_count[side] / count;
 		}
@@ -91,6 +101,8 @@ lsh_sample_create(const LshItems *items, const bool *usable, const LshScheme *ke
 
 	sample->items = items;
 	sample->hashes = keys != NULL ? keys->l : 0;
+	if (keys != NULL)
+		sample->stranger_chance = items->task->family->key_chance(keys, 0, keys->key_bits);
 	pick_items(sample);
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 	{
@@ -163,25 +175,129 @@ tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes
 	}
 }
 
-const LshTally *
-lsh_sample_pairs(LshSample *sample)
+/* Whether a crowd would spare the comparison of x with the earlier y. */
+static inline bool
+is_settled(const LshSample *sample, const Sampled *x, const Sampled *y)
 {
-	LshTally *tallies = palloc0((sample->hashes + 1) * sizeof(LshTally));
+	const LshJoinOptions *options = &sample->items->task->options;
+
+	if (options->goal == LSH_GOAL_CONNECTED)
+		return x->cluster == y->cluster;
+	if (options->goal == LSH_GOAL_EXISTS)
+		return (x->item->side == options->outer ? x : y)->is_crowded;
+
+	/* A crowded y is claimed, or else is one representative that stands for no others. */
+	return y->is_crowded || (x->is_crowded && x->cluster < y - sample->sampled);
+}
+
+/* Whether the longest code of the strongest filter lets a pair through. */
+static bool
+is_worth_a_test(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes)
+{
+	int kind = LSH_FILTER_KINDS - 1;
+	int level = LSH_FILTER_LEVELS - 1;
+
+	while (!sample->usable[kind])
+		kind--;
+	return kind == LSH_FILTER_NONE ||
+		   lsh_filter_keeps(&sample->filters[kind][level], sizes, x->codes[kind][level],
+							y->codes[kind][level], y->codes[kind][level] + LSH_STEP_BYTES);
+}
+
+static void
+link_sampled(LshSample *sample, Sampled *x, Sampled *y)
+{
+	int earlier = Min(x->cluster, y->cluster);
+	int later = Max(x->cluster, y->cluster);
+
+	x->is_crowded = y->is_crowded = true;
+	for (Sampled *other = sample->sampled; other <= x; other++)
+		if (other->cluster == later)
+			other->cluster = earlier;
+}
+
+/*
+ * Works out the goal's answer for the sample. An equal value does not count as a match: in a join
+ * of a table with itself, it is the row's own.
+ */
+static void
+find_matches(LshSample *sample)
+{
+	const LshTask *task = sample->items->task;
+	LshItemReader readers[2] = {lsh_item_reader_open(sample->items),
+								lsh_item_reader_open(sample->items)};
 	LshSizes sizes;
 
+	for (Sampled *x = sample->sampled; x < sample->sampled + sample->count; x++)
+	{
+		int failed = 0;
+
+		CHECK_FOR_INTERRUPTS();
+		for (Sampled *y = sample->sampled; y < x && failed < FAILED_TESTS_MAX; y++)
+		{
+			bool is_needless = task->options.goal == LSH_GOAL_CENTER
+								   ? x->is_crowded || y->cluster != y - sample->sampled
+								   : is_settled(sample, x, y);
+			double similarity;
+
+			if (is_needless || !admissible(task, x->item, y->item, &sizes) ||
+				!is_worth_a_test(sample, x, y, sizes))
+				continue;
+			similarity = lsh_value_similarity(lsh_read_value(&readers[0], y->item),
+											  lsh_read_value(&readers[1], x->item),
+											  task->options.measure, task->threshold);
+			if (similarity < task->threshold)
+				failed++;
+			else if (similarity < 1 || x->bytes != y->bytes || !task->options.two_sided)
+				link_sampled(sample, x, y);
+		}
+	}
+	lsh_item_reader_close(&readers[0]);
+	lsh_item_reader_close(&readers[1]);
+}
+
+/*
+ * A sample in which all are near copies can miss one unrelated item in its own size. Those are not
+ * settled with any, so a plan must keep them apart from the crowd.
+ */
+static void
+add_unseen_strangers(const LshSample *sample, LshPairTallies *tallies)
+{
+	LshFlow settled = tallies->settled.kept[LSH_FILTER_NONE][0];
+	LshTally *tally = &tallies->by_matches[(int) (sample->stranger_chance * sample->hashes)];
+
+	tally->head_hits[LSH_FILTER_NONE] += settled.pairs / sample->count;
+	add_flow(&tally->kept[LSH_FILTER_NONE][0], settled.pairs / sample->count,
+			 settled.bytes / sample->count);
+}
+
+const LshPairTallies *
+lsh_sample_pairs(LshSample *sample)
+{
+	const LshTask *task = sample->items->task;
+	LshPairTallies *tallies = palloc0(sizeof(LshPairTallies));
+	LshSizes sizes;
+
+	if (task->options.goal != LSH_GOAL_PAIRS)
+		find_matches(sample);
 	for (const Sampled *x = sample->sampled; x < sample->sampled + sample->count; x++)
 	{
 		CHECK_FOR_INTERRUPTS();
+		tallies->crowded_share += x->is_crowded * x->weight / sample->items->count;
 		for (const Sampled *y = sample->sampled; y < x; y++)
-			if (admissible(sample->items->task, x->item, y->item, &sizes))
+			if (admissible(task, x->item, y->item, &sizes))
 			{
 				uint32 differing =
 					lsh_mismatches((const uint8 *) x->hashes, (const uint8 *) y->hashes,
 								   sample->hashes * sizeof(uint16), 16);
 
-				tally_pair(sample, x, y, sizes, &tallies[sample->hashes - differing]);
+				tally_pair(sample, x, y, sizes,
+						   is_settled(sample, x, y)
+							   ? &tallies->settled
+							   : &tallies->by_matches[sample->hashes - differing]);
 			}
 	}
+	add_unseen_strangers(sample, tallies);
 	return tallies;
 }
 
@@ -227,6 +343,7 @@ lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule, L
 	while (allowed > 0 && (entry = lsh_sorter_next(sorter)) != NULL)
 	{
 		const Sampled *x = &sample->sampled[entry->sampled];
+		int settled = 0;
 
 		CHECK_FOR_INTERRUPTS();
 		if (held > 0 && bucket[0].hash != entry->hash)
@@ -240,6 +357,11 @@ lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule, L
 			if ((x->item->size < y->item->size ? entry : other)->is_visitor ||
 				!admissible(task, x->item, y->item, &sizes))
 				continue;
+			if (is_settled(sample, x, y))
+			{
+				settled++;
+				continue;
+			}
 			allowed--;
 			tally_pair(sample, x, y, sizes, meetings);
 			if (!(met[pair / 8] >> pair % 8 & 1) &&
@@ -251,7 +373,8 @@ lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule, L
 		}
 
 		/* A value's tokens have different hashes, so it is in a bucket once. */
-		bucket[held++] = *entry;
+		if (settled < SETTLED_HELD_MAX)
+			bucket[held++] = *entry;
 	}
 	lsh_sorter_free(sorter);
 	return allowed > 0;

@@ -1,5 +1,4 @@
-/* What the generators and filters would do with a join's pairs, measured on a sample of its items.
- */
+/* What each generator and filter would cost, measured on the pairs of a sample of items. */
 #ifndef LSH_JOIN_ENGINE_SAMPLE_H
 #define LSH_JOIN_ENGINE_SAMPLE_H
 
@@ -21,18 +20,26 @@ typedef struct LshTally
 	LshFlow kept[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
 } LshTally;
 
+/* The pairs of a join. One is settled if a crowd would spare its comparison: see crowds.h. */
+typedef struct LshPairTallies
+{
+	LshTally by_matches[LSH_SAMPLE_HASHES + 1]; /* the others, by how many key hashes agree */
+	LshTally settled;
+	double crowded_share; /* of the items: those that have a match within the sample */
+} LshPairTallies;
+
 typedef struct LshSample LshSample;
 
 /* Lives in the current memory context. `usable` says which filters to try; `keys` may be NULL. */
 extern LshSample *lsh_sample_create(const LshItems *items, const bool *usable,
 									const LshScheme *keys);
 
-/* Tallies every pair by how many key hashes agree in it: 0 to keys->l. */
-extern const LshTally *lsh_sample_pairs(LshSample *sample);
+extern const LshPairTallies *lsh_sample_pairs(LshSample *sample);
 
 /*
  * Tallies each meeting of two prefixes, and each pair that meets and passes the rule, and counts
- * the entries. Returns false if it gave up early because they are too many.
+ * the entries. Settled pairs are left out. Returns false if it gave up early because they are too
+ * many.
  */
 extern bool lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule,
 								LshTally *meetings, LshTally *pairs, double *entries);

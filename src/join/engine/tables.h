@@ -13,11 +13,14 @@ extern LshScheme lsh_key_scheme(const LshTask *task, int k, int l);
  */
 extern int lsh_tables_for(const LshTask *task, int k, int most, double native);
 
-/* Finds every candidate, one table at a time. */
-extern void lsh_generate_tables(const LshItems *items, const LshScheme *scheme,
-								const LshFilter *filter, LshBuckets *buckets);
+/* Collective: finds every candidate. Members take a table, or a part of one, at a time. */
+extern void lsh_generate_tables(const LshEntryFormat *format, const LshScheme *scheme,
+								LshBuckets *buckets);
 
-/* Only fills the buckets. No pair meets twice, so the caller can drain them in batches. */
-extern void lsh_generate_scan(const LshItems *items, const LshFilter *filter, LshBuckets *buckets);
+/*
+ * Collective: only adds the entries to `entries`. No pair meets twice, so the caller
+ * can drain them in batches. With `striped`, each member's `entries` is its own, and gets them all.
+ */
+extern void lsh_generate_scan(const LshEntryFormat *format, bool striped, LshExchange *entries);
 
 #endif

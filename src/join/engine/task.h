@@ -5,6 +5,8 @@
 #include "join/engine/engine.h"
 #include "prune/pruner.h"
 #include "types/overlap.h"
+#include "util/exchange.h"
+#include "util/forest.h"
 #include "util/progress.h"
 
 #define LSH_SHARES 16
@@ -31,7 +33,16 @@ typedef struct LshTask
 	LshMeasure native_measure; /* the one that the family's hashes follow */
 	double threshold;          /* that candidates must be able to reach: lower than asked for %~ */
 	int64 expected_candidates; /* by the plan, for progress reports */
-	LshJoinReport report;
+	LshTeam *team;
+	LshStore *output; /* results that wait for the leader; see lsh_join_start() */
+
+	/*
+	 * What is known of each item, unless the goal is all pairs. For clusters a parent is an earlier
+	 * item of the cluster. For LSH_GOAL_EXISTS an outer item has one as soon as it has a match.
+	 */
+	LshForest answers;
+
+	LshJoinReport report; /* the counters are this process's own until the team ends */
 	LshProgress progress;
 } LshTask;
 
@@ -46,6 +57,43 @@ static inline Size
 lsh_quota(const LshTask *task, LshQuota quota)
 {
 	return task->share * quota;
+}
+
+/* A store that the team will share. */
+static inline LshStore *
+lsh_task_store(LshTask *task, Size memory)
+{
+	return lsh_store_create_for(task->team, memory, &task->report.spilled_bytes);
+}
+
+/* A sort that the team shares, with this many partitions for each member. */
+static inline LshExchange *
+lsh_task_exchange(LshTask *task, int partitions_each, Size width, LshQuota quota)
+{
+	return lsh_exchange_create(task->team, partitions_each * task->team->size, width,
+							   lsh_quota(task, quota), &task->report.spilled_bytes);
+}
+
+static inline bool
+lsh_task_is_clustering(const LshTask *task)
+{
+	return task->options.goal == LSH_GOAL_CENTER || task->options.goal == LSH_GOAL_CONNECTED;
+}
+
+static inline bool
+lsh_task_has_answer(const LshTask *task, uint32 item)
+{
+	return pg_atomic_read_u32(&task->answers.parents[item]) != 0;
+}
+
+/* Whether a match of two items could no longer change the result. */
+static inline bool
+lsh_task_is_settled(const LshTask *task, uint32 x, uint32 y)
+{
+	if (task->options.goal == LSH_GOAL_CONNECTED)
+		return lsh_forest_root(&task->answers, x) == lsh_forest_root(&task->answers, y);
+	return task->options.goal == LSH_GOAL_EXISTS &&
+		   (lsh_task_has_answer(task, x) || lsh_task_has_answer(task, y));
 }
 
 /* Whether sizes can rule a pair out, or change what its hashes must show. */

@@ -1,22 +1,22 @@
 /* lsh_clusters and lsh_clusters_as. */
 #include "postgres.h"
 
+#include <math.h>
+
+#include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/memutils.h"
 
-#include "join/engine/engine.h"
 #include "join/sql/linkage.h"
+#include "join/sql/load.h"
 #include "join/sql/ordered_rows.h"
 #include "settings.h"
-#include "util/progress.h"
 
-/* The rows and the linkage each take this fraction of the memory, and the engine the rest. */
+/* Rows that must be numbered first take this fraction of the memory, and the engine the rest. */
 #define MEMORY_DIVISOR 4
 
-/* Counted from `source`, which lsh_clusters_as has one place later. A NULL option is its default.
- */
+/* Counted from `source`, which lsh_clusters_as has one place later. NULL is an option's default. */
 enum
 {
 	ARG_SOURCE,
@@ -26,20 +26,6 @@ enum
 	ARG_RECALL,
 	ARG_COUNT
 };
-
-static LshLinkageRule
-parse_linkage(const text *argument)
-{
-	char *name = text_to_cstring(argument);
-
-	if (pg_strcasecmp(name, "center") == 0)
-		return LSH_LINKAGE_CENTER;
-	if (pg_strcasecmp(name, "connected") == 0)
-		return LSH_LINKAGE_CONNECTED;
-	ereport(ERROR,
-			(errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("unknown linkage \"%s\"", name),
-			 errhint("Use 'center' or 'connected'.")));
-}
 
 static LshMeasure
 parse_symmetric_measure(const text *argument)
@@ -54,78 +40,49 @@ parse_symmetric_measure(const text *argument)
 	return measure;
 }
 
-/* Rows go in by number, so the one that stands for its copies is the earliest of them. */
-static void
-add_rows(LshJoin *join, const LshOrderedRows *ordered)
+/* Whether the engine can take the source's ids as ranks, and its group keys as groups. */
+static bool
+is_ranked(const LshSource *source)
 {
-	LshStoreReader reader = lsh_ordered_rows_reader(ordered);
+	return source->id.type == INT8OID && !source->ordered && !lsh_source_packs_group(source);
+}
 
-	for (int64 number = 0; number < ordered->count; number++)
+static void
+add_rows(LshJoin *join, const LshOrderedRows *rows)
+{
+	LshStoreReader reader = lsh_ordered_rows_reader(rows);
+
+	for (int64 number = 0; number < rows->count; number++)
 	{
-		LshOrderedRow row = lsh_ordered_rows_get(ordered, &reader, number);
+		LshOrderedRow row = lsh_ordered_rows_get(rows, &reader, number);
 
-		CHECK_FOR_INTERRUPTS();
-		if (row.value != NULL)
-			lsh_join_add(join, LSH_LEFT, row.value, row.group, &number, sizeof(number));
+		lsh_join_add(join, LSH_LEFT, row.value, row.group, &number, sizeof(number));
 	}
 	lsh_store_reader_close(&reader);
 }
 
+/* Ranks are the numbers of `rows`, or if that is NULL, the ids themselves. */
 static void
-link_pairs(LshJoin *join, LshLinkage *linkage)
+return_rows(const ReturnSetInfo *result, LshJoin *join, const LshOrderedRows *rows)
 {
-	LshPair pair;
+	LshStoreReader readers[2] = {0};
+	const LshAssignment *assignment;
 
-	lsh_join_start(join);
-	while (lsh_join_next(join, &pair))
+	for (int i = 0; rows != NULL && i < 2; i++)
+		readers[i] = lsh_ordered_rows_reader(rows);
+	while ((assignment = lsh_join_next_assignment(join)) != NULL)
 	{
-		int64 a = *(const int64 *) pair.a;
-		int64 b = *(const int64 *) pair.b;
+		int64 ranks[] = {assignment->row, assignment->cluster};
+		Datum values[3] = {[2] = Float8GetDatum(assignment->similarity)};
+		bool is_null[3] = {[2] = isnan(assignment->similarity)};
 
-		if (pair.copy)
-			lsh_linkage_add_copy(linkage, a, b);
-		else
-			lsh_linkage_add_match(linkage, a, b);
-	}
-}
-
-static void
-return_rows(ReturnSetInfo *result, const LshOrderedRows *ordered, LshLinkage *linkage,
-			LshMeasure measure)
-{
-	LshStoreReader row_reader = lsh_ordered_rows_reader(ordered);
-	LshStoreReader representative_reader = lsh_ordered_rows_reader(ordered);
-	LshProgress progress = lsh_progress_start();
-	MemoryContext row_context =
-		AllocSetContextCreate(CurrentMemoryContext, "lsh cluster row", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(row_context);
-
-	for (int64 number = 0; number < ordered->count; number++)
-	{
-		int64 cluster = lsh_linkage_representative(linkage, number);
-		LshOrderedRow row = lsh_ordered_rows_get(ordered, &row_reader, number);
-		Datum values[] = {row.id, row.id, 0};
-		bool is_null[] = {false, false, row.value == NULL};
-
-		if (cluster != number)
-		{
-			LshOrderedRow representative =
-				lsh_ordered_rows_get(ordered, &representative_reader, cluster);
-
-			values[1] = representative.id;
-			values[2] = Float8GetDatum(
-				lsh_value_similarity(row.value, representative.value, measure, LSH_NO_FLOOR));
-		}
-		else if (row.value != NULL)
-			values[2] = Float8GetDatum(lsh_value_size(row.value) > 0 ? 1 : 0);
+		for (int i = 0; i < 2; i++)
+			values[i] = rows != NULL ? lsh_ordered_rows_get(rows, &readers[i], ranks[i]).id
+									 : Int64GetDatum(ranks[i]);
 		tuplestore_putvalues(result->setResult, result->setDesc, values, is_null);
-		MemoryContextReset(row_context);
-		lsh_progress_tick(&progress, "rows put in clusters", number + 1, ordered->count);
 	}
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(row_context);
-	lsh_store_reader_close(&row_reader);
-	lsh_store_reader_close(&representative_reader);
+	for (int i = 0; i < 2; i++)
+		lsh_store_reader_close(&readers[i]);
 }
 
 PG_FUNCTION_INFO_V1(lsh_clusters);
@@ -135,12 +92,10 @@ lsh_clusters(PG_FUNCTION_ARGS)
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	const NullableDatum *args = fcinfo->args + PG_NARGS() - ARG_COUNT;
 	Size share = get_hash_memory_limit() / MEMORY_DIVISOR;
-	LshJoinOptions options = {.collapse = true, .memory = get_hash_memory_limit() - 2 * share};
-	LshLinkageRule rule = LSH_LINKAGE_CENTER;
+	LshJoinOptions options = {.goal = LSH_GOAL_CENTER, .parallel = true};
+	LshOrderedRows *rows = NULL;
 	LshSource *source;
 	LshJoin *join;
-	LshOrderedRows *ordered;
-	LshLinkage *linkage;
 
 	if (args[ARG_SOURCE].isnull || args[ARG_THRESHOLD].isnull)
 		ereport(ERROR,
@@ -151,23 +106,25 @@ lsh_clusters(PG_FUNCTION_ARGS)
 	if (!args[ARG_MEASURE].isnull)
 		options.measure = parse_symmetric_measure(DatumGetTextPP(args[ARG_MEASURE].value));
 	if (!args[ARG_LINKAGE].isnull)
-		rule = parse_linkage(DatumGetTextPP(args[ARG_LINKAGE].value));
+		options.goal = lsh_parse_linkage(DatumGetTextPP(args[ARG_LINKAGE].value));
 
 	InitMaterializedSRF(fcinfo, 0);
 	source = lsh_source_open("source", DatumGetTextPP(args[ARG_SOURCE].value),
 							 TupleDescAttr(result->setDesc, 0)->atttypid, fcinfo->flinfo->fn_oid);
 	options.kind = source->kind;
+	options.memory = get_hash_memory_limit() - (is_ranked(source) ? 0 : share);
 	join = lsh_join_create(&options);
-	ordered = lsh_ordered_rows_create(source, share);
-	add_rows(join, ordered);
-
-	linkage = lsh_linkage_create(rule, ordered->count, share);
-	link_pairs(join, linkage);
+	if (is_ranked(source))
+		lsh_source_load(source, join, LSH_LEFT);
+	else
+	{
+		rows = lsh_ordered_rows_create(source, share);
+		add_rows(join, rows);
+	}
+	lsh_join_start(join);
+	return_rows(result, join, rows);
 	lsh_join_end(join);
-	lsh_linkage_finish(linkage);
-
-	return_rows(result, ordered, linkage, options.measure);
-	lsh_linkage_free(linkage);
-	lsh_ordered_rows_free(ordered);
+	if (rows != NULL)
+		lsh_ordered_rows_free(rows);
 	return (Datum) 0;
 }

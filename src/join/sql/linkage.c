@@ -1,116 +1,94 @@
 /*
- * Both linkages build a forest in which a parent is earlier than its child, so that each root is
- * the representative of its tree. Connected linkage is union-find. Center linkage sorts the matches
- * by their later row: whether a row is a representative is then settled before anyone asks.
+ * Both linkages build a forest whose roots are the representatives. Center linkage sorts the
+ * matches by their earlier row, so that it is known whether a row is a representative before it
+ * claims any.
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
+#include "utils/builtins.h"
 
 #include "join/sql/linkage.h"
-#include "util/paged_array.h"
+#include "util/forest.h"
 #include "util/record_sort.h"
-
-typedef struct Match
-{
-	uint64 later;
-	int64 earlier;
-} Match;
+#include "util/store.h"
 
 struct LshLinkage
 {
-	LshPagedArray *steps; /* from each row back to its parent; 0 at a root */
-	LshSorter *matches;   /* center linkage only */
+	LshForest forest;
+	LshStore *parents;
+	LshSorter *matches; /* center linkage only: the earlier row above the later, in one key */
 };
 
+LshJoinGoal
+lsh_parse_linkage(const text *argument)
+{
+	char *name = text_to_cstring(argument);
+
+	if (pg_strcasecmp(name, "center") == 0)
+		return LSH_GOAL_CENTER;
+	if (pg_strcasecmp(name, "connected") == 0)
+		return LSH_GOAL_CONNECTED;
+	ereport(ERROR,
+			(errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("unknown linkage \"%s\"", name),
+			 errhint("Use 'center' or 'connected'.")));
+}
+
 LshLinkage *
-lsh_linkage_create(LshLinkageRule rule, int64 rows, Size memory)
+lsh_linkage_create(LshJoinGoal rule, int64 rows, Size memory)
 {
 	LshLinkage *linkage = palloc0(sizeof(LshLinkage));
 
-	if (rule == LSH_LINKAGE_CENTER)
+	if (rows < 0 || rows > PG_UINT32_MAX)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("the number of rows must be from 0 to %u", PG_UINT32_MAX)));
+	if (rule == LSH_GOAL_CENTER)
 	{
 		memory /= 2;
-		linkage->matches = lsh_sorter_create(sizeof(Match), memory, NULL);
+		linkage->matches = lsh_sorter_create(sizeof(uint64), memory, NULL);
 	}
-	linkage->steps = lsh_paged_create(rows, sizeof(int64), memory);
+	linkage->parents = lsh_store_create_array(&(LshTeam){.size = 1},
+											  rows * sizeof(pg_atomic_uint32), memory, NULL);
+	linkage->forest.parents = (pg_atomic_uint32 *) linkage->parents->parts[0].memory;
 	return linkage;
 }
 
-static int64
-parent_of(LshLinkage *linkage, int64 row)
-{
-	return row - *(const int64 *) lsh_paged_read(linkage->steps, row);
-}
-
-static void
-set_parent(LshLinkage *linkage, int64 row, int64 parent)
-{
-	*(int64 *) lsh_paged_write(linkage->steps, row) = row - parent;
-}
-
-/* Halves the path that it follows. */
-int64
-lsh_linkage_representative(LshLinkage *linkage, int64 row)
-{
-	for (;;)
-	{
-		int64 parent = parent_of(linkage, row);
-		int64 grandparent = parent_of(linkage, parent);
-
-		if (grandparent == parent)
-			return parent;
-		CHECK_FOR_INTERRUPTS();
-		set_parent(linkage, row, grandparent);
-		row = grandparent;
-	}
-}
-
 void
-lsh_linkage_add_match(LshLinkage *linkage, int64 a, int64 b)
+lsh_linkage_add_match(LshLinkage *linkage, uint32 a, uint32 b)
 {
-	if (linkage->matches != NULL)
-	{
-		Match *match = lsh_sorter_add(linkage->matches, Max(a, b));
-
-		match->earlier = Min(a, b);
-		return;
-	}
-	a = lsh_linkage_representative(linkage, a);
-	b = lsh_linkage_representative(linkage, b);
-	if (a != b)
-		set_parent(linkage, Max(a, b), Min(a, b));
-}
-
-void
-lsh_linkage_add_copy(LshLinkage *linkage, int64 original, int64 copy)
-{
-	set_parent(linkage, copy, original);
+	if (linkage->matches == NULL)
+		lsh_forest_merge(&linkage->forest, a, b);
+	else if (a != b)
+		lsh_sorter_add(linkage->matches, (uint64) Min(a, b) << 32 | Max(a, b));
 }
 
 void
 lsh_linkage_finish(LshLinkage *linkage)
 {
-	const Match *match;
+	const uint64 *match;
 
 	if (linkage->matches == NULL)
 		return;
 	while ((match = lsh_sorter_next(linkage->matches)) != NULL)
 	{
-		int64 row = (int64) match->later;
+		uint32 earlier = *match >> 32;
 
 		CHECK_FOR_INTERRUPTS();
-		if (match->earlier < parent_of(linkage, row) &&
-			parent_of(linkage, match->earlier) == match->earlier)
-			set_parent(linkage, row, match->earlier);
+		if (lsh_forest_parent(&linkage->forest, earlier) == earlier)
+			lsh_forest_attach(&linkage->forest, (uint32) *match, earlier);
 	}
 	lsh_sorter_free(linkage->matches);
 	linkage->matches = NULL;
 }
 
+uint32
+lsh_linkage_representative(LshLinkage *linkage, uint32 row)
+{
+	return lsh_forest_root(&linkage->forest, row);
+}
+
 void
 lsh_linkage_free(LshLinkage *linkage)
 {
-	lsh_paged_free(linkage->steps);
+	lsh_store_free(linkage->parents);
 	pfree(linkage);
 }

@@ -1,28 +1,23 @@
-/* Turns matching pairs into clusters. Rows are numbered from 0, in the order that they are taken.
- */
+/* Turns a given list of pairs into clusters. Rows are numbered from 0, the earliest first. */
 #ifndef LSH_JOIN_SQL_LINKAGE_H
 #define LSH_JOIN_SQL_LINKAGE_H
 
-typedef enum LshLinkageRule
-{
-	LSH_LINKAGE_CENTER,   /* a row joins the earliest representative that it matches */
-	LSH_LINKAGE_CONNECTED /* a chain of matches is one cluster, named for its earliest row */
-} LshLinkageRule;
+#include "join/engine/engine.h"
 
 typedef struct LshLinkage LshLinkage;
 
-extern LshLinkage *lsh_linkage_create(LshLinkageRule rule, int64 rows, Size memory);
+/* LSH_GOAL_CENTER or LSH_GOAL_CONNECTED, from the `linkage` argument of a function. */
+extern LshJoinGoal lsh_parse_linkage(const text *argument);
 
-/* Two rows match. Pairs may come in any order. */
-extern void lsh_linkage_add_match(LshLinkage *linkage, int64 a, int64 b);
+extern LshLinkage *lsh_linkage_create(LshJoinGoal rule, int64 rows, Size memory);
 
-/* A later row equals `original`, and is in no other pair: it goes wherever the original goes. */
-extern void lsh_linkage_add_copy(LshLinkage *linkage, int64 original, int64 copy);
+/* Two rows match. Pairs may come in any order, and more than once. */
+extern void lsh_linkage_add_match(LshLinkage *linkage, uint32 a, uint32 b);
 
 /* Ends the input. */
 extern void lsh_linkage_finish(LshLinkage *linkage);
 
-extern int64 lsh_linkage_representative(LshLinkage *linkage, int64 row);
+extern uint32 lsh_linkage_representative(LshLinkage *linkage, uint32 row);
 
 extern void lsh_linkage_free(LshLinkage *linkage);
 

@@ -5,8 +5,7 @@
 #include "funcapi.h"
 #include "utils/builtins.h"
 
-#include "join/engine/engine.h"
-#include "join/sql/source.h"
+#include "join/sql/load.h"
 #include "settings.h"
 
 PG_FUNCTION_INFO_V1(lsh_pairs);
@@ -23,14 +22,6 @@ enum
 	ARG_GENERATOR,
 	ARG_VERIFY
 };
-
-typedef struct Loader
-{
-	LshJoin *join;
-	LshSource *source;
-	LshSide side;
-	StringInfoData payload;
-} Loader;
 
 /* In the order of LshGenerator and LshJoinVerify. */
 static const char *const generators[] = {"auto", "lsh", "allpairs", "ppjoin"};
@@ -63,42 +54,12 @@ parse_options(const NullableDatum *args)
 		.recall = args[ARG_RECALL].isnull ? lsh_recall : DatumGetFloat8(args[ARG_RECALL].value),
 		.generator = parse_choice("generator", args[ARG_GENERATOR], generators),
 		.verify = parse_choice("verify mode", args[ARG_VERIFY], verifiers),
-		.two_sided = !args[ARG_AGAINST].isnull};
+		.two_sided = !args[ARG_AGAINST].isnull,
+		.parallel = true};
 
 	if (!args[ARG_MEASURE].isnull)
 		options.measure = lsh_parse_measure(DatumGetTextPP(args[ARG_MEASURE].value));
 	return options;
-}
-
-static bool
-must_check_group(const LshSource *source)
-{
-	return source->grouped && !source->group_key_exact;
-}
-
-static void
-load_row(const LshSourceRow *row, void *argument)
-{
-	Loader *loader = argument;
-
-	if (row->value == NULL)
-		return;
-	resetStringInfo(&loader->payload);
-	lsh_column_pack(&loader->source->id, row->id, &loader->payload);
-	if (must_check_group(loader->source))
-		lsh_column_pack(&loader->source->group, row->group, &loader->payload);
-	lsh_join_add(loader->join, loader->side, row->value, row->group_key, loader->payload.data,
-				 loader->payload.len);
-}
-
-static void
-load_source(LshJoin *join, LshSource *source, LshSide side)
-{
-	Loader loader = {.join = join, .source = source, .side = side};
-
-	initStringInfo(&loader.payload);
-	lsh_source_run(source, load_row, &loader);
-	pfree(loader.payload.data);
 }
 
 /* Three 8-byte columns lie as an array of datums, so one tuple can be reused for every pair. */
@@ -132,7 +93,7 @@ store_pairs(LshJoin *join, LshSource *source, bool sort_ids, const ReturnSetInfo
 		Datum a = lsh_column_unpack(&source->id, &pair.a);
 		Datum b = lsh_column_unpack(&source->id, &pair.b);
 
-		if (!must_check_group(source) ||
+		if (!lsh_source_packs_group(source) ||
 			lsh_column_compare(&source->group, lsh_column_unpack(&source->group, &pair.a),
 							   lsh_column_unpack(&source->group, &pair.b)) == 0)
 		{
@@ -175,9 +136,9 @@ find_pairs(FunctionCallInfo fcinfo, const NullableDatum *args)
 	options.kind = source->kind;
 
 	join = lsh_join_create(&options);
-	load_source(join, source, LSH_LEFT);
+	lsh_source_load(source, join, LSH_LEFT);
 	if (against != NULL)
-		load_source(join, against, LSH_RIGHT);
+		lsh_source_load(against, join, LSH_RIGHT);
 	lsh_join_start(join);
 	store_pairs(join, source, against == NULL && options.measure != LSH_MEASURE_CONTAINMENT,
 				result);

@@ -3,30 +3,26 @@
 
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
-#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_oper.h"
 #include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
-#include "utils/tuplesort.h"
 #include "utils/typcache.h"
 
+#include "join/sql/id_check.h"
 #include "join/sql/source.h"
 #include "types/source_value.h"
 
 #define COLUMNS_HINT "Select an id, a value such as body or trigrams(name), and optionally a group."
-
-/* The sort of ids takes this fraction of work_mem. */
-#define ID_SORT_DIVISOR 8
 
 typedef struct Receiver
 {
 	LshSource *source;
 	LshSourceCallback callback;
 	void *argument;
-	Tuplesortstate *ids;
+	LshIdCheck *ids;
 } Receiver;
 
 static void
@@ -47,22 +43,20 @@ is_integer(Oid type)
 	return type == INT2OID || type == INT4OID || type == INT8OID;
 }
 
-static void
-check_id(LshSource *source, Node *column, Oid wanted)
+/* Returns the type that the column's datums have. */
+static Oid
+check_id(const LshQuery *query, Node *column, Oid wanted)
 {
 	Oid given = exprType(column);
 
-	source->given_id_type = getBaseType(given);
-	if (!(wanted == INT8OID && is_integer(source->given_id_type)) &&
-		!IsBinaryCoercible(given, wanted))
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_DATATYPE_MISMATCH),
-			 errmsg("the id of %s has type %s, not %s", source->query.name, format_type_be(given),
-					wanted == INT8OID ? "an integer type" : format_type_be(wanted)),
-			 errhint("Call the function's _as form, with NULL::%s as the first argument.",
-					 format_type_be(given))));
-	describe_column(&source->id, wanted, exprCollation(column));
+	if (!(wanted == INT8OID && is_integer(getBaseType(given))) && !IsBinaryCoercible(given, wanted))
+		ereport(ERROR,
+				(errcode(ERRCODE_DATATYPE_MISMATCH),
+				 errmsg("the id of %s has type %s, not %s", query->name, format_type_be(given),
+						wanted == INT8OID ? "an integer type" : format_type_be(wanted)),
+				 errhint("Call the function's _as form, with NULL::%s as the first argument.",
+						 format_type_be(given))));
+	return getBaseType(given);
 }
 
 static void
@@ -118,6 +112,7 @@ check_columns(LshSource *source, Oid id_type, Oid caller)
 {
 	List *targets = source->query.tree->targetList;
 	int count = ExecCleanTargetListLength(targets);
+	Node *id;
 
 	if (count != 2 && count != 3)
 		ereport(ERROR,
@@ -128,7 +123,9 @@ check_columns(LshSource *source, Oid id_type, Oid caller)
 		check_text(source, (Node *) lsecond_node(TargetEntry, targets)->expr);
 	else
 		check_value(source, (Node *) lsecond_node(TargetEntry, targets)->expr, caller);
-	check_id(source, (Node *) linitial_node(TargetEntry, targets)->expr, id_type);
+	id = (Node *) linitial_node(TargetEntry, targets)->expr;
+	source->given_id_type = check_id(&source->query, id, id_type);
+	describe_column(&source->id, id_type, exprCollation(id));
 	if (count == 3)
 		check_group(source, (Node *) lthird_node(TargetEntry, targets)->expr);
 }
@@ -221,79 +218,79 @@ group_key(LshSource *source, Datum group)
 }
 
 static void
+refuse_null_id(const LshQuery *query, const char *hint)
+{
+	ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+					errmsg("%s returned a NULL id", query->name), errhint("%s", hint)));
+}
+
+LshSourceRow
+lsh_source_row(LshSource *source, const Datum *values, const bool *is_null)
+{
+	LshSourceRow row = {0};
+
+	if (is_null[0])
+		refuse_null_id(&source->query, "Return a key as the first column, or leave such rows out.");
+	row.id = column_datum(&source->id, source->given_id_type, values[0]);
+	if (is_null[1] || (source->grouped && is_null[2]))
+		return row;
+	row.value = source->tokenize != NULL ? source->tokenize(DatumGetTextPP(values[1]))
+										 : lsh_value_from_datum(values[1]);
+	if (source->grouped)
+	{
+		row.group = column_datum(&source->group, source->given_group_type, values[2]);
+		row.group_key = group_key(source, row.group);
+	}
+	return row;
+}
+
+static void
 receive_row(TupleTableSlot *slot, void *argument)
 {
 	Receiver *receiver = argument;
-	LshSource *source = receiver->source;
-	LshSourceRow row = {0};
+	LshSourceRow row = lsh_source_row(receiver->source, slot->tts_values, slot->tts_isnull);
 
-	if (slot->tts_isnull[0])
-		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-						errmsg("%s returned a NULL id", source->query.name),
-						errhint("Return a key as the first column, or leave such rows out.")));
-	row.id = column_datum(&source->id, source->given_id_type, slot->tts_values[0]);
-	tuplesort_putdatum(receiver->ids, row.id, false);
-
-	if (!slot->tts_isnull[1] && !(source->grouped && slot->tts_isnull[2]))
-	{
-		row.value = source->tokenize != NULL ? source->tokenize(DatumGetTextPP(slot->tts_values[1]))
-											 : lsh_value_from_datum(slot->tts_values[1]);
-		if (source->grouped)
-		{
-			row.group = column_datum(&source->group, source->given_group_type, slot->tts_values[2]);
-			row.group_key = group_key(source, row.group);
-		}
-	}
+	lsh_id_check_add(receiver->ids, row.id, 1);
 	receiver->callback(&row, receiver->argument);
-}
-
-static void
-refuse_repeated_id(const LshSource *source, Datum id)
-{
-	Oid output;
-	bool is_varlena;
-
-	getTypeOutputInfo(source->id.type, &output, &is_varlena);
-	ereport(
-		ERROR,
-		(errcode(ERRCODE_UNIQUE_VIOLATION), errmsg("%s returned a repeated id", source->query.name),
-		 errdetail("The id %s is not unique.", OidOutputFunctionCall(output, id)),
-		 errhint(
-			 "Return a unique key as the first column, or number the rows with row_number().")));
-}
-
-static void
-check_unique(LshSource *source, Tuplesortstate *ids)
-{
-	Datum previous = 0;
-	Datum id;
-	bool is_null;
-
-	tuplesort_performsort(ids);
-	for (bool first = true; lsh_tuplesort_copy_datum(ids, &id, &is_null); first = false)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (!first && lsh_column_compare(&source->id, previous, id) == 0)
-			refuse_repeated_id(source, id);
-		if (!first && !source->id.by_value)
-			pfree(DatumGetPointer(previous));
-		previous = id;
-	}
 }
 
 void
 lsh_source_run(LshSource *source, LshSourceCallback callback, void *argument)
 {
-	Receiver receiver = {
-		.source = source,
-		.callback = callback,
-		.argument = argument,
-		.ids = tuplesort_begin_datum(source->id.type, source->id.less, source->id.collation, false,
-									 work_mem / ID_SORT_DIVISOR, NULL, TUPLESORT_NONE)};
+	Receiver receiver = {source, callback, argument, lsh_id_check_begin(source)};
 
 	lsh_query_run(&source->query, receive_row, &receiver);
-	check_unique(source, receiver.ids);
-	tuplesort_end(receiver.ids);
+	lsh_id_check_end(receiver.ids);
+}
+
+void
+lsh_pair_source_open(LshPairSource *source, const text *query, Oid id_type)
+{
+	List *targets;
+	int count;
+
+	source->query = lsh_query_parse("source", query);
+	targets = source->query.tree->targetList;
+	count = ExecCleanTargetListLength(targets);
+	if (count != 2)
+		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+						errmsg("source must return 2 columns, but returns %d", count),
+						errhint("Select only the two ids of each pair.")));
+	for (int i = 0; i < 2; i++)
+		source->given_types[i] = check_id(
+			&source->query, (Node *) list_nth_node(TargetEntry, targets, i)->expr, id_type);
+	describe_column(&source->id, id_type,
+					exprCollation((Node *) linitial_node(TargetEntry, targets)->expr));
+}
+
+Datum
+lsh_pair_source_id(const LshPairSource *source, const TupleTableSlot *row, int column)
+{
+	if (row->tts_isnull[column])
+		refuse_null_id(
+			&source->query,
+			"Leave such pairs out. To list a row that has no match, pair it with itself.");
+	return column_datum(&source->id, source->given_types[column], row->tts_values[column]);
 }
 
 void

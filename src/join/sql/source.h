@@ -31,7 +31,7 @@ typedef struct LshSource
 	Oid value_type;
 	int kind; /* LshKindId; 0 for signatures, whose values tell */
 
-	/* Private. */
+	/* Private to source.c and load.c. */
 	LshQuery query;
 	LshTextReader tokenize; /* NULL unless the query returns text */
 	Oid given_id_type;
@@ -47,6 +47,14 @@ typedef struct LshSourceRow
 	Datum group;
 	uint64 group_key; /* equal for equal groups; 0 if there is no such column */
 } LshSourceRow;
+
+/* A user's query of (a, b) rows, which are two ids. */
+typedef struct LshPairSource
+{
+	LshQuery query;
+	LshSourceColumn id;
+	Oid given_types[2];
+} LshPairSource;
 
 typedef void (*LshSourceCallback)(const LshSourceRow *row, void *argument);
 
@@ -70,6 +78,15 @@ extern void lsh_source_check_match(const LshSource *left, const LshSource *right
  * run in parallel mode. Refuses a NULL id, and after the last row a repeated one.
  */
 extern void lsh_source_run(LshSource *source, LshSourceCallback callback, void *argument);
+
+/* A row from its columns, in the current memory context. Refuses a NULL id. */
+extern LshSourceRow lsh_source_row(LshSource *source, const Datum *values, const bool *is_null);
+
+/* As lsh_source_open(). The caller runs the query. */
+extern void lsh_pair_source_open(LshPairSource *source, const text *query, Oid id_type);
+
+/* The id in a column of one of its rows. Refuses a NULL. */
+extern Datum lsh_pair_source_id(const LshPairSource *source, const TupleTableSlot *row, int column);
 
 static inline int
 lsh_column_compare(LshSourceColumn *column, Datum a, Datum b)

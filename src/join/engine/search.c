@@ -1,0 +1,187 @@
+/* The stages of a search, in order: plan, buckets, candidates, matches. */
+#include "postgres.h"
+
+#include "join/engine/plan.h"
+#include "join/engine/search.h"
+#include "join/engine/tables.h"
+
+/* A batch of a scan's candidates is long enough to pay for reading every value again. */
+#define BATCH_MIN ((int64) 1 << 18)
+#define BATCH_PER_ITEM 32
+
+/*
+ * A team shares a scan by groups, unless an item has this many comparisons to make. Then groups are
+ * large, and it costs little that every member sorts every entry.
+ */
+#define STRIPED_COMPARISONS 2000
+
+static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin"};
+static const char *const filter_names[] = {"none", "bitmap", "hashes", "hashes and bitmap"};
+
+/* Every member makes the same plan from the same sample. */
+static LshJoinPlan
+make_plan(const LshItems *items)
+{
+	LshTask *task = items->task;
+	LshJoinPlan plan = lsh_plan_join(items);
+
+	task->expected_candidates = (int64) plan.candidates;
+	task->report.method = method_names[plan.method];
+	task->report.filter = filter_names[plan.filter];
+	task->report.k = plan.k;
+	task->report.l = plan.l;
+	if (task->team->member == 0)
+		elog(DEBUG1,
+			 "similarity join of %u values: %s, k %d, l %d, filter %s %d, %.0f candidates, %.0f ms",
+			 items->count, task->report.method, plan.k, plan.l, task->report.filter, plan.level,
+			 plan.candidates, plan.cost / 1e6);
+	return plan;
+}
+
+/* An item is paired with itself for the sake of its copies. */
+static void
+add_copies(LshSearch *search)
+{
+	const LshItems *items = search->items;
+	LshItemReader reader = lsh_item_reader_open(items);
+
+	for (uint32 number = items->own_first; number < items->own_end; number++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (lsh_read_item(&reader, number)->rows > 1)
+			lsh_candidates_add(search->candidates, number, number);
+	}
+	lsh_item_reader_close(&reader);
+}
+
+/* Finds the next batch of a scan's candidates. */
+static void
+continue_scan(LshSearch *search)
+{
+	int64 enough = Max(BATCH_MIN, (int64) BATCH_PER_ITEM * search->items->count);
+
+	while (search->scanning != NULL && lsh_buckets_drain(search->buckets, search->scanning, enough))
+		search->scanning = lsh_exchange_claim(search->scan);
+	lsh_candidates_seal(search->candidates);
+}
+
+static void
+start_scan(LshSearch *search, bool striped)
+{
+	LshTask *task = search->task;
+	LshTeam *team = striped ? lsh_team_create() : task->team;
+
+	search->scan =
+		lsh_exchange_create(team, LSH_PARTITIONS_EACH * team->size, search->format.bytes,
+							lsh_quota(task, LSH_QUOTA_ENTRIES), &task->report.spilled_bytes);
+	lsh_generate_scan(&search->format, striped, search->scan);
+	lsh_exchange_seal(search->scan);
+	search->scanning = lsh_exchange_claim(search->scan);
+	continue_scan(search);
+}
+
+static void
+close_buckets(LshSearch *search)
+{
+	if (search->buckets != NULL)
+		lsh_buckets_free(search->buckets);
+	if (search->scan != NULL)
+		lsh_exchange_free(search->scan);
+	search->buckets = NULL;
+	search->scan = NULL;
+}
+
+static void
+generate(LshSearch *search, const LshJoinPlan *plan)
+{
+	LshTask *task = search->task;
+	bool is_scan = plan->method == LSH_METHOD_SCAN;
+	bool striped = is_scan && task->team->size > 1 && !plan->finds_crowds &&
+				   plan->candidates > (double) STRIPED_COMPARISONS * search->items->count;
+
+	/* A scan finds no pair twice, so each member can test the candidates that it finds. */
+	search->candidates =
+		lsh_candidates_create(search->items, is_scan ? lsh_team_create() : task->team);
+	search->buckets = lsh_buckets_create(&search->format, search->candidates,
+										 plan->finds_crowds ? search->crowds : NULL, striped);
+	if (task->options.goal == LSH_GOAL_PAIRS && !task->options.two_sided &&
+		search->items->copies->bytes > 0)
+		add_copies(search);
+	if (is_scan)
+	{
+		start_scan(search, striped);
+		return;
+	}
+	if (plan->method == LSH_METHOD_TABLES)
+	{
+		LshScheme keys = lsh_key_scheme(task, plan->k, plan->l);
+
+		lsh_generate_tables(&search->format, &keys, search->buckets);
+	}
+	else
+	{
+		lsh_generate_prefixes(&search->format, plan->order, search->buckets);
+		lsh_token_order_free(plan->order);
+	}
+	close_buckets(search);
+	lsh_candidates_seal(search->candidates);
+}
+
+LshSearch *
+lsh_search_start(LshItems *items)
+{
+	LshSearch *search = palloc0(sizeof(LshSearch));
+	LshTask *task = items->task;
+	LshJoinVerify verify = task->options.verify;
+	LshEstimator *estimator = NULL;
+	LshJoinPlan plan;
+	bool positional;
+
+	if (verify == LSH_VERIFY_BAYES || verify == LSH_VERIFY_OPERATOR)
+		estimator = lsh_estimator_create(task);
+	if (verify == LSH_VERIFY_OPERATOR)
+		task->threshold = Min(lsh_estimator_floor(estimator), task->options.threshold);
+	plan = make_plan(items);
+	positional = plan.method == LSH_METHOD_PPJOIN;
+
+	search->items = items;
+	search->task = task;
+	search->filter = lsh_filter_open(task, plan.filter, plan.level);
+	search->format =
+		lsh_entry_format(items, &search->filter,
+						 plan.order != NULL ? lsh_prefix_rule(task, positional) : LSH_REST_IGNORED);
+	if (task->options.goal != LSH_GOAL_PAIRS)
+		search->crowds = lsh_crowds_create(&search->format);
+	generate(search, &plan);
+	if (verify == LSH_VERIFY_BAYES)
+		lsh_estimator_fit(estimator, items, search->candidates);
+	search->matches = lsh_matches_create(items, search->candidates, estimator, positional);
+	return search;
+}
+
+const LshMatch *
+lsh_search_next(LshSearch *search)
+{
+	const LshMatch *match;
+
+	while ((match = lsh_matches_next(search->matches)) == NULL && search->scanning != NULL)
+		continue_scan(search);
+	if (match == NULL && search->crowds != NULL)
+	{
+		close_buckets(search);
+		lsh_crowds_share(search->crowds);
+	}
+	return match;
+}
+
+void
+lsh_search_end(LshSearch *search)
+{
+	close_buckets(search);
+	lsh_candidates_free(search->candidates);
+	lsh_matches_free(search->matches);
+	lsh_team_wait(search->task->team);
+	if (search->crowds != NULL)
+		lsh_crowds_free(search->crowds);
+	pfree(search);
+}

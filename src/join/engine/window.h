@@ -1,0 +1,159 @@
+/* Entries, which stand for items in buckets, and windows of them that are compared in bulk. */
+#ifndef LSH_JOIN_ENGINE_WINDOW_H
+#define LSH_JOIN_ENGINE_WINDOW_H
+
+#include "join/engine/filter.h"
+#include "join/engine/items.h"
+#include "sketch/packed.h"
+
+/* The lowest bits of an entry's key. Above them is its size, and above that its bucket. */
+#define LSH_ENTRY_RIGHT 1
+#define LSH_ENTRY_VISITOR                                                                          \
+	2 /* it can match only entries that are no larger, and are not visitors                        \
+	   */
+#define LSH_ENTRY_SIZE_SHIFT 2
+
+/* The most heads that lsh_window_scan() takes at once. */
+#define LSH_WINDOW_CHUNK 512
+
+/*
+ * When a bucket is a token, an entry's "rest" measures the part of its value from that token on.
+ * Two values whose first shared token this is can match only if their rests are large enough.
+ */
+typedef enum LshRestRule
+{
+	LSH_REST_IGNORED,
+	LSH_REST_OVERLAP, /* a rest counts tokens, and each must reach the overlap of a match */
+	LSH_REST_PRODUCT /* a rest is a share of the norm, and their product must reach the threshold */
+} LshRestRule;
+
+typedef struct LshEntry
+{
+	uint64 key;
+	uint32 item;
+	float rest; /* see LshRestRule */
+	uint8 code[FLEXIBLE_ARRAY_MEMBER];
+} LshEntry;
+
+/* How the entries of one join are made and compared. */
+typedef struct LshEntryFormat
+{
+	const LshItems *items;
+	LshTask *task;
+	LshFilter *filter;
+	LshRestRule rule;
+	Size bytes;       /* of an entry with its code */
+	uint64 size_mask; /* 0 if sizes do not matter */
+	uint64 bucket_mask;
+} LshEntryFormat;
+
+/* Entries of one side, in columns, by ascending size. */
+typedef struct LshWindow
+{
+	const LshEntryFormat *format;
+	int capacity;
+	int first; /* those before it are too small to match any more */
+	int count;
+	char *memory;
+	uint32 *sizes;
+	uint32 *items;
+	float *rests;
+	uint8 *heads;
+	uint8 *tails;
+} LshWindow;
+
+extern LshEntryFormat lsh_entry_format(const LshItems *items, LshFilter *filter, LshRestRule rule);
+
+/* Fills in an item's entry, which is then in no bucket. Without a code, `value` may be NULL. */
+extern void lsh_entry_describe(const LshEntryFormat *format, LshOperand operand, LshEntry *entry);
+
+/* A window of about `memory` bytes. */
+extern LshWindow lsh_window_open(const LshEntryFormat *format, Size memory);
+extern void lsh_window_close(LshWindow *window);
+
+/* The entry that a place holds, without its bucket and side. */
+extern void lsh_window_get(const LshWindow *window, int at, LshEntry *entry);
+
+/*
+ * Finds the places, counted from `from`, whose heads are near enough to the entry's, and returns
+ * their number. The sizes there must allow a match. `hits` has room for count + LSH_SCAN_SLACK.
+ */
+extern int lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int count,
+						   uint16 *hits);
+
+static inline LshSide
+lsh_entry_side(const LshEntry *entry)
+{
+	return entry->key & LSH_ENTRY_RIGHT ? LSH_RIGHT : LSH_LEFT;
+}
+
+static inline uint32
+lsh_entry_size(const LshEntryFormat *format, const LshEntry *entry)
+{
+	return (entry->key >> LSH_ENTRY_SIZE_SHIFT) & format->size_mask;
+}
+
+/* Copies an entry into the bucket that the highest bits of `hash` name. */
+static inline void
+lsh_entry_place(const LshEntryFormat *format, const LshEntry *entry, uint64 hash, LshEntry *placed)
+{
+	memcpy(placed, entry, format->bytes);
+	placed->key |= hash & format->bucket_mask;
+}
+
+static inline void
+lsh_window_add(LshWindow *window, const LshEntry *entry)
+{
+	const LshFilter *filter = window->format->filter;
+	Size at = window->count++;
+
+	window->sizes[at] = lsh_entry_size(window->format, entry);
+	window->items[at] = entry->item;
+	window->rests[at] = entry->rest;
+	if (filter->bytes > 0)
+		memcpy(window->heads + at * LSH_STEP_BYTES, entry->code, LSH_STEP_BYTES);
+	if (filter->tail_bytes > 0)
+		memcpy(window->tails + at * filter->tail_bytes, entry->code + LSH_STEP_BYTES,
+			   filter->tail_bytes);
+}
+
+static inline LshSizes
+lsh_window_sizes(const LshWindow *window, const LshEntry *entry, int at)
+{
+	return lsh_task_sizes(window->format->task, window->sizes[at],
+						  lsh_entry_size(window->format, entry), lsh_entry_side(entry));
+}
+
+static inline bool
+lsh_window_sizes_allow(const LshWindow *window, const LshEntry *entry, int at)
+{
+	return window->format->size_mask == 0 ||
+		   lsh_task_native(window->format->task, lsh_window_sizes(window, entry, at)) <= 1;
+}
+
+static inline bool
+lsh_rests_allow(const LshTask *task, LshRestRule rule, LshSizes sizes, float x, float y)
+{
+	if (rule == LSH_REST_OVERLAP)
+		return Min(x, y) >= lsh_task_overlap(task, sizes);
+	return rule == LSH_REST_IGNORED || (double) x * y >= task->threshold;
+}
+
+/*
+ * Whether an entry and a hit are worth a test. An item meets itself only where two of its tokens
+ * fall into one bucket by chance.
+ */
+static inline bool
+lsh_window_keeps(const LshWindow *window, const LshEntry *entry, int at)
+{
+	const LshEntryFormat *format = window->format;
+	LshSizes sizes = lsh_window_sizes(window, entry, at);
+
+	return lsh_rests_allow(format->task, format->rule, sizes, entry->rest, window->rests[at]) &&
+		   lsh_filter_keeps(format->filter, sizes, entry->code,
+							window->heads + (Size) at * LSH_STEP_BYTES,
+							window->tails + (Size) at * format->filter->tail_bytes) &&
+		   entry->item != window->items[at];
+}
+
+#endif

@@ -1,0 +1,217 @@
+/*
+ * Semi and anti joins. In a crowd, the outer entries that have no answer are the pivots, and inner
+ * entries meet them until all have one.
+ *
+ * A condition such as b.id < a.id follows the order of the rows. Inner entries are therefore tried
+ * in a scattered order, in which an outer row that accepts one in n of them needs about n tries.
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+
+#include "join/goal/goal.h"
+#include "join/goal/pivots.h"
+#include "join/goal/row_pairs.h"
+
+/* Inner entries that are tried one by one, before the rest are read in runs. */
+#define FIRST_TRIES 256
+#define RUN_ENTRIES 64
+
+#define BOOKMARKS 256
+
+/* The row of an inner item that was last accepted: most likely the next outer row accepts it too.
+ */
+typedef struct Bookmark
+{
+	uint32 item;
+	int64 row;
+	uint64 offset; /* of that row among the copies, or of the first copy */
+} Bookmark;
+
+typedef struct Answerer
+{
+	LshTask *task;
+	LshStoreReader copies;
+	Bookmark bookmarks[BOOKMARKS];
+	LshCrowdReader reader;
+	LshPivots pivots;
+	int unanswered; /* the first pivot that may have no answer */
+} Answerer;
+
+/* The first row of the inner item, from its bookmark on, that the condition accepts, or NULL. */
+static const LshMember *
+find_accepted(Answerer *answerer, const LshMatch *match, LshRowList outer, LshRowList inner)
+{
+	const LshJoinOptions *options = &answerer->task->options;
+	uint32 item = options->outer == LSH_LEFT ? match->b.number : match->a.number;
+	Bookmark *bookmark = &answerer->bookmarks[item % BOOKMARKS];
+	Bookmark start = {item, 0, inner.copies.offset};
+
+	if (bookmark->item != item || bookmark->row == 0)
+		*bookmark = start;
+	for (int64 tries = 0; tries <= inner.copies.count; tries++)
+	{
+		uint64 next = bookmark->offset;
+		const LshMember *row =
+			bookmark->row == 0 ? inner.first : lsh_read_copy(&answerer->copies, &next);
+		LshPair pair = options->outer == LSH_LEFT
+						   ? lsh_pair_of(outer.first, row, match->similarity)
+						   : lsh_pair_of(row, outer.first, match->similarity);
+
+		CHECK_FOR_INTERRUPTS();
+		if (options->condition(options->condition_argument, &pair))
+			return row;
+		*bookmark =
+			bookmark->row < inner.copies.count ? (Bookmark){item, bookmark->row + 1, next} : start;
+	}
+	return NULL;
+}
+
+static void
+take_match(const LshMatch *match, void *argument)
+{
+	Answerer *answerer = argument;
+	LshTask *task = answerer->task;
+	LshSide outer = task->options.outer;
+	uint32 item = outer == LSH_LEFT ? match->a.number : match->b.number;
+	LshRowMatch answer = lsh_row_match(match);
+	LshRowList *inner = &answer.sides[!outer];
+
+	if (task->options.condition != NULL)
+		inner->first = find_accepted(answerer, match, answer.sides[outer], *inner);
+	inner->copies.count = 0;
+
+	/* Of two members that find an answer at once, one wins. */
+	if (inner->first != NULL && lsh_forest_attach(&task->answers, item, item))
+		lsh_row_match_write(task->output, &answer);
+}
+
+static bool
+all_answered(Answerer *answerer)
+{
+	const LshWindow *window = &answerer->pivots.window;
+
+	while (answerer->unanswered < window->count &&
+		   lsh_task_has_answer(answerer->task, window->items[answerer->unanswered]))
+		answerer->unanswered++;
+	return answerer->unanswered == window->count;
+}
+
+/* A step near the golden section that is coprime to `count`, and so visits every place once. */
+static uint64
+scattering_step(uint64 count)
+{
+	for (uint64 step = (uint64) (0.618034 * (double) count) + 1;; step++)
+	{
+		uint64 divisor = count;
+
+		for (uint64 rest = step; rest != 0;)
+		{
+			uint64 next = divisor % rest;
+
+			divisor = rest;
+			rest = next;
+		}
+		if (divisor == 1)
+			return step;
+	}
+}
+
+/* Lets up to `most` runs of a list meet the pivots. */
+static void
+meet_runs(Answerer *answerer, int list, uint64 run_entries, uint64 most)
+{
+	uint64 count = answerer->reader.crowd.counts[list];
+	uint64 runs = (count + run_entries - 1) / run_entries;
+	uint64 step;
+	uint64 run;
+
+	if (runs == 0)
+		return;
+	step = scattering_step(runs);
+	run = murmurhash32(answerer->pivots.window.items[0]) % runs;
+	for (uint64 done = 0; done < Min(runs, most); done++, run = (run + step) % runs)
+		for (uint64 i = run * run_entries; i < Min((run + 1) * run_entries, count); i++)
+		{
+			if (all_answered(answerer))
+				return;
+			lsh_pivots_meet(&answerer->pivots, lsh_crowd_entry(&answerer->reader, list, i));
+		}
+}
+
+/* Tries to answer the entries in [position, end) of an outer list, from a sample or from all. */
+static void
+answer_range(Answerer *answerer, int outer, int inner, uint64 position, uint64 end, bool from_all)
+{
+	LshWindow *window = &answerer->pivots.window;
+
+	while (position < end)
+	{
+		lsh_pivots_clear(&answerer->pivots);
+		answerer->unanswered = 0;
+		for (; position < end && window->count < window->capacity; position++)
+		{
+			const LshEntry *entry = lsh_crowd_entry(&answerer->reader, outer, position);
+
+			if (!lsh_task_has_answer(answerer->task, entry->item))
+				lsh_window_add(window, entry);
+		}
+		if (window->count > 0 && from_all)
+			meet_runs(answerer, inner, RUN_ENTRIES, PG_UINT64_MAX);
+		else if (window->count > 0)
+			meet_runs(answerer, inner, 1, FIRST_TRIES);
+	}
+}
+
+/*
+ * Answers this member's share of a crowd's outer entries. A sample of the inner entries answers
+ * most. The few that are left then fill few windows, each of which must meet every inner entry.
+ */
+static void
+answer_crowd(Answerer *answerer, const LshTeam *team)
+{
+	const uint64 *counts = answerer->reader.crowd.counts;
+
+	for (int outer = 0; outer < LSH_CROWD_LISTS; outer++)
+		for (int inner = 0; inner < LSH_CROWD_LISTS; inner++)
+		{
+			uint64 first = lsh_team_share_start(team, team->member, counts[outer]);
+			uint64 end = lsh_team_share_start(team, team->member + 1, counts[outer]);
+
+			if ((outer & LSH_ENTRY_RIGHT) != (answerer->task->options.outer == LSH_RIGHT) ||
+				!((outer ^ inner) & LSH_ENTRY_RIGHT) || (outer & inner & LSH_ENTRY_VISITOR) ||
+				counts[inner] == 0)
+				continue;
+			answer_range(answerer, outer, inner, first, end, false);
+			if (counts[inner] > FIRST_TRIES)
+				answer_range(answerer, outer, inner, first, end, true);
+		}
+}
+
+void
+lsh_answer_exists(LshSearch *search)
+{
+	LshTask *task = search->task;
+	Answerer *answerer = palloc0(sizeof(Answerer));
+	const LshTeam alone = {.size = 1};
+	const LshMatch *match;
+	uint64 number;
+
+	answerer->task = task;
+	answerer->copies = lsh_copies_reader(task, search->items->copies);
+	while ((match = lsh_search_next(search)) != NULL)
+		take_match(match, answerer);
+
+	answerer->reader = lsh_crowd_reader_open(search->crowds);
+	answerer->pivots = lsh_pivots_open(search, take_match, answerer);
+	for (number = 0; number < search->crowds->count; number++)
+		if (lsh_crowd_select(&answerer->reader, number) > LSH_LARGE_CROWD)
+			answer_crowd(answerer, task->team);
+	while ((number = lsh_team_claim(task->team)) < search->crowds->count)
+		if (lsh_crowd_select(&answerer->reader, number) <= LSH_LARGE_CROWD)
+			answer_crowd(answerer, &alone);
+	lsh_pivots_close(&answerer->pivots);
+	lsh_crowd_reader_close(&answerer->reader);
+	lsh_store_reader_close(&answerer->copies);
+	pfree(answerer);
+}

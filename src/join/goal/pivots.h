@@ -1,0 +1,45 @@
+/*
+ * Pivots are entries of a crowd that are held in a window while other entries meet them. Unlike in
+ * a bucket, each pair is tested at once, so that its outcome can spare the tests that would follow.
+ */
+#ifndef LSH_JOIN_GOAL_PIVOTS_H
+#define LSH_JOIN_GOAL_PIVOTS_H
+
+#include "join/engine/search.h"
+
+/* A crowd with more entries than this is worth sharing among the members of a team. */
+#define LSH_LARGE_CROWD 4096
+
+typedef void (*LshMatchCallback)(const LshMatch *match, void *argument);
+
+typedef struct LshPivots
+{
+	LshWindow window;
+
+	/* Private. */
+	LshSearch *search;
+	LshMatchCallback callback;
+	void *argument;
+	LshOperand *operands; /* of the pivots whose values have been read and kept */
+	MemoryContext values;
+	Size value_bytes;
+	LshItemReader pivot_reader;
+	LshItemReader entry_reader;
+
+	/* The pivots whose sizes allow a match with entries of `range_size`. */
+	int64 range_size;
+	int range_first;
+	int range_end;
+} LshPivots;
+
+/* The callback gets each match. With one side, its `a` is the pivot. */
+extern LshPivots lsh_pivots_open(LshSearch *search, LshMatchCallback callback, void *argument);
+extern void lsh_pivots_close(LshPivots *pivots);
+
+/* Makes room for new pivots, which go into the window by ascending size. */
+extern void lsh_pivots_clear(LshPivots *pivots);
+
+/* Tests the entry against each pivot that the filter keeps, unless the pair is settled by then. */
+extern void lsh_pivots_meet(LshPivots *pivots, const LshEntry *entry);
+
+#endif
