@@ -68,5 +68,12 @@ SELECT bool_and(n = distinct_n) AS distinct_is_right FROM probes p, LATERAL (
 	SELECT (SELECT count(*) FROM (SELECT DISTINCT d FROM nearest) x) AS n,
 		(SELECT count(DISTINCT d + 0) FROM nearest) AS distinct_n) counts;
 
+SELECT bool_and(n = distinct_n) AS distinct_is_right FROM (
+	SELECT (SELECT count(*) FROM (SELECT DISTINCT d FROM (
+			SELECT * FROM (SELECT v <-> p.v AS d FROM sets0 UNION ALL SELECT v <-> p.v FROM sets1) u ORDER BY d LIMIT 200) x) y) AS n,
+		(SELECT count(DISTINCT d + 0) FROM (
+			SELECT * FROM (SELECT v <-> p.v AS d FROM sets0 UNION ALL SELECT v <-> p.v FROM sets1) u ORDER BY d LIMIT 200) x) AS distinct_n
+	FROM probes p) counts;
+
 DROP TABLE sets, probes, distances;
 DROP FUNCTION compare;

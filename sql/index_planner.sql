@@ -77,6 +77,37 @@ EXECUTE search(:'body', 0.25);
 SELECT candidates > 1000 AS scanned, candidates = pruned + verified AS adds_up, verified < 20 AS pruned, returned
 FROM lsh_stats();
 
+-- A score comparison is estimated like the same lsh_similar(), and a semi join by its outer rows.
+CREATE FUNCTION estimate(query text) RETURNS int LANGUAGE plpgsql AS $$
+DECLARE
+	plan json;
+BEGIN
+	EXECUTE 'EXPLAIN (FORMAT json) ' || query INTO plan;
+	RETURN (plan -> 0 -> 'Plan' ->> 'Plan Rows')::float8;
+END $$;
+SELECT estimate(format($$SELECT FROM docs a, (SELECT 'text' AS body) b WHERE %s$$, condition)) AS one_table,
+	estimate('SELECT FROM docs a, docs b WHERE ' || condition) AS pairs,
+	estimate(format('SELECT FROM docs a WHERE EXISTS (SELECT FROM docs b WHERE %s)', condition)) AS semi,
+	estimate(format('SELECT FROM docs a WHERE NOT EXISTS (SELECT FROM docs b WHERE %s)', condition)) AS anti
+FROM unnest(ARRAY['lsh_similar(a.body, b.body, 0.5)', 'shingles(a.body) % shingles(b.body)',
+				  'lsh_similarity(a.body, b.body) >= 0.5', 'lsh_similarity(a.body, b.body) BETWEEN 0.5 AND 1']) condition;
+
+-- Among long texts, a search that must check most rows loses to a btree that leaves a few.
+CREATE TABLE texts AS
+SELECT id, id % 20 AS tenant, (SELECT string_agg(md5(id || ' ' || n), ' ') FROM generate_series(1, 30) n) AS body
+FROM generate_series(1, 3000) id;
+DROP INDEX docs_body;
+CREATE INDEX docs_body ON texts USING lsh (body);
+CREATE INDEX ON texts (tenant);
+ANALYZE texts;
+SELECT uses_index('SELECT * FROM texts WHERE tenant = 7 ' || format(tail, body)), tail FROM (VALUES
+	('AND lsh_similar(body, %L, 0.8)'),
+	('AND lsh_similarity(body, %L) >= 0.8'),
+	('AND lsh_similar(body, %L, 0.8, ''default'', 1)'),
+	('AND lsh_similar(body, %L, 0.03)'),
+	('AND lsh_similar(left(%L, 40), body, 0.9, ''containment'')'),
+	('ORDER BY shingles(body) <-> shingles(%L) LIMIT 3')) cases(tail), texts WHERE id = 7;
+
 DEALLOCATE ALL;
-DROP TABLE docs, new_docs;
-DROP FUNCTION uses_index;
+DROP TABLE docs, new_docs, texts;
+DROP FUNCTION uses_index, estimate;

@@ -1,7 +1,9 @@
 /* When an order by distance may be approximate. */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "optimizer/planner.h"
 
 #include "planner/clause.h"
@@ -41,9 +43,8 @@ is_nearest_cursor(const PlannerInfo *root)
 	return lsh_nearest_cursors && root->parent_root == NULL && root->tuple_fraction > 0;
 }
 
-/* Whether a merge join could take the relation in the order of this sort key. */
-static bool
-is_join_key(const RelOptInfo *rel, const EquivalenceClass *key)
+bool
+lsh_is_join_key(const RelOptInfo *rel, const EquivalenceClass *key)
 {
 	ListCell *cell;
 
@@ -62,7 +63,7 @@ lsh_scan_may_be_late(const PlannerInfo *root, const RelOptInfo *rel)
 {
 	return (lsh_has_limit(root->parse) || is_nearest_cursor(root)) && only_sorts(root->parse) &&
 		   root->query_pathkeys != NIL &&
-		   !is_join_key(rel, linitial_node(PathKey, root->query_pathkeys)->pk_eclass);
+		   !lsh_is_join_key(rel, linitial_node(PathKey, root->query_pathkeys)->pk_eclass);
 }
 
 bool
@@ -77,25 +78,52 @@ lsh_stops_early(const PlannerInfo *root, const Node *key)
 		   (root->parent_root != NULL && root->tuple_fraction > 0);
 }
 
+/* Whether an expression is a distance, or a column of a UNION ALL that is one in some member. */
+static bool
+is_distance(const PlannerInfo *root, Node *expression)
+{
+	const Var *column = (const Var *) expression;
+	LshScore score;
+	ListCell *cell;
+
+	check_stack_depth();
+	if (!IsA(expression, Var))
+		return lsh_score_parse(expression, &score) && score.scale < 0;
+	foreach (cell, root->append_rel_list)
+	{
+		const AppendRelInfo *member = lfirst(cell);
+
+		if (member->parent_relid == column->varno && !OidIsValid(member->parent_reloid) &&
+			column->varattno > 0 &&
+			is_distance(root, list_nth(member->translated_vars, column->varattno - 1)))
+			return true;
+	}
+	return false;
+}
+
 /* An outer query that needs the order then sorts the few rows that passed the LIMIT. */
 static void
 hide_approximate_order(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input,
 					   RelOptInfo *output, void *extra)
 {
 	const Query *query = root->parse;
-	LshScore score;
 	ListCell *cell;
 
 	if (previous_hook != NULL)
 		previous_hook(root, stage, input, output, extra);
 
 	if (stage != UPPERREL_FINAL || root->parent_root == NULL || !lsh_takes_late_rows(root) ||
-		!lsh_score_parse(get_sortgroupclause_expr(linitial(query->sortClause), query->targetList),
-						 &score) ||
-		score.scale > 0)
+		!is_distance(root,
+					 get_sortgroupclause_expr(linitial(query->sortClause), query->targetList)))
 		return;
 	foreach (cell, output->pathlist)
+	{
+		/* A foreign scan that applies the LIMIT itself needs its pathkeys to write ORDER BY. */
+		if (!IsA(lfirst(cell), LimitPath))
+			lfirst(cell) =
+				create_limit_path(root, output, lfirst(cell), NULL, NULL, LIMIT_OPTION_COUNT, 0, 0);
 		((Path *) lfirst(cell))->pathkeys = NIL;
+	}
 }
 
 void

@@ -14,6 +14,9 @@
 /* Whether the query sorts on one key, stops at a LIMIT, and makes no other use of the order. */
 extern bool lsh_takes_late_rows(const PlannerInfo *root);
 
+/* Whether a merge join could take the relation in the order of this sort key. */
+extern bool lsh_is_join_key(const RelOptInfo *rel, const EquivalenceClass *key);
+
 /* Whether a scan of `rel` may return rows late. This also knows of cursors and of merge joins. */
 extern bool lsh_scan_may_be_late(const PlannerInfo *root, const RelOptInfo *rel);
 

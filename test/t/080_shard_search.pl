@@ -85,6 +85,20 @@ is(scalar(() = PostgreSQL::Test::Utils::slurp_file($_->logfile) =~ /statement: F
 	1, 'nearest neighbours take one batch from ' . $_->name)
   for @shards;
 
+for my $sql (
+	"SELECT array_agg(d ORDER BY d) FROM (SELECT shingles(body) <-> $probe d FROM docs1 ORDER BY 1 LIMIT 3) s",
+	"SELECT DISTINCT shingles(body) <-> $probe FROM docs1 ORDER BY 1 LIMIT 3",
+	"SELECT id FROM docs1 ORDER BY shingles(body) <-> $probe, id LIMIT 3",
+	"SELECT id FROM docs1 ORDER BY lsh_similarity(shingles(body), $probe) DESC, id LIMIT 3")
+{
+	my ($searched) = searches();
+	my $answer = run($sql);
+
+	is((searches())[0], $searched + 1, 'a shard serves a sort from its index');
+	is($answer, run("SET lsh.recall = 1; " . $sql =~ s/FROM docs1/FROM (TABLE docs1 OFFSET 0) d/r),
+		'and gives the answer of a local sort');
+}
+
 # The shards' own settings would now lose most matches, and let others in.
 $_->safe_psql('postgres', q{
 	ALTER DATABASE postgres RESET log_statement;

@@ -36,7 +36,7 @@ typedef struct Estimate
 } Estimate;
 
 static LshPlannedSearch
-planned_search(PlannerInfo *root, const LshIndexQuery *query)
+planned_search(PlannerInfo *root, const LshIndexQuery *query, double recall)
 {
 	const Const *value = (const Const *) lsh_index_query_value(query);
 	LshPlannedSearch search = {.measure = lsh_clause_measure(root, &query->clause),
@@ -44,8 +44,7 @@ planned_search(PlannerInfo *root, const LshIndexQuery *query)
 							   .threshold = lsh_clause_threshold(root, &query->clause),
 							   .recall = lsh_clause_recall(root, &query->clause)};
 
-	if (query->flags & LSH_QUERY_SET_RECALL)
-		search.recall = Max(search.recall, lsh_recall);
+	search.recall = Max(search.recall, recall);
 	if (IsA(value, Const) && !value->constisnull &&
 		value->consttype == exprType((Node *) lsh_index_query_key(query)))
 		search.size = lsh_value_size(lsh_value_from_datum(value->constvalue));
@@ -95,26 +94,25 @@ typedef struct Conditions
 	Cost reading;
 	Cost checking;
 	double threshold; /* the highest */
-	bool lossy;       /* all of them */
 } Conditions;
 
+/* `recall` is the least at which the scan will search. */
 static Conditions
-estimate_conditions(const Estimate *estimate, List *quals)
+estimate_conditions(const Estimate *estimate, List *quals, double recall)
 {
 	PlannerInfo *root = estimate->root;
 	double rows = estimate->index->tuples;
 	Conditions all = {.selectivity = 1,
 					  .reading = reading_cost(estimate, &(LshWorkload){0}, rows),
 					  .checking = rows * estimate->check,
-					  .threshold = -1,
-					  .lossy = true};
+					  .threshold = -1};
 	ListCell *cell;
 
 	foreach (cell, quals)
 	{
 		Expr *condition = lfirst_node(RestrictInfo, cell)->clause;
 		LshIndexQuery query = lsh_index_query_parse((Node *) condition);
-		LshPlannedSearch search = planned_search(root, &query);
+		LshPlannedSearch search = planned_search(root, &query, recall);
 		LshWorkload workload = lsh_search_workload(&estimate->profile, &search);
 		Selectivity share = lsh_clause_selectivity(root, &query.clause);
 		double searches = searches_of(root, condition);
@@ -132,18 +130,16 @@ estimate_conditions(const Estimate *estimate, List *quals)
 		}
 		all.selectivity *= Min(searches * share, 1);
 		all.threshold = Max(all.threshold, search.threshold);
-		all.lossy &= (query.flags & LSH_QUERY_LOSSY) != 0;
 	}
 	return all;
 }
 
 /* The cost of the checks that a nearest-neighbour scan makes before the query has its rows. */
 static Cost
-nearest_cost(const Estimate *estimate, const IndexPath *path, const Conditions *conditions)
+nearest_cost(const Estimate *estimate, const IndexPath *path, const Conditions *conditions,
+			 LshPlannedSearch search)
 {
-	PlannerInfo *root = estimate->root;
-	LshIndexQuery order = lsh_index_query_parse(linitial(path->indexorderbys));
-	LshPlannedSearch search = planned_search(root, &order);
+	const PlannerInfo *root = estimate->root;
 	double limit = root->tuple_fraction >= 1 ? root->tuple_fraction : UNKNOWN_LIMIT;
 	double share = conditions->selectivity * Min(limit / Max(path->path.rows, 1), 1);
 
@@ -153,13 +149,13 @@ nearest_cost(const Estimate *estimate, const IndexPath *path, const Conditions *
 				conditions->checking);
 }
 
+/* PostgreSQL's own orderings have no flags. A scan with neither key nor order gains nothing. */
 static bool
-is_allowed(PlannerInfo *root, const IndexPath *path)
+is_allowed(PlannerInfo *root, const IndexPath *path, const LshIndexQuery *order)
 {
 	if (path->indexorderbys == NIL)
 		return path->indexclauses != NIL;
-	return lsh_index_query_parse(linitial(path->indexorderbys)).flags != 0 ||
-		   lsh_allows_distance_path(root, path);
+	return order->flags != 0 || lsh_allows_distance_path(root, path);
 }
 
 void
@@ -169,14 +165,18 @@ lsh_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 	IndexOptInfo *index = path->indexinfo;
 	List *quals = get_quals_from_indexclauses(path->indexclauses);
 	Estimate estimate = {.root = root, .index = index, .loops = loop_count};
+	LshIndexQuery order = {0};
+	LshPlannedSearch nearest = {0};
 	Conditions conditions;
 	QualCost key;
 
+	if (path->indexorderbys != NIL)
+		order = lsh_index_query_parse(linitial(path->indexorderbys));
 	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(index, NIL),
 										  (int) index->rel->relid, JOIN_INNER, NULL);
 	*correlation = 0;
 	*pages = HEAD_SHARE * index->pages;
-	if (!is_allowed(root, path))
+	if (!is_allowed(root, path, &order))
 	{
 		*startup_cost = *total_cost = lsh_forbid_path(path);
 		return;
@@ -188,13 +188,16 @@ lsh_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 					 seq_page_cost * index->rel->pages / Max(index->rel->tuples, 1);
 	if (!index->hypothetical)
 		estimate.profile = lsh_read_profile(index->indexoid);
-	conditions = estimate_conditions(&estimate, quals);
+	if (path->indexorderbys != NIL && (quals == NIL || order.flags != 0))
+		nearest = planned_search(root, &order, order.flags & LSH_QUERY_SET_RECALL ? lsh_recall : 0);
+	conditions = estimate_conditions(&estimate, quals, nearest.recall);
 
 	*selectivity *= conditions.selectivity;
 	*startup_cost = conditions.reading + index_other_operands_eval_cost(root, quals) +
 					index_other_operands_eval_cost(root, path->indexorderbys);
 	*total_cost = *startup_cost + conditions.checking;
-	if (path->indexorderbys != NIL)
-		*startup_cost +=
-			conditions.lossy ? nearest_cost(&estimate, path, &conditions) : conditions.checking;
+	if (nearest.recall > 0)
+		*startup_cost += nearest_cost(&estimate, path, &conditions, nearest);
+	else if (path->indexorderbys != NIL)
+		*startup_cost = *total_cost; /* the scan sorts all its matches */
 }

@@ -123,6 +123,10 @@ add_ordered_path(PlannerInfo *root, IndexOptInfo *index, const LshSortKey *key,
 	bounds = find_bounds(root, index, &order,
 						 key->is_outer ? list_concat_copy(rel->baserestrictinfo, outer_conditions)
 									   : rel->baserestrictinfo);
+
+	/* A recheck under FOR UPDATE computes a bound's key on a row that may have left the index. */
+	if (guarded && index->indpred != NIL)
+		bounds = NIL;
 	if (bounds != NIL || !is_plain_distance(key) || !key->may_be_late)
 	{
 		order.flags |= LSH_QUERY_SCORE;
@@ -139,6 +143,8 @@ add_ordered_path(PlannerInfo *root, IndexOptInfo *index, const LshSortKey *key,
 	 * since the scan does not ask it to recheck the order.
 	 */
 	ordering->opresulttype = exprType((Node *) key->expression);
+	if (key->is_outer)
+		lsh_keep_outer_order(root, rel, key);
 	add_path(rel, (Path *) create_index_path(root, index, bounds, list_make1(ordering),
 											 list_make1_int(0), list_make1(key->pathkey),
 											 ForwardScanDirection, false, rel->lateral_relids, 1,

@@ -204,11 +204,6 @@ inner_pathkey(PlannerInfo *root, const PathKey *outer, Node *expression)
 								  outer->pk_nulls_first);
 }
 
-/*
- * The outer order is not made the subquery's query_pathkeys, which would let it sort rows that one
- * of its joins has yet to hide. So only a view of one table, without partitions, can keep the
- * order.
- */
 bool
 lsh_wanted_order(PlannerInfo *root, RelOptInfo *rel, LshSortKey *key)
 {
@@ -218,7 +213,8 @@ lsh_wanted_order(PlannerInfo *root, RelOptInfo *rel, LshSortKey *key)
 	if (root->query_pathkeys != NIL)
 		return own_order(root, rel, key);
 
-	outer = bms_equal(root->all_baserels, rel->relids) ? outer_relation(root) : NULL;
+	/* Partitions are left out: a merge of them might sort the hidden rows of one. */
+	outer = IS_OTHER_REL(rel) ? NULL : outer_relation(root);
 	if (outer == NULL || !passes_rows_through(root, rel) ||
 		!lsh_wanted_order(root->parent_root, outer, key))
 		return false;
@@ -228,7 +224,23 @@ lsh_wanted_order(PlannerInfo *root, RelOptInfo *rel, LshSortKey *key)
 	key->expression = (Expr *) expression;
 	key->pathkey = inner_pathkey(root, key->pathkey, expression);
 	key->is_outer = true;
+	key->may_be_late &= outer->joininfo == NIL && !outer->has_eclass_joins &&
+						!lsh_is_join_key(rel, key->pathkey->pk_eclass);
 	return true;
+}
+
+/*
+ * A join keeps only the orders that its query asks for. But a parallel plan may also sort rows into
+ * such an order below the join that hides them, so the table is kept out of parallel plans.
+ */
+void
+lsh_keep_outer_order(PlannerInfo *root, RelOptInfo *rel, const LshSortKey *key)
+{
+	if (bms_membership(root->all_baserels) == BMS_SINGLETON)
+		return;
+	root->query_pathkeys = list_make1(key->pathkey);
+	rel->consider_parallel = false;
+	rel->partial_pathlist = NIL;
 }
 
 void
@@ -240,11 +252,11 @@ lsh_add_ordered_view_paths(PlannerInfo *root, RelOptInfo *rel)
 	List *order;
 	ListCell *cell;
 
-	if (view == NULL || view->query_pathkeys != NIL || !is_row_by_row(view) ||
-		bms_membership(view->all_baserels) != BMS_SINGLETON || !lsh_wanted_order(root, rel, &key))
+	if (view == NULL || view->parse->sortClause != NIL || !is_row_by_row(view) ||
+		!lsh_wanted_order(root, rel, &key))
 		return;
 	expression = inside_subquery(view, (Node *) key.expression);
-	if (expression == NULL)
+	if (expression == NULL || !contain_var_clause(expression))
 		return;
 	order = list_make1(inner_pathkey(view, key.pathkey, expression));
 	foreach (cell, fetch_upper_rel(view, UPPERREL_FINAL, NULL)->pathlist)

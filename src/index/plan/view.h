@@ -25,6 +25,9 @@ extern List *lsh_outer_conditions(PlannerInfo *root, RelOptInfo *rel);
 /* Gives the sort key of the query, or else of a query above it, if that is a score on `rel`. */
 extern bool lsh_wanted_order(PlannerInfo *root, RelOptInfo *rel, LshSortKey *key);
 
+/* Lets the joins of a view keep an outer query's order, once an index has given it to `rel`. */
+extern void lsh_keep_outer_order(PlannerInfo *root, RelOptInfo *rel, const LshSortKey *key);
+
 /* Offers the outer query those paths of a view that have the order that it wants. */
 extern void lsh_add_ordered_view_paths(PlannerInfo *root, RelOptInfo *rel);
 
