@@ -4,6 +4,8 @@
  *
  * A condition such as b.id < a.id follows the order of the rows. Inner entries are therefore tried
  * in a scattered order, in which an outer row that accepts one in n of them needs about n tries.
+ * The entry that was hardest to find then suits most other rows too, so it is kept as the
+ * favourite.
  */
 #include "postgres.h"
 
@@ -16,6 +18,9 @@
 /* Inner entries that are tried one by one, before the rest are read in runs. */
 #define FIRST_TRIES 256
 #define RUN_ENTRIES 64
+
+/* Pivots that may search by themselves, in turn, before the rest of a window search together. */
+#define SCOUTS_MAX 16
 
 #define BOOKMARKS 256
 
@@ -35,7 +40,10 @@ typedef struct Answerer
 	Bookmark bookmarks[BOOKMARKS];
 	LshCrowdReader reader;
 	LshPivots pivots;
-	int unanswered; /* the first pivot that may have no answer */
+	LshPivots scout;
+	int64 answers;       /* that this member has found */
+	LshEntry *favourite; /* the inner entry of the current list that last gave one */
+	bool has_favourite;
 } Answerer;
 
 /* The first row of the inner item, from its bookmark on, that the condition accepts, or NULL. */
@@ -82,19 +90,24 @@ take_match(const LshMatch *match, void *argument)
 	inner->copies.count = 0;
 
 	/* Of two members that find an answer at once, one wins. */
-	if (inner->first != NULL && lsh_forest_attach(&task->answers, item, item))
-		lsh_row_match_write(task->output, &answer);
+	if (inner->first == NULL || !lsh_forest_attach(&task->answers, item, item))
+		return;
+	lsh_row_match_write(task->output, &answer);
+	answerer->answers++;
 }
 
-static bool
-all_answered(Answerer *answerer)
+/* Lets an inner entry meet the pivots, and takes out those that it answers. */
+static void
+meet(Answerer *answerer, LshPivots *pivots, const LshEntry *entry)
 {
-	const LshWindow *window = &answerer->pivots.window;
+	int64 before = answerer->answers;
 
-	while (answerer->unanswered < window->count &&
-		   lsh_task_has_answer(answerer->task, window->items[answerer->unanswered]))
-		answerer->unanswered++;
-	return answerer->unanswered == window->count;
+	lsh_pivots_meet(pivots, entry);
+	if (answerer->answers == before)
+		return;
+	lsh_pivots_drop_answered(pivots, (int) (answerer->answers - before));
+	memmove(answerer->favourite, entry, pivots->window.format->bytes);
+	answerer->has_favourite = true;
 }
 
 /* A step near the golden section that is coprime to `count`, and so visits every place once. */
@@ -117,38 +130,69 @@ scattering_step(uint64 count)
 	}
 }
 
-/* Lets up to `most` runs of a list meet the pivots. */
+/* Lets up to `most` runs of an inner list meet the pivots, while there are any. */
 static void
-meet_runs(Answerer *answerer, int list, uint64 run_entries, uint64 most)
+meet_runs(Answerer *answerer, LshPivots *pivots, int list, uint64 run_entries, uint64 most)
 {
 	uint64 count = answerer->reader.crowd.counts[list];
 	uint64 runs = (count + run_entries - 1) / run_entries;
-	uint64 step;
-	uint64 run;
+	uint64 step = scattering_step(runs);
+	uint64 run = murmurhash32(pivots->window.items[0]) % runs;
 
-	if (runs == 0)
-		return;
-	step = scattering_step(runs);
-	run = murmurhash32(answerer->pivots.window.items[0]) % runs;
-	for (uint64 done = 0; done < Min(runs, most); done++, run = (run + step) % runs)
-		for (uint64 i = run * run_entries; i < Min((run + 1) * run_entries, count); i++)
-		{
-			if (all_answered(answerer))
-				return;
-			lsh_pivots_meet(&answerer->pivots, lsh_crowd_entry(&answerer->reader, list, i));
-		}
+	for (uint64 done = 0; done < Min(runs, most) && pivots->window.count > 0; done++)
+	{
+		uint64 end = Min((run + 1) * run_entries, count);
+
+		for (uint64 i = run * run_entries; i < end && pivots->window.count > 0; i++)
+			meet(answerer, pivots, lsh_crowd_entry(&answerer->reader, list, i));
+		run = (run + step) % runs;
+
+		/* Another member may answer the pivots, from another crowd. */
+		if (pivots->window.count > 0 &&
+			lsh_task_has_answer(answerer->task, pivots->window.items[0]))
+			lsh_pivots_drop_answered(pivots, 1);
+	}
+}
+
+/*
+ * Lets the middle pivot search alone, and the others try only what it finds. Under a condition on
+ * order, that answers more than half of them each time.
+ */
+static void
+send_scouts(Answerer *answerer, int inner)
+{
+	LshPivots *pivots = &answerer->pivots;
+	LshEntry *entry = palloc(pivots->window.format->bytes);
+
+	lsh_pivots_drop_answered(pivots, pivots->window.count);
+	for (int scouts = 0; scouts < SCOUTS_MAX && pivots->window.count > 2; scouts++)
+	{
+		int before = pivots->window.count;
+
+		lsh_window_get(&pivots->window, before / 2, entry);
+		lsh_pivots_clear(&answerer->scout);
+		lsh_window_add(&answerer->scout.window, entry);
+		meet_runs(answerer, &answerer->scout, inner, RUN_ENTRIES, PG_UINT64_MAX);
+		if (answerer->scout.window.count > 0 || !answerer->has_favourite)
+			break;
+		lsh_pivots_meet(pivots, answerer->favourite);
+		lsh_pivots_drop_answered(pivots, before);
+		if (pivots->window.count >= before - 1)
+			break;
+	}
+	pfree(entry);
 }
 
 /* Tries to answer the entries in [position, end) of an outer list, from a sample or from all. */
 static void
 answer_range(Answerer *answerer, int outer, int inner, uint64 position, uint64 end, bool from_all)
 {
-	LshWindow *window = &answerer->pivots.window;
+	LshPivots *pivots = &answerer->pivots;
+	LshWindow *window = &pivots->window;
 
 	while (position < end)
 	{
-		lsh_pivots_clear(&answerer->pivots);
-		answerer->unanswered = 0;
+		lsh_pivots_clear(pivots);
 		for (; position < end && window->count < window->capacity; position++)
 		{
 			const LshEntry *entry = lsh_crowd_entry(&answerer->reader, outer, position);
@@ -156,10 +200,13 @@ answer_range(Answerer *answerer, int outer, int inner, uint64 position, uint64 e
 			if (!lsh_task_has_answer(answerer->task, entry->item))
 				lsh_window_add(window, entry);
 		}
-		if (window->count > 0 && from_all)
-			meet_runs(answerer, inner, RUN_ENTRIES, PG_UINT64_MAX);
-		else if (window->count > 0)
-			meet_runs(answerer, inner, 1, FIRST_TRIES);
+		if (answerer->has_favourite)
+			meet(answerer, pivots, answerer->favourite);
+		if (from_all && answerer->task->options.condition != NULL)
+			send_scouts(answerer, inner);
+		if (window->count > 0)
+			meet_runs(answerer, pivots, inner, from_all ? RUN_ENTRIES : 1,
+					  from_all ? PG_UINT64_MAX : FIRST_TRIES);
 	}
 }
 
@@ -182,6 +229,7 @@ answer_crowd(Answerer *answerer, const LshTeam *team)
 				!((outer ^ inner) & LSH_ENTRY_RIGHT) || (outer & inner & LSH_ENTRY_VISITOR) ||
 				counts[inner] == 0)
 				continue;
+			answerer->has_favourite = false;
 			answer_range(answerer, outer, inner, first, end, false);
 			if (counts[inner] > FIRST_TRIES)
 				answer_range(answerer, outer, inner, first, end, true);
@@ -204,12 +252,15 @@ lsh_answer_exists(LshSearch *search)
 
 	answerer->reader = lsh_crowd_reader_open(search->crowds);
 	answerer->pivots = lsh_pivots_open(search, take_match, answerer);
+	answerer->scout = lsh_pivots_open(search, take_match, answerer);
+	answerer->favourite = palloc(search->format.bytes);
 	for (number = 0; number < search->crowds->count; number++)
 		if (lsh_crowd_select(&answerer->reader, number) > LSH_LARGE_CROWD)
 			answer_crowd(answerer, task->team);
 	while ((number = lsh_team_claim(task->team)) < search->crowds->count)
 		if (lsh_crowd_select(&answerer->reader, number) <= LSH_LARGE_CROWD)
 			answer_crowd(answerer, &alone);
+	lsh_pivots_close(&answerer->scout);
 	lsh_pivots_close(&answerer->pivots);
 	lsh_crowd_reader_close(&answerer->reader);
 	lsh_store_reader_close(&answerer->copies);

@@ -6,6 +6,9 @@
 
 #include "join/goal/pivots.h"
 
+/* Pivots that have an answer stay in the window until they are this fraction of it. */
+#define DROP_DIVISOR 4
+
 LshPivots
 lsh_pivots_open(LshSearch *search, LshMatchCallback callback, void *argument)
 {
@@ -18,6 +21,7 @@ lsh_pivots_open(LshSearch *search, LshMatchCallback callback, void *argument)
 		.values = AllocSetContextCreate(CurrentMemoryContext, "lsh pivots", ALLOCSET_DEFAULT_SIZES),
 		.pivot_reader = lsh_item_reader_open(items),
 		.entry_reader = lsh_item_reader_open(items),
+		.moving = palloc(search->format.bytes),
 		.range_size = -1};
 
 	pivots.window.capacity = (int) Max(Min(pivots.window.capacity, lsh_block_items(items) / 2), 1);
@@ -30,6 +34,7 @@ lsh_pivots_close(LshPivots *pivots)
 {
 	lsh_window_close(&pivots->window);
 	pfree(pivots->operands);
+	pfree(pivots->moving);
 	MemoryContextDelete(pivots->values);
 	lsh_item_reader_close(&pivots->pivot_reader);
 	lsh_item_reader_close(&pivots->entry_reader);
@@ -41,8 +46,33 @@ lsh_pivots_clear(LshPivots *pivots)
 	memset(pivots->operands, 0, pivots->window.count * sizeof(LshOperand));
 	MemoryContextReset(pivots->values);
 	pivots->value_bytes = 0;
+	pivots->answered = 0;
 	pivots->window.count = 0;
 	pivots->range_size = -1;
+}
+
+void
+lsh_pivots_drop_answered(LshPivots *pivots, int more)
+{
+	LshWindow *window = &pivots->window;
+	int count = window->count;
+
+	pivots->answered += more;
+	if (pivots->answered * DROP_DIVISOR < count)
+		return;
+	window->count = pivots->answered = 0;
+	pivots->range_size = -1;
+	for (int at = 0; at < count; at++)
+	{
+		LshOperand operand = pivots->operands[at];
+
+		pivots->operands[at].item = NULL;
+		if (lsh_task_has_answer(pivots->search->task, window->items[at]))
+			continue;
+		lsh_window_get(window, at, pivots->moving);
+		pivots->operands[window->count] = operand;
+		lsh_window_add(window, pivots->moving);
+	}
 }
 
 static LshOperand

@@ -23,6 +23,8 @@ typedef struct LshPivots
 	LshOperand *operands; /* of the pivots whose values have been read and kept */
 	MemoryContext values;
 	Size value_bytes;
+	int answered;
+	LshEntry *moving;
 	LshItemReader pivot_reader;
 	LshItemReader entry_reader;
 
@@ -38,6 +40,12 @@ extern void lsh_pivots_close(LshPivots *pivots);
 
 /* Makes room for new pivots, which go into the window by ascending size. */
 extern void lsh_pivots_clear(LshPivots *pivots);
+
+/*
+ * Says that about this many more pivots have an answer. When they are enough to be worth it, all
+ * that have one are taken out.
+ */
+extern void lsh_pivots_drop_answered(LshPivots *pivots, int more);
 
 /* Tests the entry against each pivot that the filter keeps, unless the pair is settled by then. */
 extern void lsh_pivots_meet(LshPivots *pivots, const LshEntry *entry);
