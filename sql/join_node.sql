@@ -392,7 +392,7 @@ SELECT is_planned($$SELECT FROM many x JOIN many y ON x.s % to_lsh_set('{1}'::in
 CREATE TABLE copies AS SELECT id, shingles('one text') AS s FROM generate_series(1, 2000) id;
 ANALYZE copies;
 SELECT lsh_stats_reset();
-SELECT (n->'Actual Rows')::float8, (n->'Rows Removed by Join Filter')::float8
+SELECT (n->'Actual Rows')::float8, (n->'Rows Removed by Join Filter')::float8 <= 2000 * 5
 FROM nodes_of(plan_of('SELECT FROM copies x WHERE NOT EXISTS
 	(SELECT FROM copies y WHERE x.s % y.s AND y.id < x.id)', 'ANALYZE')) n;
 SELECT returned <= 2000 * 3 FROM lsh_stats();

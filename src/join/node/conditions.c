@@ -98,17 +98,7 @@ place_condition(const LshJoinRequest *request, LshSearch *search, Node *conditio
 	int input = contain_var_clause(condition) ? input_read(request, condition) : LSH_INNER;
 
 	if (is_stable && is_equality(request, condition))
-	{
-		ListCell *cell;
-
 		search->equalities = lappend(search->equalities, condition);
-		foreach (cell, ((OpExpr *) condition)->args)
-		{
-			List **keys = &search->keys[input_read(request, lfirst(cell))];
-
-			*keys = lappend(*keys, lfirst(cell));
-		}
-	}
 	else if (is_stable && input != NO_INPUT && !contain_subplans(condition))
 		search->filters[input] = lappend(search->filters[input], condition);
 	else

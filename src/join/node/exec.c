@@ -260,23 +260,26 @@ row_number(const LshSearchState *search, const LshPair *pair, int input)
 	return lsh_pair_payload(&search->test, pair, input)->number;
 }
 
+static inline bool
+was_previewed(const LshSearchState *search, const LshPair *pair)
+{
+	return search->start > 0 && row_number(search, pair, LSH_OUTER) < search->start &&
+		   row_number(search, pair, LSH_INNER) < search->start;
+}
+
 /* Shows a pair, and tells whether it is a row of the result. */
 static bool
 take_pair(NodeState *state, const LshSearchState *search, const LshPair *pair)
 {
 	if (lsh_one_match_is_enough(state->join.type))
 	{
+		/* The engine has tested the pair, but an earlier search may have found a match too. */
 		if (has_match(&state->inputs[LSH_OUTER], row_number(search, pair, LSH_OUTER)))
-		{
-			if (search->test.outer_side == LSH_LEFT)
-				lsh_join_skip(search->join);
 			return false;
-		}
+		if (state->join.type == JOIN_SEMI)
+			lsh_pair_show(&search->test, pair);
 	}
-	else if (search->start > 0 && row_number(search, pair, LSH_OUTER) < search->start &&
-			 row_number(search, pair, LSH_INNER) < search->start)
-		return false;
-	if (!lsh_pair_passes(&search->test, pair))
+	else if (was_previewed(search, pair) || !lsh_pair_passes(&search->test, pair))
 		return false;
 	for (int input = 0; input < LSH_INPUTS && state->inputs[input].matched != NULL; input++)
 	{

@@ -12,11 +12,10 @@ static List *
 expression_fields(LshSearch *search)
 {
 	void *fields[] = {
-		&search->similarity,         &search->clause.left,        &search->clause.right,
-		&search->clause.threshold,   &search->clause.measure,     &search->clause.recall,
-		&search->equalities,         &search->keys[LSH_OUTER],    &search->keys[LSH_INNER],
-		&search->filters[LSH_OUTER], &search->filters[LSH_INNER], &search->join_filter,
-		&search->similarities,       &search->distances};
+		&search->similarity,       &search->clause.left,        &search->clause.right,
+		&search->clause.threshold, &search->clause.measure,     &search->clause.recall,
+		&search->equalities,       &search->filters[LSH_OUTER], &search->filters[LSH_INNER],
+		&search->join_filter,      &search->similarities,       &search->distances};
 	List *list = NIL;
 
 	for (Size i = 0; i < lengthof(fields); i++)

@@ -21,7 +21,6 @@ typedef struct LshSearch
 	LshClause clause;          /* the parts of `similarity` */
 	int left_input;            /* the input that clause.left reads; clause.right reads the other */
 	List *equalities;          /* hashed into the engine's group, and tested again on each pair */
-	List *keys[LSH_INPUTS];    /* the operands of those, by the input that they read */
 	List *filters[LSH_INPUTS]; /* conditions on one input: a row that fails is not added */
 	List *join_filter;         /* the other conditions of a match */
 

@@ -3,7 +3,6 @@
 
 #include "catalog/objectaccess.h"
 #include "catalog/pg_proc.h"
-#include "common/hashfn.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
@@ -11,18 +10,11 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
+#include "join/node/group.h"
 #include "join/node/search.h"
 #include "planner/score.h"
 #include "settings.h"
 #include "types/set.h"
-
-/* One operand of an equality. */
-typedef struct Key
-{
-	ExprState *expression;
-	FmgrInfo hash;
-	Oid collation;
-} Key;
 
 /* The engine does the work of this call, so the executor never checks the right to make it. */
 static void
@@ -55,28 +47,14 @@ check_rights(const LshSearch *search, const CustomScan *plan)
 	}
 }
 
-static List *
-begin_keys(const LshSearch *search, PlanState *node, int input)
+static void
+begin_keys(LshSearchState *state, const OpExpr *equality)
 {
-	List *keys = NIL;
-	ListCell *cell;
+	int column = bms_next_member(lsh_columns_read(linitial(equality->args)), -1);
+	int first = column < state->test.tuple->parts[LSH_INNER].first ? LSH_OUTER : LSH_INNER;
 
-	foreach (cell, search->equalities)
-	{
-		const OpExpr *equality = lfirst_node(OpExpr, cell);
-		Expr *operand = list_nth(search->keys[input], foreach_current_index(cell));
-		Key *key = palloc(sizeof(Key));
-		Oid left_hash;
-		Oid right_hash;
-
-		if (!get_op_hash_functions(equality->opno, &left_hash, &right_hash))
-			elog(ERROR, "could not find hash functions for operator %u", equality->opno);
-		fmgr_info(equal(operand, linitial(equality->args)) ? left_hash : right_hash, &key->hash);
-		key->expression = ExecInitExpr(operand, node);
-		key->collation = equality->inputcollid;
-		keys = lappend(keys, key);
-	}
-	return keys;
+	lsh_group_add_equality(equality, state->test.node, &state->keys[first],
+						   &state->keys[1 - first]);
 }
 
 LshSearchState *
@@ -84,6 +62,7 @@ lsh_search_begin(const LshSearch *search, PlanState *node, LshScanTuple *tuple,
 				 const LshJoinOptions *options)
 {
 	LshSearchState *state = palloc0(sizeof(LshSearchState));
+	ListCell *cell;
 
 	check_rights(search, (const CustomScan *) node->plan);
 	state->test = lsh_pair_test_create(tuple, node, search);
@@ -94,8 +73,9 @@ lsh_search_begin(const LshSearch *search, PlanState *node, LshScanTuple *tuple,
 	{
 		state->values[input] = ExecInitExpr(lsh_search_value(search, input), node);
 		state->filters[input] = ExecInitQual(search->filters[input], node);
-		state->keys[input] = begin_keys(search, node, input);
 	}
+	foreach (cell, search->equalities)
+		begin_keys(state, lfirst_node(OpExpr, cell));
 	if (search->similarity == NULL)
 	{
 		LshSet *set = lsh_set_create(1);
@@ -164,38 +144,15 @@ create_join(LshSearchState *state, int kind)
 		options.parallel = false;
 	}
 
-	/* Only a left row's pairs can be skipped, so the outer input is on the left where it can be. */
-	options.outer =
-		options.measure != LSH_MEASURE_CONTAINMENT || state->test.search->left_input == LSH_OUTER
-			? LSH_LEFT
-			: LSH_RIGHT;
+	/* Under containment the order matters, so the first argument's input is the engine's left side.
+	 */
+	options.outer = state->test.search->left_input == LSH_OUTER ? LSH_LEFT : LSH_RIGHT;
 	state->test.outer_side = options.outer;
 	caller = MemoryContextSwitchTo(state->context);
 	if (options.goal == LSH_GOAL_EXISTS)
 		lsh_pair_test_delegate(&state->test, &options);
 	state->join = lsh_join_create(&options);
 	MemoryContextSwitchTo(caller);
-}
-
-/* Hashes the row's operands of the equalities into its group. Returns false if one is NULL. */
-static bool
-hash_keys(List *keys, ExprContext *context, uint64 *group)
-{
-	ListCell *cell;
-
-	*group = 0;
-	foreach (cell, keys)
-	{
-		Key *key = lfirst(cell);
-		bool is_null;
-		Datum datum = ExecEvalExpr(key->expression, context, &is_null);
-
-		if (is_null)
-			return false;
-		*group = hash_combine64(
-			*group, DatumGetUInt32(FunctionCall1Coll(&key->hash, key->collation, datum)));
-	}
-	return true;
 }
 
 void
@@ -208,7 +165,7 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 
 	if (payload->number >= state->end || state->has_null_argument ||
 		!ExecQual(state->filters[input], context) ||
-		!hash_keys(state->keys[input], context, &group))
+		!lsh_group_hash(state->keys[input], context, &group))
 		return;
 	if (value == NULL)
 	{
