@@ -84,6 +84,8 @@ lint_mypy() {
 	return "$result"
 }
 
+# pgspot cannot read a RETURN body, whose names are bound when it is created. It is shown the
+# equivalent: a string body with a safe search path.
 lint_pgspot() {
 	local parts
 
@@ -92,7 +94,9 @@ lint_pgspot() {
 		for parts in sql/extension/*/; do
 			scripts/join-sql.sh "$parts"
 		done
-	} | sed 's/^\\echo.*//' | python_tool pgspot /dev/stdin
+	} | sed 's/^\\echo.*//' |
+		sed -zE "s/(LANGUAGE sql [^;$]*)\n\tRETURN ([^;]*);/\1 SET search_path = pg_catalog, pg_temp AS \$\$SELECT \2\$\$;/g" |
+		python_tool pgspot /dev/stdin
 }
 
 lint clang-format '\.[ch]$'

@@ -55,12 +55,16 @@ CREATE INDEX spilled ON docs USING lsh (trigrams(body));
 ALTER TABLE docs SET (parallel_workers = 2);
 CREATE INDEX parallel ON docs USING lsh (trigrams(body));
 CREATE INDEX CONCURRENTLY concurrent ON docs USING lsh (trigrams(body));
+SET maintenance_work_mem = '6MB';
+CREATE INDEX half_sorted ON docs USING lsh (trigrams(body));
+SET maintenance_work_mem = '256MB';
+CREATE INDEX unsorted ON docs USING lsh (trigrams(body));
 SET max_parallel_workers = 0;
 CREATE INDEX unlaunched ON docs USING lsh (trigrams(body));
 RESET ALL;
 SELECT name, rows, bytes = pg_relation_size('in_memory') AS same_size, segments, largest_bucket,
 	lsh_index_check(name)
-FROM unnest('{in_memory, spilled, parallel, concurrent, unlaunched}'::regclass[]) name, lsh_index_info(name);
+FROM unnest('{in_memory, spilled, parallel, concurrent, half_sorted, unsorted, unlaunched}'::regclass[]) name, lsh_index_info(name);
 
 -- lsh_tune's predictions against the index that it recommends.
 CREATE TABLE originals AS SELECT * FROM docs WHERE id % 10 <> 0;

@@ -57,7 +57,7 @@ check_new_options(Relation index)
 		return;
 
 	/* What signatures allow depends on how they were made, which an empty index cannot know. */
-	if (shape.kind == 0)
+	if (shape.kind == 0 && RelationGetNumberOfBlocks(index) > 0)
 	{
 		LshMeta meta;
 

@@ -9,6 +9,15 @@
 #define lsh_test_old_snapshot(snapshot, index, page) TestForOldSnapshot(snapshot, index, page)
 #endif
 
+/* Whether a table's option, or from 18 on the setting, lets vacuum shorten its files. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_vacuum_may_truncate(options)                                                           \
+	((options) != NULL && (options)->vacuum_truncate_set ? (options)->vacuum_truncate              \
+														 : vacuum_truncate)
+#else
+#define lsh_vacuum_may_truncate(options) ((options) == NULL || (options)->vacuum_truncate)
+#endif
+
 /* Whether `member` may run SET ROLE to `role`. */
 #if PG_VERSION_NUM >= 160000
 #define lsh_can_become(member, role) member_can_set_role(member, role)

@@ -107,7 +107,23 @@ for (my $attempt = 1; $messages !~ /recycled/ && $attempt <= 8; $attempt++)
 like($messages, qr/"vectors_v" was recycled; reading starts again/, 'a reader met a recycled page');
 unlike($messages, qr/ERROR/, 'and still answered correctly');
 
-# The primary dies with a buffer open, whose unused blocks the standby's file does not have.
+# Vacuum asks the table whether any row still has the index's shape. A row that is dead on the primary
+# but not pruned, here because a cursor pins its page, must stay for the standby's snapshots.
+my $count = "SELECT count(*) FROM shaped WHERE lsh_similar(v, to_lsh_vector('{1, 1}'), 0.1)";
+my $pinner = session($primary);
+$writer->query_safe(
+	q{CREATE TABLE shaped AS SELECT n, to_lsh_vector(ARRAY[n, 1]) AS v FROM generate_series(1, 10) n;
+	CREATE INDEX ON shaped USING lsh (v)});
+replayed() or die 'the standby fell behind';
+$reader->query_safe("RESET client_min_messages; BEGIN ISOLATION LEVEL REPEATABLE READ; $count");
+$writer->query_safe('DELETE FROM shaped WHERE n <= 5');
+$pinner->query_safe('BEGIN; DECLARE pin CURSOR FOR SELECT FROM shaped; MOVE 1 IN pin');
+$writer->query_safe('VACUUM shaped; SELECT pg_current_xact_id()');
+replayed() or die 'the standby fell behind';
+is($reader->query_safe("$count; COMMIT"), 10, 'vacuum leaves the rows that only a standby sees');
+$pinner->quit;
+
+# The primary dies with a pending list open, whose unused blocks the standby's file does not have.
 $writer->query_safe(create_table('fresh', 0) . add_rows('fresh', 1, 10));
 replayed() or die 'the standby fell behind';
 $_->quit for $writer, $reader, $control;

@@ -206,6 +206,14 @@ SKIP:
 		$capped->quit;
 	}
 
+	# The lock that giving space back needs can cancel a standby's queries, so users may forbid it.
+	run(create_table('kept', 3000, with => 'hashes = 8192')
+		  . 'ALTER TABLE kept SET (vacuum_truncate = off); DELETE FROM kept WHERE id > 2000');
+	my ($kept_size, $keeper) = (size_of('kept_v'), $with_room_for->('kept_v', MB));
+	is(error_of($keeper, 'VACUUM kept'), '', 'VACUUM succeeds with vacuum_truncate off');
+	cmp_ok(size_of('kept_v'), '>', $kept_size, 'and does not shorten the index');
+	$keeper->quit;
+
 	# Inserts go on until their own rows have no room, long after their merges have had none.
 	run(create_table('tight', 0, with => 'hashes = 8192') . add_rows('tight', 1, 1200) . 'REINDEX INDEX tight_v');
 	my $capped = $with_room_for->('tight_v', 4 * MB);

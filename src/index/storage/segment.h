@@ -47,6 +47,16 @@ typedef struct LshSegment
 	LshSegmentHeader header;
 } LshSegment;
 
+/* In place of the table of a header's largest bucket. */
+#define LSH_UNSORTED PG_UINT32_MAX
+
+/* Only a temporary file has such segments. In place of its entries, a table has each row's key. */
+static inline bool
+lsh_segment_is_unsorted(const LshSegment *segment)
+{
+	return segment->reader->file != NULL && segment->header.largest.table == LSH_UNSORTED;
+}
+
 /*
  * Reads and checks the header. For a segment in a temporary file only the extent's end need be
  * right, and the rest of it is filled in.

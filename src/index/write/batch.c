@@ -4,25 +4,28 @@
 #include "miscadmin.h"
 
 #include "index/write/batch.h"
+#include "index/write/table_sort.h"
 #include "sketch/host.h"
 
 #define FIRST_ALLOCATION ((Size) 64 * 1024)
 
+/* The keys of this many tables are fetched in one pass, which misses the cache for each row. */
+#define TABLES_PER_PASS 4
+
 /* Memory a row takes while the batch is written: the arrays of Ordered. */
-#define WRITING_BYTES (sizeof(LshRow *) + 2 * sizeof(uint64))
+#define WRITING_BYTES (sizeof(LshRow *) + TABLES_PER_PASS * sizeof(uint32) + LSH_TABLE_SORT_BYTES)
 
 /* Rows are in class order, not memory order, so each is asked for this many rows early. */
 #define PREFETCH_DISTANCE 16
-
-#define DIGIT_BITS 10
-#define DIGIT_VALUES (1 << DIGIT_BITS)
-#define DIGITS ((LSH_KEY_BITS + DIGIT_BITS - 1) / DIGIT_BITS)
 
 typedef struct Ordered
 {
 	uint32 class_rows[LSH_CLASSES];
 	uint32 tier_end[LSH_TIERS];
+	uint32 keyed_rows;
+	int tables;
 	const LshRow **rows; /* by ordinal */
+	uint32 *keys;        /* of the tables of the latest pass, one table after another */
 	uint64 *spare;
 	uint64 *entries;
 } Ordered;
@@ -86,7 +89,8 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 	uint32 next[LSH_CLASSES];
 	uint32 ordinal = 0;
 
-	*ordered = (Ordered){.rows = lsh_alloc(batch->count * sizeof(LshRow *)),
+	*ordered = (Ordered){.keys = lsh_alloc((Size) batch->count * TABLES_PER_PASS * sizeof(uint32)),
+						 .rows = lsh_alloc(batch->count * sizeof(LshRow *)),
 						 .spare = lsh_alloc(batch->count * sizeof(uint64)),
 						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
@@ -100,61 +104,49 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 	}
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
 		ordered->rows[next[row->class]++] = row;
+	ordered->keyed_rows = batch->count - ordered->tier_end[LSH_TIER_BARE];
+	ordered->tables = ordered->keyed_rows > 0 ? batch->layout->scheme.l : 0;
 }
 
 static void
 free_ordered(Ordered *ordered)
 {
 	lsh_free((void *) ordered->rows);
+	lsh_free(ordered->keys);
 	lsh_free(ordered->spare);
 	lsh_free(ordered->entries);
 }
 
-static inline uint32
-key_digit(uint64 entry, int digit)
+/* A table's keys, by ordinal. The tables must be asked for in order. */
+static const uint32 *
+table_keys(Ordered *ordered, int table)
 {
-	return lsh_entry_key(entry) >> (digit * DIGIT_BITS) & (DIGIT_VALUES - 1);
+	const LshRow **rows = ordered->rows + ordered->tier_end[LSH_TIER_BARE];
+	int tables = Min(ordered->tables - table, TABLES_PER_PASS);
+	Size count = ordered->keyed_rows;
+	uint32 *keys = ordered->keys;
+
+	for (Size i = 0; table % TABLES_PER_PASS == 0 && i < count; i++)
+	{
+		if (i + PREFETCH_DISTANCE < count)
+			__builtin_prefetch(&rows[i + PREFETCH_DISTANCE]->keys[table]);
+		for (int next = 0; next < tables; next++)
+			keys[next * count + i] = rows[i]->keys[table + next];
+	}
+	return keys + table % TABLES_PER_PASS * count;
 }
 
-/*
- * Fills ordered->entries, and returns their number. Keys repeat and cluster, which a radix sort
- * does not mind, and as it is stable the ordinals of a key stay in order.
- */
-static Size
-sort_table(Ordered *ordered, int table)
+/* A table's entries, in order. The tables must be asked for in order too. */
+static const uint64 *
+sorted_entries(Ordered *ordered, int table)
 {
-	uint32 end = ordered->tier_end[LSH_TIERS - 1];
-	uint32 places[DIGITS][DIGIT_VALUES] = {{0}};
-	Size count = 0;
+	const uint32 *keys = table_keys(ordered, table);
+	uint32 first = ordered->tier_end[LSH_TIER_BARE];
+	uint32 count = ordered->keyed_rows;
 
-	for (uint32 ordinal = ordered->tier_end[LSH_TIER_BARE]; ordinal < end; ordinal++)
-	{
-		uint64 entry = lsh_table_entry(ordered->rows[ordinal]->keys[table], ordinal);
-
-		if (ordinal + PREFETCH_DISTANCE < end)
-			__builtin_prefetch(&ordered->rows[ordinal + PREFETCH_DISTANCE]->keys[table]);
-		ordered->entries[count++] = entry;
-		for (int digit = 0; digit < DIGITS; digit++)
-			places[digit][key_digit(entry, digit)]++;
-	}
-	for (int digit = 0; digit < DIGITS; digit++)
-	{
-		uint64 *from = ordered->entries;
-		uint64 *to = ordered->spare;
-		uint32 place = 0;
-
-		CHECK_FOR_INTERRUPTS();
-		for (int value = 0; value < DIGIT_VALUES; value++)
-		{
-			place += places[digit][value];
-			places[digit][value] = place - places[digit][value];
-		}
-		for (Size i = 0; i < count; i++)
-			to[places[digit][key_digit(from[i], digit)]++] = from[i];
-		ordered->entries = to;
-		ordered->spare = from;
-	}
-	return count;
+	for (uint32 i = 0; i < count; i++)
+		ordered->entries[i] = lsh_table_entry(keys[i], first + i);
+	return lsh_sort_table(ordered->entries, ordered->spare, count);
 }
 
 static void
@@ -185,18 +177,20 @@ write_tier(LshWriter *writer, const LshRowLayout *layout, const Ordered *ordered
 }
 
 static void
-write_segment(LshWriter *writer, const LshRowLayout *layout, Ordered *ordered)
+write_segment(LshWriter *writer, const LshRowLayout *layout, Ordered *ordered, bool unsorted)
 {
 	for (int tier = 0; tier < LSH_TIERS; tier++)
 		write_tier(writer, layout, ordered, (LshTier) tier);
-	for (int table = 0; lsh_writer_geometry(writer)->keyed_rows > 0 && table < layout->scheme.l;
-		 table++)
+	for (int table = 0; table < ordered->tables; table++)
 	{
-		Size count = sort_table(ordered, table);
-
 		lsh_writer_begin_table(writer, table, &(LshWriterPlace){0});
-		lsh_writer_entries(writer, ordered->entries, count);
-		lsh_writer_end_table(writer);
+		if (unsorted)
+			lsh_writer_unsorted_table(writer, table_keys(ordered, table));
+		else
+		{
+			lsh_writer_entries(writer, sorted_entries(ordered, table), ordered->keyed_rows);
+			lsh_writer_end_table(writer);
+		}
 	}
 	lsh_writer_finish(writer);
 }
@@ -211,7 +205,7 @@ lsh_batch_write(LshBatch *batch, LshTarget *target)
 	order_rows(batch, &ordered);
 	writer = lsh_writer_begin(target, batch->layout, ordered.class_rows, &extent);
 	if (writer != NULL)
-		write_segment(writer, batch->layout, &ordered);
+		write_segment(writer, batch->layout, &ordered, target->unsorted);
 	free_ordered(&ordered);
 	batch->used = 0;
 	batch->count = 0;
@@ -225,13 +219,13 @@ lsh_batch_largest_bucket(const LshBatch *batch)
 	Ordered ordered;
 
 	order_rows(batch, &ordered);
-	for (int table = 0; table < batch->layout->scheme.l; table++)
+	for (int table = 0; table < ordered.tables; table++)
 	{
-		Size count = sort_table(&ordered, table);
+		const uint64 *entries = sorted_entries(&ordered, table);
 		LshBucket bucket = {.table = table};
 
-		for (Size i = 0; i < count; i++)
-			lsh_count_bucket(&bucket, lsh_entry_key(ordered.entries[i]), &largest);
+		for (Size i = 0; i < ordered.keyed_rows; i++)
+			lsh_count_bucket(&bucket, lsh_entry_key(entries[i]), &largest);
 	}
 	free_ordered(&ordered);
 	return largest;

@@ -4,6 +4,8 @@
 #include "port/pg_bitutils.h"
 
 #include "index/write/merge.h"
+#include "index/write/table_sort.h"
+#include "sketch/host.h"
 
 #define GROUP_ROWS 64
 #define EXHAUSTED PG_UINT64_MAX
@@ -50,6 +52,11 @@ struct LshMerge
 	const LshRowLayout *layout;
 	uint32 rows;
 	uint32 class_rows[LSH_CLASSES];
+
+	/* The unsorted inputs come to the tournament as one, sorted in memory. */
+	Size unsorted_rows;
+	uint64 *unsorted[2]; /* room for their entries and an end mark, and as much to spare */
+
 	int count;
 	Input inputs[FLEXIBLE_ARRAY_MEMBER];
 };
@@ -312,6 +319,55 @@ start_table_scans(LshMerge *merge, int table, const LshCheckpoint *at)
 	}
 }
 
+/* Lists the entries of one run of an unsorted input, for the input `number`. Returns their end. */
+static uint64 *
+list_unsorted_run(Input *input, int table, int number, uint64 *entries)
+{
+	const LshGeometry *geometry = &input->segment->geometry;
+	const LshRun *run = input->next_run++;
+	uint32 shift = input->shift[run - input->segment->header.runs];
+
+	for (uint32 ordinal = run->first; ordinal < run[1].first;)
+	{
+		const uint32 *keys =
+			lsh_table_word(&input->cursors[0], geometry, table, ordinal - geometry->bare_rows);
+		uint32 on_page = (const uint32 *) input->cursors[0].data + LSH_PAGE_WORDS - keys;
+
+		for (uint32 end = Min(run[1].first, ordinal + on_page); ordinal < end; ordinal++)
+			*entries++ =
+				lsh_table_entry(*keys++, 0) | (uint64) (shift + ordinal) << INPUT_BITS | number;
+	}
+	return entries;
+}
+
+/* Gives the first unsorted input a table's entries of all of them, and the others none. */
+static void
+sort_unsorted_inputs(LshMerge *merge, int table)
+{
+	Input *inputs = merge->inputs;
+	uint64 *listed = merge->unsorted[0];
+	uint64 *sorted;
+	int first = 0;
+
+	while (!lsh_segment_is_unsorted(inputs[first].segment))
+		first++;
+
+	/* In the order of their new ordinals, which the sort keeps within a key. */
+	rewind_runs(inputs, merge->count, LSH_CLASS_SIZED);
+	for (uint32 class = LSH_CLASS_SIZED; class < LSH_CLASSES; class ++)
+		for (Input *input = inputs; input < inputs + merge->count; input++)
+			if (input->next_run->class == class && lsh_segment_is_unsorted(input->segment))
+				listed = list_unsorted_run(input, table, first, listed);
+	sorted = lsh_sort_table(merge->unsorted[0], merge->unsorted[1], merge->unsorted_rows);
+	sorted[merge->unsorted_rows] = EXHAUSTED;
+	for (int i = first; i < merge->count; i++)
+		if (lsh_segment_is_unsorted(inputs[i].segment))
+		{
+			inputs[i].next = i == first ? sorted : sorted + merge->unsorted_rows;
+			inputs[i].end = sorted + merge->unsorted_rows + 1;
+		}
+}
+
 static void
 save_table_scans(const LshMerge *merge, uint64 next_entry, LshCheckpoint *at)
 {
@@ -344,6 +400,11 @@ merge_table(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 		return true;
 	lsh_writer_begin_table(writer, table, &at->writer);
 	start_table_scans(merge, table, at);
+	if (merge->unsorted_rows > 0)
+		sort_unsorted_inputs(merge, table);
+	if (merge->unsorted_rows == lsh_writer_geometry(writer)->keyed_rows &&
+		lsh_segment_is_unsorted(inputs->segment))
+		leaves = 1;
 	winner = play(losers, 1, leaves, inputs, merge->count);
 	while (winner != EXHAUSTED)
 	{
@@ -394,7 +455,11 @@ lsh_merge_begin(const LshRowLayout *layout, LshSegment **segments, int count, bo
 		list_groups(input);
 		if (input->drops_rows)
 			find_dead_rows(input, layout);
+		if (lsh_segment_is_unsorted(segments[i]))
+			merge->unsorted_rows += segments[i]->geometry.keyed_rows;
 	}
+	for (int i = 0; i < 2 && merge->unsorted_rows > 0; i++)
+		merge->unsorted[i] = lsh_alloc((merge->unsorted_rows + 1) * sizeof(uint64));
 	merge->rows = number_rows(merge->inputs, count, merge->class_rows);
 	return merge;
 }

@@ -1,7 +1,7 @@
 /*
  * Parallel CREATE INDEX, in rounds for which the workers are launched anew.
  *
- * In the first round each process scans a share of the table, and spills sorted segments. In each
+ * In the first round each process scans a share of the table, and spills segments. In each
  * later one they merge those into one segment of the index, taking its columns and tables in turn.
  * Any number of workers may fail to start, since the leader takes whatever is left.
  */
@@ -27,6 +27,7 @@
 #include "index/write/builder.h"
 #include "index/write/parallel_build.h"
 #include "index/write/spills.h"
+#include "index/write/table_sort.h"
 
 #define KEY_SHARED UINT64CONST(1)
 #define KEY_SCAN UINT64CONST(2)
@@ -82,6 +83,10 @@ scan_share(Relation heap, Relation index, shm_toc *toc, int participant)
 	lsh_builder_scan(&builder, heap, info,
 					 table_beginscan_parallel(heap, shm_toc_lookup(toc, KEY_SCAN, false)),
 					 participant == 0);
+
+	/* Sorting all the last batches together later takes less than sorting each now and merging. */
+	builder.spill.unsorted =
+		(Size) builder.batch.count * shared->processes * LSH_TABLE_SORT_BYTES <= shared->memory / 2;
 	lsh_builder_finish_spill(&builder);
 	BufFileClose(builder.spill.file);
 	shared->shares[participant] = (Share){.heap_rows = builder.heap_rows,

@@ -10,28 +10,31 @@
 #include "index/write/reshape.h"
 #include "index/write/sweep.h"
 
-/* A sweep of the rows that have the shape, which stops at the first that anybody can see. */
+/* A sweep of the rows that have the shape, which stops at the first that the table still has. */
 typedef struct Census
 {
 	LshSweep sweep;
 	Relation table;
-	SnapshotData anybody;
 } Census;
 
+/*
+ * A row must be pruned from the table, not only dead. Pruning tells a standby to cancel the queries
+ * that still see the row, which no record of ours can.
+ */
 static bool
-nobody_sees(ItemPointer tid, void *state)
+is_pruned(ItemPointer tid, void *state)
 {
 	Census *census = state;
 	ItemPointerData followed = *tid;
 
 	if (!census->sweep.stop)
 		census->sweep.stop =
-			table_index_fetch_tuple_check(census->table, &followed, &census->anybody, NULL);
+			table_index_fetch_tuple_check(census->table, &followed, SnapshotAny, NULL);
 	return !census->sweep.stop;
 }
 
 /*
- * Removes or marks the rows that have the shape, and returns true, if all of them are dead. It asks
+ * Removes or marks the rows that have the shape, and returns true, if the table has none. It asks
  * the table itself, since VACUUM does not pass on its dead rows when they are few.
  */
 static bool
@@ -39,12 +42,11 @@ sweep_shaped_rows(Relation index, BufferAccessStrategy strategy)
 {
 	Census census = {.sweep = {.index = index,
 							   .strategy = strategy,
-							   .is_dead = nobody_sees,
+							   .is_dead = is_pruned,
 							   .state = &census,
 							   .first_tier = LSH_TIER_SHORT},
 					 .table = table_open(index->rd_index->indrelid, NoLock)};
 
-	InitNonVacuumableSnapshot(census.anybody, GlobalVisTestFor(census.table));
 	lsh_sweep_claimed(&census.sweep);
 	if (!census.sweep.stop)
 	{

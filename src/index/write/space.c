@@ -4,15 +4,19 @@
 #include <sys/statvfs.h>
 
 #include "access/genam.h"
+#include "access/table.h"
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "access/xlog_internal.h"
 #include "catalog/storage.h"
+#include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "storage/fd.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
 #include "utils/memutils.h"
 
+#include "index/versions.h"
 #include "index/write/space.h"
 
 /* Blocks added under one hold of the extension lock. */
@@ -88,6 +92,21 @@ free_bytes(const struct statvfs *disk)
 	return (double) disk->f_bavail * (double) disk->f_frsize;
 }
 
+/* How much the WAL's folder can still grow before the server reuses its files instead. */
+static double
+wal_growth_left(void)
+{
+	double left = max_wal_size_mb * 1048576.0;
+	DIR *folder = AllocateDir(XLOGDIR);
+	const struct dirent *entry;
+
+	while ((entry = ReadDir(folder, XLOGDIR)) != NULL)
+		if (IsXLogFileName(entry->d_name))
+			left -= wal_segment_size;
+	FreeDir(folder);
+	return Max(left, 0);
+}
+
 /* A server that cannot write its WAL stops, so optional work must not fill the WAL's disk. */
 bool
 lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages)
@@ -96,7 +115,8 @@ lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages)
 	Oid tablespace = OidIsValid(chosen) ? chosen : MyDatabaseTableSpace;
 	char *folder = GetDatabasePath(MyDatabaseId, tablespace);
 	double index_bytes = (double) growth * BLCKSZ;
-	double wal_bytes = 0;
+	double wal_bytes = (double) pages * BLCKSZ;
+	double wal_room;
 	struct statvfs index_disk;
 	struct statvfs wal_disk;
 	bool known = statvfs(folder, &index_disk) == 0 && statvfs(XLOGDIR, &wal_disk) == 0;
@@ -106,11 +126,12 @@ lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages)
 	/* A file system that states no size is left to refuse the writes itself. */
 	if (!known || index_disk.f_blocks == 0 || wal_disk.f_blocks == 0)
 		return true;
-	if (RelationNeedsWAL(index))
-		wal_bytes = Min((double) pages * BLCKSZ, max_wal_size_mb * 1048576.0) + wal_segment_size;
+	if (index_bytes > free_bytes(&index_disk))
+		return false;
+	wal_room = free_bytes(&wal_disk) - wal_segment_size;
 	if (index_disk.f_fsid == wal_disk.f_fsid)
-		wal_bytes += index_bytes;
-	return index_bytes <= free_bytes(&index_disk) && wal_bytes <= free_bytes(&wal_disk);
+		wal_room -= index_bytes;
+	return !RelationNeedsWAL(index) || wal_bytes <= wal_room || wal_growth_left() <= wal_room;
 }
 
 /* Grows the index for optional work. Returns whether it has reached this length. */
@@ -168,13 +189,24 @@ lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state, LshEffort
 	return (LshExtent){0};
 }
 
+/* The first block after the last extent. */
+static BlockNumber
+end_of_extents(Relation index)
+{
+	LshMeta meta;
+
+	lsh_meta_read(index, &meta);
+	if (meta.count == 0)
+		return LSH_META_BLOCK + 1;
+	return meta.extents[meta.count - 1].start + meta.extents[meta.count - 1].pages;
+}
+
 /* A search may hold a copy of the directory that lists freed blocks, so it must be locked out. */
 static void
 trim(Oid index_oid)
 {
 	Relation index;
-	LshMeta meta;
-	BlockNumber end = LSH_META_BLOCK + 1;
+	BlockNumber end;
 
 	for (int attempt = 1; !ConditionalLockRelationOid(index_oid, AccessExclusiveLock); attempt++)
 	{
@@ -184,11 +216,13 @@ trim(Oid index_oid)
 		pg_usleep(TRIM_PAUSE_MICROSECONDS);
 	}
 	index = index_open(index_oid, NoLock);
-	lsh_meta_read(index, &meta);
-	if (meta.count > 0)
-		end = meta.extents[meta.count - 1].start + meta.extents[meta.count - 1].pages;
+	end = end_of_extents(index);
 	if (end < RelationGetNumberOfBlocks(index))
+	{
+		/* The records that freed the blocks must last. Older minor releases do not see to that. */
+		XLogFlush(XactLastRecEnd);
 		RelationTruncate(index, end);
+	}
 	index_close(index, NoLock);
 }
 
@@ -213,8 +247,15 @@ void
 lsh_trim_at_commit(Relation index)
 {
 	static bool registered = false;
-	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	Relation table = table_open(index->rd_index->indrelid, NoLock);
+	bool allowed = lsh_vacuum_may_truncate((const StdRdOptions *) table->rd_options);
+	MemoryContext caller;
 
+	/* The lock can cancel queries on a standby, which is not worth a few blocks. */
+	table_close(table, NoLock);
+	if (!allowed || end_of_extents(index) + LSH_PENDING_PAGES > RelationGetNumberOfBlocks(index))
+		return;
+	caller = MemoryContextSwitchTo(TopTransactionContext);
 	if (!registered)
 		RegisterXactCallback(end_transaction, NULL);
 	registered = true;

@@ -22,7 +22,8 @@ extern LshExtent lsh_reserve_extent(Relation index, uint32 pages, LshExtentState
 /* Whether the disks can spare `growth` more blocks of index, and the WAL of writing `pages`. */
 extern bool lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages);
 
-/* Cuts the free blocks off the end of the index as the transaction commits, if nobody is using it.
+/* Unless the table's vacuum_truncate is off, cuts the free blocks off the end of the index as the
+ * transaction commits, if nobody is using it.
  */
 extern void lsh_trim_at_commit(Relation index);
 

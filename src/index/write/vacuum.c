@@ -77,10 +77,13 @@ lsh_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 
 	if (effort.short_of_space)
 	{
-		ereport(LOG, (errcode(ERRCODE_DISK_FULL),
-					  errmsg("compaction of index \"%s\" is put off for want of disk space",
-							 RelationGetRelationName(index)),
-					  errhint("A VACUUM with free space as large as the index will do it.")));
+		ereport(
+			LOG,
+			(errcode(ERRCODE_DISK_FULL),
+			 errmsg("compaction of index \"%s\" is put off for want of disk space",
+					RelationGetRelationName(index)),
+			 errhint(
+				 "A VACUUM will do it once there is room for a copy of the index, and for its WAL.")));
 		lsh_trim_at_commit(index);
 	}
 	if (stats == NULL)

@@ -86,6 +86,17 @@ next_bytes(LshWriter *writer, int bytes)
 	return lsh_page_data(writer->page.data) + writer->used - bytes;
 }
 
+/* Room for at least one word, and for up to *count, which is lowered to what fits one page. */
+static inline uint32 *
+next_words(LshWriter *writer, Size *count)
+{
+	uint32 *words = next_bytes(writer, sizeof(uint32));
+
+	*count = Min(*count, (LSH_PAGE_BYTES - writer->used) / sizeof(uint32) + 1);
+	writer->used += (int) ((*count - 1) * sizeof(uint32));
+	return words;
+}
+
 static void
 list_runs(LshSegmentHeader *header, const uint32 class_rows[LSH_CLASSES])
 {
@@ -206,10 +217,9 @@ lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
 
 	for (Size done = 0; done < count;)
 	{
-		uint32 *words = next_bytes(writer, sizeof(uint32));
-		Size fitting = Min(count - done, (LSH_PAGE_BYTES - writer->used) / sizeof(uint32) + 1);
+		Size fitting = count - done;
+		uint32 *words = next_words(writer, &fitting);
 
-		writer->used += (int) ((fitting - 1) * sizeof(uint32));
 		for (Size stop = done + fitting; done < stop; done++)
 		{
 			uint32 key = lsh_entry_key(entries[done]);
@@ -248,6 +258,24 @@ lsh_writer_end_table(LshWriter *writer)
 	write_directory(writer, UINT32_C(1) << writer->geometry.directory_bits);
 	*(uint32 *) next_bytes(writer, sizeof(uint32)) = writer->place.slot_start;
 	writer->place = (LshWriterPlace){0};
+}
+
+void
+lsh_writer_unsorted_table(LshWriter *writer, const uint32 *keys)
+{
+	Size count = writer->geometry.keyed_rows;
+
+	for (Size done = 0; done < count;)
+	{
+		Size fitting = count - done;
+		uint32 *words = next_words(writer, &fitting);
+
+		memcpy(words, keys + done, fitting * sizeof(uint32));
+		done += fitting;
+	}
+	writer->header.largest.table = LSH_UNSORTED;
+	writer->place.written = count;
+	lsh_writer_end_table(writer);
 }
 
 LshWriterPlace

@@ -13,6 +13,7 @@ typedef struct LshTarget
 	LshEffort *effort;    /* NULL unless the work is optional: see lsh_reserve_extent() */
 	BufFile *file;        /* NULL for a reservation */
 	uint32 file_pages;    /* the file's length */
+	bool unsorted; /* a batch leaves the sorting of its tables to the merge that reads the file */
 } LshTarget;
 
 typedef struct LshWriter LshWriter;
@@ -45,6 +46,9 @@ extern void lsh_writer_begin_table(LshWriter *writer, int table, const LshWriter
 /* Takes the next lsh_table_entry()s of that table, in order. */
 extern void lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count);
 extern void lsh_writer_end_table(LshWriter *writer);
+
+/* In place of those two: the table's keys by ordinal. See lsh_segment_is_unsorted(). */
+extern void lsh_writer_unsorted_table(LshWriter *writer, const uint32 *keys);
 
 /* Counts the next key of a sorted table into its current bucket. */
 static inline void
