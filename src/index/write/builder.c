@@ -5,9 +5,12 @@
 #include "utils/memutils.h"
 
 #include "index/write/builder.h"
+#include "index/write/space.h"
 
 /* Of a process's memory. The rest is for the table scan, the writer, and a worker's start. */
 #define BATCH_SHARE 0.85
+
+#define GROWTH_PAGES 64
 
 void
 lsh_builder_init(LshBuilder *builder, Relation index, Size memory)
@@ -29,6 +32,18 @@ spill_batch(LshBuilder *builder)
 	lsh_batch_write(&builder->batch, &builder->spill);
 }
 
+/* Adds no more than the row takes in any segment, so the index ends no larger for it. */
+static void
+grow_for_row(LshBuilder *builder, Relation index, const LshRow *row)
+{
+	builder->ungrown_bytes += lsh_row_bytes(&builder->layout, row) - sizeof(row->class);
+	if (builder->ungrown_bytes >= (Size) GROWTH_PAGES * LSH_PAGE_BYTES)
+	{
+		lsh_extend(index, RelationGetNumberOfBlocks(index) + GROWTH_PAGES);
+		builder->ungrown_bytes = 0;
+	}
+}
+
 static void
 add_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
 {
@@ -42,6 +57,8 @@ add_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, 
 		spill_batch(builder);
 	lsh_batch_add(&builder->batch, &space.row);
 	builder->index_rows++;
+	if (builder->grows_index)
+		grow_for_row(builder, index, &space.row);
 }
 
 void

@@ -18,6 +18,8 @@ typedef struct LshBuilder
 	LshBatch batch;
 	LshTarget spill; /* its file is made on first use, unless the caller gives one */
 	MemoryContext row_context;
+	bool grows_index;   /* as it goes, so that no process waits for that before the merge */
+	Size ungrown_bytes; /* that its rows will take in the index, and that it has not added */
 	double heap_rows;
 	double index_rows;
 } LshBuilder;

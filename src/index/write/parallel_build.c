@@ -79,6 +79,7 @@ scan_share(Relation heap, Relation index, shm_toc *toc, int participant)
 
 	info->ii_Concurrent = shared->concurrent;
 	lsh_builder_init(&builder, index, shared->memory);
+	builder.grows_index = true;
 	builder.spill.file = BufFileCreateFileSet(&shared->files.fs, file_name(participant));
 	lsh_builder_scan(&builder, heap, info,
 					 table_beginscan_parallel(heap, shm_toc_lookup(toc, KEY_SCAN, false)),
