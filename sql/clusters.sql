@@ -107,12 +107,48 @@ SELECT cluster, count(*), min(similarity) FROM lsh_clusters(
 GROUP BY cluster ORDER BY cluster;
 SELECT candidates <= 200000 AS linear FROM lsh_stats();
 
--- Five billion pairs can be cancelled.
+-- Near copies cost a few tests each: in one group, in many, in a chain, and just under the threshold.
+CREATE TABLE near AS
+SELECT id, to_lsh_set(ARRAY(SELECT generate_series(1, 19)) || -id) AS one_group,
+	to_lsh_set(ARRAY(SELECT 100 * (8000 / id) + generate_series(1, 19)) || -id) AS groups,
+	to_lsh_set(ARRAY(SELECT id / 100 + generate_series(1, 39)) || -id) AS chain,
+	to_lsh_set(ARRAY(SELECT generate_series(1, 15)) || -id || -id - 10000) AS under,
+	to_lsh_vector(ARRAY[8000, id]::float8[]) AS arc
+FROM generate_series(1, 8000) id;
+CREATE FUNCTION effort(query text, OUT result bigint, OUT linear bool) LANGUAGE plpgsql AS $$
+BEGIN
+	PERFORM lsh_stats_reset();
+	EXECUTE query INTO result;
+	SELECT verified < 8000 * 25 AND candidates < 8000 * 400 FROM lsh_stats() INTO linear;
+END $$;
+SELECT value, center.*, connected.*, semi.*
+FROM (VALUES ('one_group', 0.8), ('groups', 0.8), ('chain', 0.8), ('under', 0.8), ('arc', 0.999),
+		('minhash(one_group)', 0.7)) t(value, threshold),
+	format('SELECT count(DISTINCT cluster) FROM lsh_clusters(%L, %s, %%L)',
+		format('SELECT id, %s FROM near', value), threshold) query,
+	effort(format(query, 'center')) center, effort(format(query, 'connected')) connected,
+	effort(format('WITH r AS (SELECT id, %s AS x FROM near) SELECT count(*) FROM r a
+		WHERE EXISTS (SELECT FROM r b WHERE lsh_similar(a.x, b.x, %s) AND b.id > a.id)', value, threshold)) semi;
+
+-- Pairs of the caller's own, in any order and repeated. A row paired with itself is listed.
+CREATE VIEW links(a, b) AS VALUES (2, 1::int8), (3, 2), (1, 2), (9, 9), (7, 4), (3, 4);
+SELECT * FROM lsh_cluster_pairs('TABLE links') ORDER BY id;
+SELECT array_agg(cluster ORDER BY id) FROM lsh_cluster_pairs('TABLE links', 'center');
+SELECT array_agg(cluster ORDER BY id) FROM lsh_cluster_pairs_as(NULL::text,
+	$$SELECT 'row ' || 10 - a, ('row ' || 10 - b)::varchar FROM links$$);
+SELECT count(*) FROM lsh_cluster_pairs('SELECT * FROM links WHERE false', NULL);
+SELECT * FROM lsh_cluster_pairs(NULL);
+SELECT * FROM lsh_cluster_pairs('TABLE links', 'single');
+SELECT * FROM lsh_cluster_pairs('SELECT *, 0.5 FROM links');
+SELECT * FROM lsh_cluster_pairs('SELECT a, b::text FROM links');
+SELECT * FROM lsh_cluster_pairs('SELECT a, nullif(b, 4) FROM links');
+
+-- Five billion tests can be cancelled. No filter helps with vectors at recall 1.
 BEGIN;
 SET LOCAL statement_timeout = '300ms';
 \set VERBOSITY sqlstate
 SELECT count(*) FROM lsh_clusters(
-	'SELECT id, to_lsh_set(ARRAY[0, id]) FROM generate_series(1, 100000) id', 0.3, 'connected');
+	'SELECT id, to_lsh_vector(ARRAY[sin(id), cos(id), 1]) FROM generate_series(1, 100000) id', 1, 'connected');
 \set VERBOSITY default
 ROLLBACK;
 

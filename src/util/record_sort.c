@@ -11,6 +11,9 @@
 #define INSERTION_SORT_MAX 24
 #define RADIX_BITS 10
 
+/* Sorted records lie scattered in memory, so each is fetched this many places before its turn. */
+#define PREFETCH_DISTANCE 12
+
 /* Merging takes another pass rather than read its runs in smaller pieces than this. */
 #define LEAST_WINDOW 4096
 
@@ -131,6 +134,20 @@ sort_in_memory(LshSorter *sorter)
 	insertion_sort(sorter->slots, sorter->count);
 }
 
+static inline const char *
+sorted_record(const LshSorter *sorter, Size position)
+{
+	if (position + PREFETCH_DISTANCE < sorter->count)
+	{
+		const char *later =
+			sorter->records + sorter->slots[position + PREFETCH_DISTANCE].place * sorter->width;
+
+		__builtin_prefetch(later);
+		__builtin_prefetch(later + sorter->width - 1);
+	}
+	return sorter->records + sorter->slots[position].place * sorter->width;
+}
+
 /* A store that buffers writes, and no more. */
 static LshStore *
 create_run_store(const LshSorter *sorter)
@@ -154,8 +171,7 @@ write_run(LshSorter *sorter)
 	}
 	sort_in_memory(sorter);
 	for (Size i = 0; i < sorter->count; i++)
-		memcpy(lsh_store_append(sorter->store, width),
-			   sorter->records + sorter->slots[i].place * width, width);
+		memcpy(lsh_store_append(sorter->store, width), sorted_record(sorter, i), width);
 	sorter->count = 0;
 }
 
@@ -341,7 +357,7 @@ lsh_sorter_next(LshSorter *sorter)
 		return merge_next(sorter);
 	if (sorter->next == sorter->count)
 		return NULL;
-	return sorter->records + sorter->slots[sorter->next++].place * sorter->width;
+	return sorted_record(sorter, sorter->next++);
 }
 
 void

@@ -11,8 +11,8 @@
 #define CROWD_PER_ENTRY 32
 
 /* It is known as one sooner if it has given so many, in all and for one entry, at this density. */
-#define DENSE_CANDIDATES 100
-#define DENSE_AT_ONCE 12
+#define DENSE_CANDIDATES 300
+#define DENSE_AT_ONCE 20
 #define DENSE_COMPARISONS_EACH 8
 
 /* What the current bucket has given so far. */

@@ -116,13 +116,35 @@ set_pivot(Linker *linker, const Lead *lead)
 	window->rests[0] = lead->rest;
 }
 
+/*
+ * The most by which the head of an entry of this size may differ from the pivot's, or -1 if their
+ * sizes rule a match out.
+ */
+static int
+head_limit(Linker *linker, const LshEntry *entry)
+{
+	const LshWindow *window = &linker->pivots.window;
+	LshFilter *filter = window->format->filter;
+	LshSizes sizes = lsh_window_sizes(window, entry, 0);
+
+	if (!lsh_window_sizes_allow(window, entry, 0))
+		return -1;
+	return filter->bytes > 0 ? lsh_filter_head_limit(filter, sizes, sizes) : 0;
+}
+
 /* Searches this member's share of a list. Returns how many of its entries had an answer already. */
 static uint64
 search_list(Linker *linker, const Job *job, const LshTeam *team)
 {
+	const LshEntryFormat *format = &linker->search->format;
+	const LshFilter *filter = format->filter;
+	const LshWindow *window = &linker->pivots.window;
 	uint64 count = linker->reader.crowd.counts[job->list];
 	uint64 end = lsh_team_share_start(team, team->member + 1, count);
 	uint64 answered = 0;
+	int64 pruned = 0;
+	int64 size = -1;
+	int limit = 0;
 
 	for (uint64 position = lsh_team_share_start(team, team->member, count); position < end;
 		 position++)
@@ -130,13 +152,27 @@ search_list(Linker *linker, const Job *job, const LshTeam *team)
 		const LshEntry *entry = lsh_crowd_entry(&linker->reader, job->list, position);
 
 		if (lsh_task_has_answer(linker->task, entry->item))
+		{
 			answered++;
-		else
+			continue;
+		}
+		if (lsh_entry_size(format, entry) != size)
 		{
 			set_pivot(linker, &job->lead);
-			lsh_pivots_meet(&linker->pivots, entry);
+			size = lsh_entry_size(format, entry);
+			limit = head_limit(linker, entry);
 		}
+		if (limit < 0 && size > window->sizes[0])
+			break;
+		if (limit < 0)
+			continue;
+		if (filter->bytes > 0 && (int) lsh_mismatches(entry->code, window->heads, LSH_STEP_BYTES,
+													  filter->field_bits) > limit)
+			pruned++;
+		else
+			lsh_pivots_meet(&linker->pivots, entry);
 	}
+	lsh_task_count(linker->task, (LshStats){.candidates = pruned, .pruned = pruned});
 	return answered;
 }
 
