@@ -1,10 +1,13 @@
 /*
  * Nearest neighbours, in rounds.
  *
- * A round searches for the rows with the highest ceilings, raising its threshold to the lowest of
- * those it keeps. They are checked exactly, highest ceiling first, and a checked row is returned
- * once no unchecked row, kept or not, can beat it. The next round keeps more rows, and skips those
- * of earlier rounds. The last one prunes nothing, so a missed row comes late but is never dropped.
+ * A row's ceiling is the most that its similarity can be, judging by its code. A round searches the
+ * index and keeps a fixed number of rows, those with the highest ceilings. They are checked against
+ * the table, highest ceiling first, and a checked row is returned once no unchecked row can beat
+ * it. The next round keeps more rows, and skips those of earlier rounds.
+ *
+ * A ceiling is too low with the chance that the recall allows. Such a row is returned late, but is
+ * never lost, since the last round prunes nothing that is above the query's own threshold.
  */
 #include "postgres.h"
 
@@ -14,7 +17,10 @@
 #include "index/search/search.h"
 #include "sketch/host.h"
 
-/* Fewer rows are kept where ceilings are nearly exact, which raises the threshold sooner. */
+/*
+ * The rows that the first round keeps, and the factor by which that grows. The ceilings of short
+ * sets are nearly exact, so fewer of them are enough.
+ */
 #define FIRST_CAPACITY 512
 #define SHORT_SET_CAPACITY 64
 #define GROWTH 8
@@ -28,7 +34,10 @@ typedef struct Ranked
 	uint64 tid;
 } Ranked;
 
-/* The lowest rank is on top. */
+/*
+ * The lowest rank is on top. PostgreSQL's binaryheap holds single Datums and cannot grow, so each
+ * row would need an allocation of its own.
+ */
 typedef struct Heap
 {
 	Ranked *items;
@@ -42,12 +51,12 @@ struct LshNearest
 	LshCondition query;
 	LshRowFilter *filter;
 	int rounds;
-	Size capacity;
-	double lowest;    /* the least similarity of a row to return */
-	double floor;     /* no row that is neither seen nor kept is more similar */
-	bool complete;    /* there is no such row */
-	Heap kept;        /* during a search by ceiling; then by its negative, as the rows to check */
-	Heap checked;     /* by negative similarity */
+	Size capacity; /* the rows that the next round keeps */
+	double lowest; /* the least similarity of a row to return */
+	double floor;  /* the highest ceiling of the rows that no round has kept */
+	bool complete; /* every row has been kept */
+	Heap kept;     /* ranked by ceiling during a round, and by its negative while being checked */
+	Heap checked;  /* ranked by negative similarity */
 	LshIntArray seen; /* the rows that any round kept, in ascending order */
 };
 
@@ -57,6 +66,7 @@ before(const Ranked *a, const Ranked *b)
 	return a->rank < b->rank || (a->rank == b->rank && a->tid < b->tid);
 }
 
+/* Moves an item down until both its children come after it. */
 static void
 sift_down(Heap *heap, Size place)
 {
@@ -123,12 +133,14 @@ lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshRowFilter *
 	return nearest;
 }
 
+/* LshSearch.begin */
 static void
 forget_kept(void *nearest)
 {
 	((LshNearest *) nearest)->kept.count = 0;
 }
 
+/* LshSearch.found: keeps a row if its ceiling is among the round's highest so far. */
 static void
 keep_if_near(void *state, uint64 tid, int class, int score)
 {
@@ -151,6 +163,7 @@ keep_if_near(void *state, uint64 tid, int class, int score)
 		nearest->filter->threshold = nextafter(kept->items[0].rank, INFINITY);
 }
 
+/* Searches the index, and leaves in `kept` the next rows to check. */
 static void
 run_round(LshNearest *nearest)
 {
@@ -167,7 +180,7 @@ run_round(LshNearest *nearest)
 	bool buckets_first = first && search.mode == LSH_PROBE_TABLES;
 	bool full;
 
-	/* As in the papers, all that the tables hold comes first. The other rows follow by scan. */
+	/* With lsh.probe = tables, the query's buckets come first, and the other rows follow. */
 	if (buckets_first)
 		nearest->capacity = SIZE_MAX;
 	else if (search.mode == LSH_PROBE_TABLES)
@@ -217,6 +230,15 @@ check_row(LshNearest *nearest, uint64 tid)
 		push(&nearest->checked, (Ranked){.rank = -similarity, .tid = tid});
 }
 
+/* Whether a ceiling is the similarity itself, as for a NULL, or a set that shares no token. */
+static bool
+is_exact(const LshNearest *nearest, double ceiling)
+{
+	const LshCondition *query = &nearest->query;
+
+	return ceiling == lsh_null_rank(query) || (ceiling == 0 && query->value->kind == LSH_KIND_SET);
+}
+
 bool
 lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity)
 {
@@ -233,6 +255,15 @@ lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity)
 
 			*tid = best.tid;
 			*similarity = -best.rank;
+			return true;
+		}
+
+		/* The executor skips such a row if the snapshot does not see it. */
+		if (kept->count > 0 && is_exact(nearest, to_beat))
+		{
+			*tid = pop(kept).tid;
+			*similarity = to_beat;
+			nearest->fetcher->counters->verified++;
 			return true;
 		}
 		if (kept->count > 0)
