@@ -87,7 +87,7 @@
 #define lsh_count_search(scan) pgstat_count_index_scan((scan)->indexRelation)
 #endif
 
-/* Makes an index path lose even to one that a setting has disabled. Gives its cost. */
+/* Makes an index path lose even to one that a setting has disabled, and returns a cost for it. */
 #if PG_VERSION_NUM >= 180000
 #define lsh_forbid_path(index_path) ((index_path)->path.disabled_nodes = 2, disable_cost)
 #else

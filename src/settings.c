@@ -62,6 +62,7 @@ check_proper_fraction(double *value, void **extra, GucSource source)
 	return false;
 }
 
+/* Drops the cached plans if one of them holds a setting's old value. */
 static void
 forget_plans(double value, void *extra)
 {
@@ -70,6 +71,7 @@ forget_plans(double value, void *extra)
 	lsh_settings_in_plans = false;
 }
 
+/* Defines a setting that ranges from `lowest` to 1. Its default is the variable's value. */
 static void
 define_real(const char *name, const char *description, double *variable, double lowest,
 			GucRealCheckHook check)

@@ -2,11 +2,12 @@
 #ifndef LSH_SETTINGS_H
 #define LSH_SETTINGS_H
 
+/* lsh.probe: how an index finds candidates. */
 typedef enum LshProbeMode
 {
-	LSH_PROBE_AUTO,
-	LSH_PROBE_TABLES,
-	LSH_PROBE_SCAN
+	LSH_PROBE_AUTO,   /* in the cheaper way that keeps the recall */
+	LSH_PROBE_TABLES, /* in exactly the hash tables that were built */
+	LSH_PROBE_SCAN    /* by reading every head */
 } LshProbeMode;
 
 extern double lsh_threshold;

@@ -4,8 +4,7 @@
 
 #include "nodes/parsenodes.h"
 
-/* Refuses a query on a Citus table if the session has changed a setting that workers will not see.
- */
+/* Refuses a query on a Citus table if the workers would not see the value of this setting. */
 extern void lsh_citus_check_setting(const Query *query, const char *name);
 
 #endif

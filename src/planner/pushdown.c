@@ -1,6 +1,6 @@
 /*
- * postgres_fdw sends a shard immutable calls, and none of the coordinator's settings. So in a query
- * that reads a foreign table, the settings become constants:
+ * postgres_fdw sends a shard only immutable calls, and none of the coordinator's settings. So in a
+ * query that reads a foreign table, calls are rewritten to carry the settings as constants:
  *
  *     a % b                     lsh_similar(a, b, threshold, 'default', recall)
  *     lsh_similar(a, b, t, m)   lsh_similar(a, b, t, m, recall)
@@ -33,7 +33,7 @@
 PG_FUNCTION_INFO_V1(lsh_shipping_support);
 PG_FUNCTION_INFO_V1(lsh_require_recall);
 
-/* Partitions are not in the range table yet. */
+/* Whether a table or one of its partitions is foreign. They are not in the range table yet. */
 static bool
 has_foreign_rows(const RangeTblEntry *entry)
 {
@@ -62,6 +62,7 @@ reads_foreign_table(const Query *query)
 	return false;
 }
 
+/* A setting's value as a constant of the plan. */
 static Expr *
 setting_constant(double value)
 {
@@ -69,6 +70,7 @@ setting_constant(double value)
 	return lsh_float8_constant(value);
 }
 
+/* A name, qualified by the schema that holds `function`. */
 static List *
 name_beside(Oid function, const char *name)
 {
@@ -83,6 +85,7 @@ value_type(const FuncExpr *call)
 	return getBaseType(exprType(linitial(call->args)));
 }
 
+/* The call of lsh_similar() that spells out the threshold, measure and recall of a clause. */
 static Node *
 similar_with_settings(const FuncExpr *call, const LshClause *clause)
 {
@@ -99,7 +102,7 @@ similar_with_settings(const FuncExpr *call, const LshClause *clause)
 		InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
 }
 
-/* A shard cannot tell whether its cursor will be read to the end, so that is decided here. */
+/* A shard cannot tell whether its cursor will be read to the end, so the spelling tells it. */
 static Node *
 distance_with_settings(const PlannerInfo *root, FuncExpr *call, const char *name)
 {
@@ -107,28 +110,28 @@ distance_with_settings(const PlannerInfo *root, FuncExpr *call, const char *name
 	Oid types[] = {type, FLOAT8OID};
 	Expr *recall = setting_constant(lsh_recall);
 	Expr *key = linitial(call->args);
-	Expr *probe = lsecond(call->args);
+	Expr *query_value = lsecond(call->args);
 	OpExpr *ordering;
 
-	if (contain_var_clause((Node *) probe))
+	if (contain_var_clause((Node *) query_value))
 	{
 		key = lsecond(call->args);
-		probe = linitial(call->args);
+		query_value = linitial(call->args);
 	}
 	if (root->parse->sortClause == NIL || !lsh_has_limit(root->parse) || lsh_recall == 1 ||
-		contain_var_clause((Node *) probe))
+		contain_var_clause((Node *) query_value))
 		return copyObjectImpl(call);
 	if (!lsh_takes_late_rows(root))
 		return (Node *) makeFuncExpr(F_FLOAT8PL, FLOAT8OID,
 									 list_make2(copyObjectImpl(call), lsh_float8_constant(0)),
 									 InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
 
-	probe = (Expr *) makeFuncExpr(
+	query_value = (Expr *) makeFuncExpr(
 		LookupFuncName(name_beside(call->funcid, "lsh_require_recall"), 2, types, false), type,
-		list_make2(probe, recall), InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
+		list_make2(query_value, recall), InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL);
 	ordering =
 		(OpExpr *) make_opclause(OpernameGetOprid(name_beside(call->funcid, name), type, type),
-								 FLOAT8OID, false, key, probe, InvalidOid, InvalidOid);
+								 FLOAT8OID, false, key, query_value, InvalidOid, InvalidOid);
 	ordering->opfuncid = call->funcid;
 	return (Node *) ordering;
 }
@@ -177,6 +180,7 @@ lsh_pushdown_call(const SupportRequestSimplify *request)
 	return without_collation(call);
 }
 
+/* The support function of the calls that may be sent to a shard. */
 Datum
 lsh_shipping_support(PG_FUNCTION_ARGS)
 {
@@ -187,7 +191,10 @@ lsh_shipping_support(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(lsh_pushdown_call((SupportRequestSimplify *) request));
 }
 
-/* It reads a setting, but only to fail, so what it returns depends on its arguments alone. */
+/*
+ * Returns its first argument, or fails if this server's recall is under the second. It can be
+ * immutable because the setting never changes what it returns.
+ */
 Datum
 lsh_require_recall(PG_FUNCTION_ARGS)
 {

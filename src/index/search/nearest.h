@@ -1,4 +1,4 @@
-/* Every row of an index, the most similar first, with work that grows with the rows taken. */
+/* The rows of an index, the most similar first. The work grows with the number of rows taken. */
 #ifndef LSH_INDEX_SEARCH_NEAREST_H
 #define LSH_INDEX_SEARCH_NEAREST_H
 

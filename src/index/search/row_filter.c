@@ -1,4 +1,4 @@
-/* One query against the rows of an index: which of them can match, judging by class and code. */
+/* Decides which rows of an index can match one query, judging by their classes and codes. */
 #include "postgres.h"
 
 #include <math.h>
@@ -28,7 +28,9 @@ lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const L
 		shape.dimensions = scheme->shape.dimensions;
 	filter->mismatched = memcmp(&scheme->shape, &shape, sizeof(shape)) != 0;
 
-	/* BayesLSH may keep a pair on its first hashes alone, which says nothing certain of the rest.
+	/*
+	 * Codes say nothing of a measure that another family hashes. And %~ may keep a pair after its
+	 * first hashes, which bounds the distance of the whole codes only by chance.
 	 */
 	if (filter->size == 0 || filter->mismatched ||
 		lsh_kind(shape.kind)->families[query->measure] != lsh_scheme_family(scheme) ||
@@ -42,6 +44,7 @@ lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const L
 		lsh_encode_bitmaps(layout, value, filter->bitmaps);
 }
 
+/* The least native similarity at which a row of this size matches; over 1 if it cannot. */
 static double
 native_threshold(const LshRowFilter *filter, uint32 row_size)
 {
@@ -52,7 +55,10 @@ native_threshold(const LshRowFilter *filter, uint32 row_size)
 								query->reversed ? row_size : filter->size);
 }
 
-/* The size nearest to `far` that can match. Those that can are a range that holds `near`. */
+/*
+ * Of the sizes from `near`, which can match, towards `far`: the last that can. Lowers `native` to
+ * what the sizes on the way need.
+ */
 static uint32
 farthest_size(const LshRowFilter *filter, uint32 near, uint32 far, double *native)
 {
@@ -79,6 +85,7 @@ farthest_size(const LshRowFilter *filter, uint32 near, uint32 far, double *nativ
 	return near;
 }
 
+/* Fills the rule for a class whose codes can be compared with the query's. */
 static void
 make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 {
@@ -109,7 +116,7 @@ make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 		rule->head_limit = (int) Min(apart, LSH_SHORT_HEAD_BYTES * BITS_PER_BYTE);
 		rule->admits = apart >= 0;
 
-		/* An overlap is a whole number, so few pairs of small sizes can be right at a threshold. */
+		/* The overlap was rounded up, so a match is usually more similar than the threshold. */
 		if (rule->admits)
 			rule->native = lsh_measure_at(LSH_MEASURE_JACCARD, rule->overlap, filter->size, near);
 	}
@@ -120,7 +127,7 @@ make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 	}
 }
 
-/* The ceiling of a row whose code is not compared. */
+/* The most that the similarity of a row can be, judging by its class alone. */
 static double
 blind_ceiling(const LshRowFilter *filter, int class)
 {

@@ -1,4 +1,7 @@
-/* One query against the rows of an index: which of them can match, judging by class and code. */
+/*
+ * Decides which rows of an index can match one query, judging by their classes and codes.
+ * index/README.md defines class, tier, head and tail.
+ */
 #ifndef LSH_INDEX_SEARCH_ROW_FILTER_H
 #define LSH_INDEX_SEARCH_ROW_FILTER_H
 
@@ -6,7 +9,7 @@
 #include "index/storage/row_layout.h"
 #include "prune/pruner.h"
 
-/* Under every similarity, so that NULL rows come last. */
+/* The similarity of a NULL row. It is less than any other, so that such rows come last. */
 #define LSH_NULL_SIMILARITY (-3.0)
 
 /* Where a NULL row ranks among the similarities of an ordering. */
@@ -16,14 +19,14 @@ lsh_null_rank(const LshCondition *query)
 	return query->flags & LSH_QUERY_NULLS_FIRST ? -LSH_NULL_SIMILARITY : LSH_NULL_SIMILARITY;
 }
 
-/* What the rows of one class must do to reach one threshold. */
+/* The test that the rows of one class must pass to reach one threshold. */
 typedef struct LshRule
 {
 	double threshold;
-	bool admits;   /* any row at all */
-	bool compares; /* by its code; if not, every row passes */
+	bool admits;   /* some row of the class may match */
+	bool compares; /* codes are compared; if not, every row passes */
 	LshTier tier;
-	int head_limit;       /* on the distance of the heads */
+	int head_limit;       /* the greatest distance of the two heads */
 	int overlap;          /* short tier: the fewest common tokens */
 	const uint16 *limits; /* long tier: see lsh_pruner_limits() */
 	double native;        /* the least native similarity of a match */
@@ -33,9 +36,9 @@ typedef struct LshRule
 typedef struct LshRowFilter
 {
 	LshRowLayout layout;
-	LshCondition query; /* without a value, every row is as good as any other */
+	LshCondition query; /* if it has no value, every row passes */
 	double threshold;   /* a search may raise it as it goes */
-	uint32 size;
+	uint32 size;        /* of the query's value */
 
 	/*
 	 * The query has another shape than the index. Then every row passes that is not NULL, so that
@@ -43,7 +46,7 @@ typedef struct LshRowFilter
 	 */
 	bool mismatched;
 
-	bool hashed; /* the rest up to `rules` is set; if not, codes and tables are of no use */
+	bool hashed; /* codes can prune for this query, and the next four fields are set */
 	LshPruner *pruner;
 	uint32 keys[LSH_MAX_TABLES];
 	uint8 bitmaps[LSH_SHORT_CODE_BYTES];
@@ -56,8 +59,10 @@ typedef struct LshRowFilter
 extern void lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout,
 								   const LshCondition *query);
 
+/* The slow part of lsh_row_filter_rule(). */
 extern const LshRule *lsh_row_filter_make_rule(LshRowFilter *filter, int class);
 
+/* The rule for a class, at the filter's present threshold. */
 static inline const LshRule *
 lsh_row_filter_rule(LshRowFilter *filter, int class)
 {
@@ -74,11 +79,11 @@ lsh_row_filter_head(const LshRowFilter *filter, LshTier tier, int *field_bits)
 	return tier == LSH_TIER_SHORT ? filter->bitmaps : filter->code;
 }
 
-/* The distance of a row's head, or -1 if that rules it out. The rule compares. */
+/* The distance of a row's head, or -1 if that rules it out. The rule must compare codes. */
 extern int lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule,
 									const uint8 *head);
 
-/* Carries on with its tail. Returns a score for lsh_row_filter_ceiling(), or -1. */
+/* Tests the tail of a row whose head has passed. Gives lsh_row_filter_ceiling()'s score, or -1. */
 extern int lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule,
 									const uint8 *tail, int head_distance);
 

@@ -15,6 +15,7 @@
 #include "index/search/tokenizer_check.h"
 #include "sketch/host.h"
 
+/* The most candidates whose table pages are prefetched before they are needed. */
 #define FETCH_AHEAD 8
 
 /* A row of a scan that sorts all its rows. A null distance is infinite. */
@@ -24,7 +25,7 @@ typedef struct SortedRow
 	double distances[FLEXIBLE_ARRAY_MEMBER];
 } SortedRow;
 
-/* What one search has made. It is all in ScanOpaque.search_context. */
+/* The state of one search, which a rescan starts afresh. It is in ScanOpaque.search_context. */
 typedef struct Progress
 {
 	bool started;
@@ -32,13 +33,13 @@ typedef struct Progress
 	LshCondition *conditions;
 	LshCondition *orders; /* a null key has no value */
 
-	/* One of three: candidates to test, rows tested and sorted, or a nearest-neighbour search. */
-	uint64 *candidates;
-	char *sorted;
+	/* Rows come from one of these three. */
+	uint64 *candidates; /* tested one by one, as they are asked for */
+	char *sorted;       /* SortedRows, which have passed the test */
 	LshNearest *nearest;
 	Size count;
 	Size next;
-	Size fetched; /* the last candidate whose page is on its way */
+	Size fetched; /* the last candidate whose page has been prefetched */
 } Progress;
 
 typedef struct ScanOpaque
@@ -46,7 +47,7 @@ typedef struct ScanOpaque
 	MemoryContext context;
 	MemoryContext search_context;
 	LshFetcher *fetcher;         /* made on first use */
-	LshVerifierCache *verifiers; /* one a key */
+	LshVerifierCache *verifiers; /* one for each key */
 	Progress progress;
 	LshRowFilter filter;
 } ScanOpaque;
@@ -139,7 +140,7 @@ test_candidate(IndexScanDesc desc, Size number, double *distances)
 	ScanOpaque *scan = desc->opaque;
 	Progress *progress = &scan->progress;
 
-	/* The distance grows from one row, since a caller may want no more. */
+	/* Few rows are prefetched at first, since the caller may want only one. */
 	Size last = Min(number + Min(number + 1, FETCH_AHEAD), progress->count - 1);
 
 	if (progress->lossy && distances == NULL)
@@ -171,6 +172,7 @@ compare_sorted_rows(const void *a, const void *b, void *desc)
 	return (left->tid > right->tid) - (left->tid < right->tid);
 }
 
+/* Tests every candidate, and sorts those that pass by their distances. */
 static void
 sort_candidates(IndexScanDesc desc, Progress *progress)
 {
@@ -280,6 +282,7 @@ find_rows(IndexScanDesc desc, Progress *progress)
 		sort_candidates(desc, progress);
 }
 
+/* Runs at the first request for a row, when the keys and the snapshot are known. */
 static void
 start_search(IndexScanDesc desc)
 {
@@ -309,6 +312,7 @@ start_search(IndexScanDesc desc)
 	MemoryContextSwitchTo(caller);
 }
 
+/* Gives the executor the values of the ordering operators for the row being returned. */
 static void
 set_distances(IndexScanDesc desc, const double *distances)
 {
@@ -331,8 +335,7 @@ next_nearest(IndexScanDesc desc, uint64 *tid)
 						  : distance_at(desc->orderByData, similarity);
 
 	MemoryContextSwitchTo(caller);
-	desc->xs_orderbyvals[0] = Float8GetDatum(distance);
-	desc->xs_orderbynulls[0] = isinf(distance);
+	set_distances(desc, &distance);
 	return found;
 }
 
