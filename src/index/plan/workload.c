@@ -20,6 +20,9 @@
 /* The native similarity of two unrelated rows, which decides how full a bucket is. */
 #define UNRELATED 0.02
 
+/* Fetching a row takes about as long as tokenizing and comparing this many tokens. */
+#define ROW_TOKENS 30
+
 /* Rows checked for each that is wanted, where pruning is almost exact. */
 #define SHORT_CHECKS 1.5
 
@@ -41,6 +44,25 @@
  */
 #define MOST_CHECKED_FOR_NEAREST 0.3
 
+static uint32
+least_size(const LshRun *run)
+{
+	uint32 least;
+	uint32 greatest;
+
+	lsh_class_sizes((int) run->class, &least, &greatest);
+	return least;
+}
+
+/* The work of checking all the rows of a run, in tokens. */
+static double
+run_work(const LshRun *run)
+{
+	if (run->class < LSH_CLASS_SIZED)
+		return 0;
+	return (double) (run[1].first - run->first) * (least_size(run) + ROW_TOKENS);
+}
+
 /* Takes the sizes from the header of the largest segment. */
 static void
 read_sizes(LshIndexReader *reader, const LshMeta *meta, void *argument)
@@ -48,9 +70,9 @@ read_sizes(LshIndexReader *reader, const LshMeta *meta, void *argument)
 	LshProfile *profile = argument;
 	const LshExtent *largest = NULL;
 	LshSegment segment;
-	const LshRun *run = segment.header.runs;
-	uint32 first;
-	uint32 rows;
+	double total = 0;
+	double work = 0;
+	int count = 0;
 
 	*profile = (LshProfile){.layout = reader->layout};
 	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
@@ -60,17 +82,13 @@ read_sizes(LshIndexReader *reader, const LshMeta *meta, void *argument)
 		return;
 
 	lsh_segment_open(&segment, reader, largest);
-	while (run->class < LSH_CLASS_SIZED)
-		run++;
-	first = run->first;
-	rows = segment.header.runs[segment.header.run_count].first - first;
-	for (int i = 0; i < LSH_PROFILE_SIZES && rows > 0; i++)
+	for (const LshRun *run = segment.header.runs; run->class < LSH_CLASSES; run++)
+		total += run_work(run);
+	for (const LshRun *run = segment.header.runs; run->class < LSH_CLASSES; run++)
 	{
-		uint32 greatest;
-
-		while (run[1].first <= first + (i + 0.5) * rows / LSH_PROFILE_SIZES)
-			run++;
-		lsh_class_sizes((int) run->class, &profile->sizes[i], &greatest);
+		work += run_work(run);
+		while (count < LSH_PROFILE_SIZES && work > (count + 0.5) * total / LSH_PROFILE_SIZES)
+			profile->sizes[count++] = least_size(run);
 	}
 }
 

@@ -4,13 +4,18 @@
 
 #include "index/storage/row_layout.h"
 
-#define LSH_PROFILE_SIZES 5
+#define LSH_PROFILE_SIZES 8
 
 /* What the planner reads from an index. */
 typedef struct LshProfile
 {
 	LshRowLayout layout;
-	uint32 sizes[LSH_PROFILE_SIZES]; /* evenly spaced quantiles of the rows' sizes; 0 if unknown */
+
+	/*
+	 * Sizes of rows, in ascending order, or zeros if there is no segment. Long rows take longer to
+	 * check, so each size stands for an equal share of the work of checking all rows.
+	 */
+	uint32 sizes[LSH_PROFILE_SIZES];
 } LshProfile;
 
 /* A search, as far as the planner can tell. */
@@ -25,7 +30,7 @@ typedef struct LshPlannedSearch
 
 typedef struct LshWorkload
 {
-	double checked; /* the share of all rows that survives pruning */
+	double checked; /* the rows that survive pruning, as a share of the work of checking all */
 	int tables;     /* hash tables that keep the recall; 0 if the heads must be scanned */
 	double entries; /* read from those tables, as a share of all rows */
 } LshWorkload;
