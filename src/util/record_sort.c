@@ -4,6 +4,7 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
+#include "util/heap.h"
 #include "util/record_sort.h"
 #include "util/store.h"
 
@@ -17,7 +18,7 @@
 /* Merging takes another pass rather than read its runs in smaller pieces than this. */
 #define LEAST_WINDOW 4096
 
-/* A record's key and place: its index in memory, or the run that it heads. */
+/* A record's key, and its index in memory. */
 typedef struct Slot
 {
 	uint64 key;
@@ -51,11 +52,11 @@ struct LshSorter
 	LshStore *store;
 	uint64 run_bytes;
 
-	/* The runs being merged. The heap's top was returned last, unless `fresh`. */
+	/* The runs being merged. The heap has each one's next key; its top was returned last, unless
+	 * `fresh`. */
 	Run *runs;
 	int run_count;
-	Slot *heap;
-	int heap_count;
+	LshHeap heap;
 	bool fresh;
 };
 
@@ -223,26 +224,6 @@ lsh_sorter_count(const LshSorter *sorter)
 	return sorter->count + (sorter->store != NULL ? sorter->store->bytes / sorter->width : 0);
 }
 
-static inline bool
-precedes(Slot a, Slot b)
-{
-	return (a.key < b.key) | ((a.key == b.key) & (a.place < b.place));
-}
-
-static inline void
-sift_down(Slot *heap, int count, int at, Slot moving)
-{
-	for (int child = 2 * at + 1; child < count; child = 2 * at + 1)
-	{
-		child += child + 1 < count && precedes(heap[child + 1], heap[child]);
-		if (precedes(moving, heap[child]))
-			break;
-		heap[at] = heap[child];
-		at = child;
-	}
-	heap[at] = moving;
-}
-
 static inline const uint64 *
 run_head(const LshSorter *sorter, Run *run)
 {
@@ -260,39 +241,39 @@ start_merge(LshSorter *sorter, uint64 from, uint64 to)
 	Size window = Max(Min(sorter->memory / count, lsh_io_bytes(sorter->memory)), sorter->width);
 
 	sorter->runs = MemoryContextAlloc(sorter->context, count * sizeof(Run));
-	sorter->heap = MemoryContextAlloc(sorter->context, count * sizeof(Slot));
-	sorter->run_count = sorter->heap_count = count;
+	sorter->heap =
+		(LshHeap){MemoryContextAlloc(sorter->context, count * sizeof(LshHeapItem)), 0, count};
+	sorter->run_count = count;
 	sorter->fresh = true;
-	for (int i = count - 1; i >= 0; i--)
+	for (int i = 0; i < count; i++)
 	{
 		Run *run = &sorter->runs[i];
 
 		run->reader = lsh_store_reader_open(sorter->store, window);
 		run->offset = from + i * sorter->run_bytes;
 		run->end = Min(run->offset + sorter->run_bytes, to);
-		sift_down(sorter->heap, count, i, (Slot){*run_head(sorter, run), i});
+		lsh_heap_push(&sorter->heap, (LshHeapItem){*run_head(sorter, run), i});
 	}
 }
 
 static const void *
 merge_next(LshSorter *sorter)
 {
-	Slot *heap = sorter->heap;
+	LshHeap *heap = &sorter->heap;
 
-	if (!sorter->fresh && sorter->heap_count > 0)
+	if (!sorter->fresh && heap->count > 0)
 	{
-		Run *run = &sorter->runs[heap->place];
-		Slot moving = *heap;
+		uint64 number = heap->items[0].value;
+		Run *run = &sorter->runs[number];
 
 		run->offset += sorter->width;
 		if (run->offset < run->end)
-			moving.key = *run_head(sorter, run);
+			lsh_heap_replace(heap, 0, (LshHeapItem){*run_head(sorter, run), number});
 		else
-			moving = heap[--sorter->heap_count];
-		sift_down(heap, sorter->heap_count, 0, moving);
+			lsh_heap_pop(heap);
 	}
 	sorter->fresh = false;
-	return sorter->heap_count == 0 ? NULL : run_head(sorter, &sorter->runs[heap->place]);
+	return heap->count == 0 ? NULL : run_head(sorter, &sorter->runs[heap->items[0].value]);
 }
 
 static void
@@ -303,7 +284,7 @@ end_merge(LshSorter *sorter)
 	for (int i = 0; i < sorter->run_count; i++)
 		lsh_store_reader_close(&sorter->runs[i].reader);
 	pfree(sorter->runs);
-	pfree(sorter->heap);
+	pfree(sorter->heap.items);
 	sorter->run_count = 0;
 }
 

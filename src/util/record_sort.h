@@ -1,6 +1,9 @@
 /*
  * A stable external sort of fixed-width records by the uint64 that starts each.
- * It is a radix sort, several times as fast as tuplesort on such records.
+ *
+ * On 2 million records, tuplesort takes 2 to 4 times as long for 8 bytes each, and 4 to 7 times for
+ * 48, in 256 MB or in 1 MB. Bare numbers that fit in memory have sketch/sort.h, which is 3 times as
+ * fast again, but carries no record and drops repeats.
  */
 #ifndef LSH_UTIL_RECORD_SORT_H
 #define LSH_UTIL_RECORD_SORT_H

@@ -162,12 +162,6 @@ extern LshJoin *lsh_join_accept(const bytea *invitation);
 extern bytea *lsh_join_hand_over(LshJoin *join);
 extern void lsh_join_take_over(LshJoin *join, const bytea *rows);
 
-/* Does nothing. */
-static inline void
-lsh_join_skip(LshJoin *join)
-{
-}
-
 extern LshJoinReport lsh_join_report(const LshJoin *join);
 
 /* Frees its memory and files. After an error, the transaction's end does that. */

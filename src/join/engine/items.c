@@ -51,7 +51,7 @@ sort_headers(const LshRows *rows, int part, LshExchange *by_fingerprint)
 		CHECK_FOR_INTERRUPTS();
 		if (row->value_bytes == 0)
 		{
-			int64 rank = lsh_member_rank((const LshMember *) row->member);
+			int64 rank = lsh_member_rank(row->member);
 
 			*(LshAssignment *) lsh_store_append(task->output, sizeof(LshAssignment)) =
 				(LshAssignment){rank, rank, row->is_null ? NAN : 0};
@@ -75,7 +75,7 @@ are_equal(const LshRowHeader *a, const LshRowHeader *b)
 static inline int64
 rank_of(const LshRowHeader *row)
 {
-	return lsh_member_rank((const LshMember *) row->member);
+	return lsh_member_rank(row->member);
 }
 
 /* The item's copies are the last `rows - 1` that were stored, from `copies` on. */

@@ -52,7 +52,7 @@ lsh_rows_add(LshRows *rows, LshSide side, const LshValue *value, bool is_null, u
 	header->is_null = is_null;
 	header->has_member = sizeof(LshRowHeader) + member_bytes <= rows->header_bytes;
 	if (header->has_member)
-		write_member(header->member, payload, payload_bytes);
+		write_member((char *) header->member, payload, payload_bytes);
 	if (value == NULL)
 		return;
 

@@ -25,7 +25,7 @@ typedef struct LshRowHeader
 	uint8 side;
 	bool is_null;
 	bool has_member; /* if so, collapsing a copy reads no record */
-	char member[FLEXIBLE_ARRAY_MEMBER];
+	LshMember member[FLEXIBLE_ARRAY_MEMBER];
 } LshRowHeader;
 
 /* The rows that one process added. */
