@@ -7,6 +7,7 @@
 #include "sketch/sort.h"
 #include "types/idf.h"
 #include "types/set.h"
+#include "types/tokenizer.h"
 
 PG_FUNCTION_INFO_V1(lsh_idf_step);
 PG_FUNCTION_INFO_V1(lsh_idf_combine);
@@ -36,6 +37,7 @@ typedef struct TokenCount
 struct LshTokenCounts
 {
 	int64 rows;
+	LshTokenizer tokenizer;
 	tokens_hash *tokens;
 };
 
@@ -45,6 +47,7 @@ typedef struct PartialCounts
 	int32 vl_len_;
 	uint32 count;
 	int64 rows;
+	LshTokenizer tokenizer;
 	TokenCount tokens[FLEXIBLE_ARRAY_MEMBER];
 } PartialCounts;
 
@@ -95,6 +98,7 @@ lsh_token_counts_add(LshTokenCounts *counts, const LshValue *value)
 {
 	LshVectorView view = lsh_token_view(value);
 
+	lsh_check_next_tokenizer(&counts->tokenizer, lsh_value_tokenizer(value));
 	counts->rows++;
 	for (uint32 i = 0; i < view.count; i++)
 		count_token(counts, view.keys[i], 1);
@@ -128,7 +132,7 @@ lsh_idf_vector(const LshTokenCounts *counts)
 	idf = lsh_vector_create(keys, weights, count);
 	pfree(keys);
 	pfree(weights);
-	return idf;
+	return lsh_record_tokenizer(idf, counts->tokenizer);
 }
 
 /* The counts that an aggregate's function gets first, which it makes if there are none yet. */
@@ -160,12 +164,13 @@ lsh_idf_serialize(PG_FUNCTION_ARGS)
 	const LshTokenCounts *counts = aggregate_state(fcinfo);
 	uint32 count = counts->tokens->members;
 	Size bytes = offsetof(PartialCounts, tokens) + count * sizeof(TokenCount);
-	PartialCounts *partial = palloc(bytes);
+	PartialCounts *partial = palloc0(bytes);
 	tokens_iterator iterator;
 
 	SET_VARSIZE(partial, bytes);
 	partial->count = count;
 	partial->rows = counts->rows;
+	partial->tokenizer = counts->tokenizer;
 	tokens_start_iterate(counts->tokens, &iterator);
 	for (uint32 i = 0; i < count; i++)
 		partial->tokens[i] = *tokens_iterate(counts->tokens, &iterator);
@@ -191,6 +196,7 @@ lsh_idf_combine(PG_FUNCTION_ARGS)
 	/* The tokens come in the order of their hashes, and would pile up in a smaller table. */
 	if (counts->tokens->size < 2 * (uint64) partial->count)
 		tokens_grow(counts->tokens, 2 * (uint64) partial->count);
+	lsh_check_next_tokenizer(&counts->tokenizer, partial->tokenizer);
 	counts->rows += partial->rows;
 	for (uint32 i = 0; i < partial->count; i++)
 		count_token(counts, partial->tokens[i].token, partial->tokens[i].rows);

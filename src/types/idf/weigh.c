@@ -6,6 +6,7 @@
 
 #include "sketch/hash/fingerprint.h"
 #include "types/idf.h"
+#include "types/tokenizer.h"
 
 PG_FUNCTION_INFO_V1(lsh_weigh);
 
@@ -63,6 +64,7 @@ lsh_weigh_value(const LshValue *value, const LshValue *idf, double unseen)
 	double *weights;
 	LshValue *weighed;
 
+	lsh_check_value_tokenizers(value, idf);
 	lsh_check_vector_length(row.count, true);
 	weights = palloc(row.count * sizeof(double));
 	for (uint32 i = 0; i < row.count; i++)
@@ -74,7 +76,7 @@ lsh_weigh_value(const LshValue *value, const LshValue *idf, double unseen)
 	}
 	weighed = lsh_vector_create(row.keys, weights, row.count);
 	pfree(weights);
-	return weighed;
+	return lsh_record_tokenizer(weighed, lsh_value_tokenizer(value));
 }
 
 /*
