@@ -1,0 +1,156 @@
+/* The lists of a block's queries. */
+#include "postgres.h"
+
+#include <float.h>
+
+#include "miscadmin.h"
+
+#include "join/nearest/block.h"
+#include "sketch/host.h"
+
+const LshTopkMethod *
+lsh_topk_method(const LshTopkOptions *options)
+{
+	if (options->shape.kind != LSH_KIND_SET && options->shape.kind != LSH_KIND_VECTOR)
+		return &lsh_topk_by_codes;
+	if (options->shape.dimensions > 0 && options->measure == LSH_MEASURE_COSINE)
+		return &lsh_topk_by_panels;
+	return &lsh_topk_by_postings;
+}
+
+Size
+lsh_block_query_bytes(const LshTopkOptions *options, const LshTopkItem *item, int64 k)
+{
+	return item->bytes + sizeof(void *) + sizeof(double) + lsh_neighbor_list_bytes(k) +
+		   lsh_topk_method(options)->query_bytes(lsh_topk_value(item));
+}
+
+/* A signature of tokens shows that two rows share one only by an estimate above 0. */
+static double
+first_floor(const LshTopkOptions *options)
+{
+	const LshShape *shape = &options->shape;
+	bool of_tokens = shape->kind == LSH_KIND_MINHASH || shape->kind == LSH_KIND_WEIGHTED ||
+					 (shape->kind == LSH_KIND_SIMHASH && shape->input == LSH_KIND_SET);
+
+	return of_tokens ? Max(options->threshold, DBL_MIN) : options->threshold;
+}
+
+static inline LshNeighborList *
+list_of(const LshQueryBlock *block, int query)
+{
+	return (LshNeighborList *) (block->lists + query * lsh_neighbor_list_bytes(block->k));
+}
+
+LshQueryBlock *
+lsh_block_create(const LshTopkOptions *options, const char *items, Size bytes, int64 k,
+				 LshStats *counters)
+{
+	LshQueryBlock *block = palloc(sizeof(LshQueryBlock));
+	const char *at = items;
+
+	*block = (LshQueryBlock){.options = options, .counters = counters, .k = k};
+	for (; at < items + bytes; at += ((const LshTopkItem *) at)->bytes)
+		block->count++;
+	block->queries = palloc(block->count * sizeof(void *));
+	block->floors = palloc(block->count * sizeof(double));
+	block->lists = lsh_alloc(block->count * lsh_neighbor_list_bytes(k));
+
+	at = items;
+	for (int query = 0; query < block->count; query++)
+	{
+		const LshTopkItem *item = (const LshTopkItem *) at;
+
+		block->queries[query] = item;
+		block->floors[query] = first_floor(options);
+		list_of(block, query)->row = item->rows[0];
+		list_of(block, query)->count = 0;
+		at += item->bytes;
+	}
+	return block;
+}
+
+/* Rows are numbered in the order of their ids, so the lower id wins a tie. */
+static inline bool
+is_worse(LshNeighbor a, LshNeighbor b)
+{
+	return a.similarity < b.similarity || (a.similarity == b.similarity && a.row > b.row);
+}
+
+static void
+push(LshNeighbor *heap, int64 count, LshNeighbor entering)
+{
+	int64 at = count;
+
+	for (; at > 0 && is_worse(entering, heap[(at - 1) / 2]); at = (at - 1) / 2)
+		heap[at] = heap[(at - 1) / 2];
+	heap[at] = entering;
+}
+
+static void
+replace_top(LshNeighbor *heap, int64 count, LshNeighbor entering)
+{
+	int64 at = 0;
+
+	for (int64 child = 1; child < count; at = child, child = 2 * at + 1)
+	{
+		child += child + 1 < count && is_worse(heap[child + 1], heap[child]);
+		if (!is_worse(heap[child], entering))
+			break;
+		heap[at] = heap[child];
+	}
+	heap[at] = entering;
+}
+
+bool
+lsh_block_offer(LshQueryBlock *block, int query, const LshTopkItem *target, double similarity)
+{
+	LshNeighborList *list = list_of(block, query);
+
+	block->counters->verified++;
+	if (similarity < block->floors[query])
+		return false;
+	for (uint32 i = 0; i < target->count; i++)
+	{
+		LshNeighbor entering = {similarity, target->rows[i]};
+
+		if (list->count < block->k)
+			push(list->neighbors, list->count++, entering);
+		else if (is_worse(list->neighbors[0], entering))
+			replace_top(list->neighbors, list->count, entering);
+		else
+			break;
+	}
+	if (list->count < block->k || list->neighbors[0].similarity == block->floors[query])
+		return false;
+	block->floors[query] = list->neighbors[0].similarity;
+	return true;
+}
+
+bool
+lsh_block_test(LshQueryBlock *block, int query, const LshTopkItem *target)
+{
+	const LshValue *value = lsh_topk_value(block->queries[query]);
+
+	CHECK_FOR_INTERRUPTS();
+	return lsh_block_offer(block, query, target,
+						   lsh_kind(value->kind)
+							   ->similarity(value, lsh_topk_value(target), block->options->measure,
+											block->floors[query]));
+}
+
+const LshNeighborList *
+lsh_block_finish(LshQueryBlock *block, int query)
+{
+	LshNeighborList *list = list_of(block, query);
+
+	for (int64 left = list->count - 1; left > 0; left--)
+	{
+		LshNeighbor worst = list->neighbors[0];
+
+		CHECK_FOR_INTERRUPTS();
+		replace_top(list->neighbors, left, list->neighbors[left]);
+		list->neighbors[left] = worst;
+	}
+	return list;
+}
