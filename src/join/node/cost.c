@@ -11,6 +11,7 @@
 
 #include "join/node/path.h"
 #include "planner/selectivity.h"
+#include "util/team.h"
 
 /* The engine chooses its method by trials on a sample. */
 #define START_COST 2000
@@ -36,6 +37,12 @@
 
 /* A semi or anti join goes through about this many pairs of an outer row before one is accepted. */
 #define PAIRS_TO_ACCEPT 2
+
+/* Each of the engine's workers adds this much to its speed. The leader alone copies the rows in. */
+#define WORKER_GAIN 0.5
+
+/* A set takes about this many bytes for each byte of its text. */
+#define COMPUTED_BYTES 8
 
 static QualCost
 cost_of(PlannerInfo *root, void *expression)
@@ -82,6 +89,8 @@ add_search_cost(const LshJoinRequest *request, const LshSearch *search, Path *pa
 	PlannerInfo *root = request->root;
 	QualCost conditions = cost_of(root, list_concat_copy(search->equalities, search->join_filter));
 	double rows[LSH_INPUTS];
+	double bytes = 0;
+	Cost engine = 0;
 	double pairs;
 	double matches;
 
@@ -89,12 +98,14 @@ add_search_cost(const LshJoinRequest *request, const LshSearch *search, Path *pa
 	{
 		const RelOptInfo *rel = request->inputs[input];
 		QualCost filter = cost_of(root, search->filters[input]);
+		bool is_computed = cost_of(root, lsh_search_value(search, input)).per_tuple > 0;
 
 		rows[input] =
 			rel->rows * clauselist_selectivity(root, search->filters[input], 0, JOIN_INNER, NULL);
 		path->startup_cost += filter.startup + rel->rows * filter.per_tuple +
-							  rows_cost(rel, rows[input]) +
 							  rows[input] * cpu_operator_cost * list_length(search->equalities);
+		engine += rows_cost(rel, rows[input]);
+		bytes += rows[input] * rel->reltarget->width * (is_computed ? COMPUTED_BYTES : 1);
 	}
 	pairs = rows[LSH_OUTER] * rows[LSH_INNER] * lsh_pair_selectivity(request, search->equalities);
 	matches = pairs;
@@ -103,11 +114,12 @@ add_search_cost(const LshJoinRequest *request, const LshSearch *search, Path *pa
 	if (lsh_one_match_is_enough(request->type))
 		matches = Min(matches, PAIRS_TO_ACCEPT * rows[LSH_OUTER]);
 
+	engine += cpu_operator_cost * Min(PRUNING_COST * matches, SCANNED_PAIR_COST * pairs);
 	path->startup_cost +=
 		conditions.startup +
+		engine / (1 + WORKER_GAIN * lsh_team_workers_for((uint64) Min(bytes, 1e18))) +
 		cpu_operator_cost *
-			(START_COST + SAMPLED_ROW_COST * Min(rows[LSH_OUTER] + rows[LSH_INNER], SAMPLE_ROWS) +
-			 Min(PRUNING_COST * matches, SCANNED_PAIR_COST * pairs));
+			(START_COST + SAMPLED_ROW_COST * Min(rows[LSH_OUTER] + rows[LSH_INNER], SAMPLE_ROWS));
 	path->total_cost +=
 		matches * (cpu_operator_cost * TEST_COST + cpu_tuple_cost + conditions.per_tuple);
 }
