@@ -20,6 +20,7 @@ import scale
 import search
 import signatures
 import statements
+import topk
 from figures import Figure
 from results import Results
 from server import SETTINGS, TOP
@@ -57,6 +58,8 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "pairs-companies": pairs.companies,
     "pairs-tfidf": pairs.tf_idf,
     "pairs-bayes": pairs.bayes,
+    "topk-companies": topk.companies,
+    "topk-embeddings": topk.embeddings,
     "retail": pairs.retail,
     "scale-index": scale.index,
     "scale-pairs": scale.pairs,
