@@ -165,6 +165,13 @@ SELECT count(*) FROM new WHERE tenant = 0 OR EXISTS (SELECT FROM old WHERE lsh_s
 -- `EXISTS` as a column, for a page of rows
 SELECT id, EXISTS (SELECT FROM old WHERE lsh_similar(old.v, new.v, 0.8)) FROM new ORDER BY id LIMIT 20;
 
+-- `EXISTS` as a column, on either of two fields
+SELECT id, EXISTS (SELECT FROM old
+    WHERE lsh_similar(old.name, new.name, 0.9) OR lsh_similar(old.address, new.address, 0.9)) FROM new;
+
+-- `EXISTS` as a column, under a policy
+SELECT id, EXISTS (SELECT FROM secured b WHERE lsh_similar(trigrams(a.v), trigrams(b.v), 0.8)) FROM batch a;
+
 -- Count of matches, as Django's `Subquery`
 SELECT id, (SELECT count(u0.id) FROM parts u0 WHERE u0.tenant = new.tenant AND lsh_similar(u0.v, new.v, 0.8)) FROM new;
 

@@ -96,6 +96,13 @@ SELECT relation, compare(format('WITH kept AS MATERIALIZED (TABLE few)
 	'(SELECT s FROM few ORDER BY id LIMIT 100) b',
 	'few b TABLESAMPLE BERNOULLI (100)']) relation;
 
+-- Each arm of an OR gets a node, and a row that passes several comes once.
+SELECT condition, compare(format('SELECT a.id, ARRAY(SELECT id FROM few b WHERE %s
+	ORDER BY a.s <-> b.s, id LIMIT 3) FROM few a', condition)) FROM unnest(ARRAY[
+	'a.s % b.s OR lsh_similar(a.v, b.v, 0.6)',
+	'a.tenant = b.tenant AND a.s % b.s OR a.v <=> b.v < 0.5 AND b.id > 9 OR lsh_similar(a.s, b.s, 0.1)',
+	'a.s % b.s OR a.id = b.id + 1']) condition;
+
 -- The cache is filled again when a parameter changes its rows, and not for one that only filters.
 SELECT compare('SELECT t, (SELECT sum((SELECT count(*) FROM (SELECT s FROM few WHERE tenant <> t OFFSET 0) b
 	WHERE a.s % b.s)) FROM few a) FROM generate_series(1, 3) t');

@@ -45,37 +45,50 @@ parameters_in(Node *node)
 	return parameters;
 }
 
-/* The number of rows of the relation that gives a parameter its values. */
+/* The table's rows according to its statistics, or -1. */
 static double
-source_rows(const PlannerInfo *level, const Node *source)
+table_rows(const RangeTblEntry *entry)
 {
-	const RangeTblEntry *entry;
 	HeapTuple tuple;
 	double rows;
-	int number;
 
-	if (!IsA(source, Var))
-		return UNKNOWN_OUTER_ROWS;
-	number = ((const Var *) source)->varno;
-	if (level->simple_rel_array != NULL && number < level->simple_rel_array_size &&
-		level->simple_rel_array[number] != NULL && level->simple_rel_array[number]->rows > 0)
-		return level->simple_rel_array[number]->rows;
-	entry = rt_fetch(number, level->parse->rtable);
 	if (entry->rtekind != RTE_RELATION)
-		return UNKNOWN_OUTER_ROWS;
+		return -1;
 	tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(entry->relid));
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for relation %u", entry->relid);
 	rows = ((Form_pg_class) GETSTRUCT(tuple))->reltuples;
 	ReleaseSysCache(tuple);
-	return rows > 0 ? rows : UNKNOWN_OUTER_ROWS;
+	return rows;
 }
 
-/* A guess at how many values an expression takes in one statement. 0 if it has no outer column. */
-static double
+/*
+ * The rows of the relation that gives a parameter its values. The planner has estimated them if the
+ * subquery is LATERAL. Any other subquery is planned before the outer query's conditions are read.
+ */
+static LshOuterRows
+source_rows(const PlannerInfo *level, const Node *source)
+{
+	const Query *query = level->parse;
+	bool reads_all = level->tuple_fraction == 0 && !lsh_has_limit(query);
+	int number = IsA(source, Var) ? ((const Var *) source)->varno : 0;
+	double rows = number > 0 ? table_rows(rt_fetch(number, query->rtable)) : -1;
+
+	if (number < level->simple_rel_array_size && level->simple_rel_array[number] != NULL &&
+		level->simple_rel_array[number]->rows > 0)
+		return (LshOuterRows){level->simple_rel_array[number]->rows, reads_all};
+	if (rows <= 0)
+		return (LshOuterRows){UNKNOWN_OUTER_ROWS, false};
+	return (LshOuterRows){rows, reads_all && query->jointree->quals == NULL &&
+									list_length(query->jointree->fromlist) == 1 &&
+									IsA(linitial(query->jointree->fromlist), RangeTblRef)};
+}
+
+/* How many values an expression takes in one statement: 0 if it has no outer column. */
+static LshOuterRows
 outer_rows_of(const PlannerInfo *root, Node *expression)
 {
-	double rows = 0;
+	LshOuterRows most = {0};
 	ListCell *parameter;
 	ListCell *cell;
 
@@ -84,18 +97,28 @@ outer_rows_of(const PlannerInfo *root, Node *expression)
 			foreach (cell, level->plan_params)
 			{
 				const PlannerParamItem *item = lfirst(cell);
+				LshOuterRows source;
 
-				if (item->paramId == lfirst_node(Param, parameter)->paramid)
-					rows = fmax(rows, source_rows(level, item->item));
+				if (item->paramId != lfirst_node(Param, parameter)->paramid)
+					continue;
+				source = source_rows(level, item->item);
+				if (source.rows > most.rows)
+					most = source;
 			}
-	return rows;
+	return most;
+}
+
+static bool
+is_correlated(const PlannerInfo *root, Node *expression)
+{
+	return outer_rows_of(root, expression).rows > 0;
 }
 
 /* Whether an expression can be computed once for each row, and kept. */
 static bool
 is_of_row(const PlannerInfo *root, Node *expression)
 {
-	return contain_var_clause(expression) && outer_rows_of(root, expression) == 0 &&
+	return contain_var_clause(expression) && !is_correlated(root, expression) &&
 		   !contain_volatile_functions(expression) && !contain_subplans(expression);
 }
 
@@ -114,14 +137,14 @@ take_values(const PlannerInfo *root, Expr *left, Expr *right, LshCachedRequest *
 	bool reversed = !contain_var_clause((Node *) left);
 	Expr *value = reversed ? right : left;
 	Expr *query = reversed ? left : right;
-	double outer_rows = outer_rows_of(root, (Node *) query);
 
-	if (outer_rows == 0 || !is_of_row(root, (Node *) value) || !is_of_scan((Node *) query))
+	if (!is_correlated(root, (Node *) query) || !is_of_row(root, (Node *) value) ||
+		!is_of_scan((Node *) query))
 		return false;
 	request->value = value;
 	request->query = query;
 	request->plan.reversed = reversed;
-	request->outer_rows = outer_rows;
+	request->outer = outer_rows_of(root, (Node *) query);
 	return true;
 }
 
@@ -345,7 +368,7 @@ sort_conditions(PlannerInfo *root, const RelOptInfo *rel, LshCachedRequest *requ
 		/* The planner tests a condition on no column itself, above the node. */
 		if (condition->pseudoconstant)
 			continue;
-		if (!is_volatile && outer_rows_of(root, (Node *) condition->clause) == 0)
+		if (!is_volatile && !is_correlated(root, (Node *) condition->clause))
 		{
 			request->fixed = lappend(request->fixed, condition);
 			continue;

@@ -6,6 +6,13 @@
 
 #include "join/cached/cached.h"
 
+/* How often a subquery runs. */
+typedef struct LshOuterRows
+{
+	double rows;
+	bool estimated; /* false if it is a guess that may be far too high */
+} LshOuterRows;
+
 typedef struct LshCachedRequest
 {
 	Expr *value; /* of a row */
@@ -19,7 +26,7 @@ typedef struct LshCachedRequest
 	List *narrow;   /* those of the rest that are best tested before a row's value is computed */
 	List *grouping; /* those of the rest that became LSH_CACHED_EQUALITIES */
 
-	double outer_rows; /* a guess at how often the subquery runs */
+	LshOuterRows outer;
 } LshCachedRequest;
 
 /* False if the relation is not searched by similarity to a value of an outer query. */
