@@ -32,10 +32,11 @@ static const char *const estimator_names[] = {"mle", "mle5", "linear", "sign"};
 static int
 bins_merged(const LshShape *shape)
 {
-	int most = (1 << (shape->bits - 1)) - 1;
+	int most;
 
 	if (shape->bits <= 2)
 		return 1;
+	most = (1 << (shape->bits - 1)) - 1;
 	return (int) Max(1, Min(rint(LSH_NARROW_WIDTH / lsh_shape_width(shape)), most));
 }
 

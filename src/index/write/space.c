@@ -134,10 +134,18 @@ lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages)
 	return !RelationNeedsWAL(index) || wal_bytes <= wal_room || wal_growth_left() <= wal_room;
 }
 
-/* Grows the index for optional work. Returns whether it has reached this length. */
+/* Grows the index for optional work that writes `pages`. Returns whether it has reached this
+ * length. */
 static bool
-grow_within_effort(Relation index, BlockNumber blocks, LshEffort *effort)
+grow_within_effort(Relation index, BlockNumber blocks, uint32 pages, LshEffort *effort)
 {
+	BlockNumber length = RelationGetNumberOfBlocks(index);
+
+	if (length < blocks && !lsh_disk_has_room(index, blocks - length, pages))
+	{
+		effort->short_of_space = true;
+		return false;
+	}
 	for (;;)
 	{
 		if (!try_to_extend(index, blocks))
@@ -176,14 +184,7 @@ lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state, LshEffort
 					 errhint("Free some disk space and VACUUM the table, or partition it.")));
 		if (effort == NULL)
 			lsh_extend(index, end);
-		else if (placement == LSH_NO_PLACE)
-			break;
-		else if (!lsh_disk_has_room(index, end - length, pages))
-		{
-			effort->short_of_space = true;
-			break;
-		}
-		else if (!grow_within_effort(index, end, effort))
+		else if (placement == LSH_NO_PLACE || !grow_within_effort(index, end, pages, effort))
 			break;
 	}
 	return (LshExtent){0};
