@@ -17,7 +17,7 @@ from server import Server
 from workbench import TRIGRAMS, WORD_SHINGLES, Index, Workbench, corpus_lines, lsh
 
 ROLE = "application"
-TIMEOUT_SECONDS = 20
+TIMEOUT_SECONDS, LEAST_TIMEOUT_SECONDS = 20, 0.1
 SLOWER_TIMES, SLOWER_SECONDS = 3, 0.02
 
 JOINS = ("enable_nestloop", "enable_hashjoin", "enable_mergejoin", "lsh.enable_join")
@@ -127,9 +127,11 @@ class Trial:
         """The fastest of a few runs, whose changes are undone; `limit` if it is not faster."""
         times: list[float] = []
         connection = self.server.connection
-        while len(times) < 5 and sum(times) < 0.5:
+        # The ROLLBACK runs under the timeout too, so even a short limit must leave time for it.
+        timeout = ceil(max(limit, LEAST_TIMEOUT_SECONDS) * 1000)
+        while len(times) < 5 and sum(times) < min(0.5, 5 * limit):
             with connection.transaction(force_rollback=True):
-                self.server.run(f"SET LOCAL statement_timeout = {ceil(limit * 1000)}")
+                self.server.run(f"SET LOCAL statement_timeout = {timeout}")
                 start = perf_counter()
                 with suppress(psycopg.errors.QueryCanceled):
                     connection.execute(self.statement.encode())
