@@ -8,6 +8,7 @@
 #include "index/write/locks.h"
 #include "index/write/maintain.h"
 #include "index/write/merge_job.h"
+#include "index/write/space.h"
 
 /* Pending lists that become one segment. A flush has no checkpoint, so it is kept short. */
 #define LISTS_PER_FLUSH 4
@@ -248,8 +249,8 @@ lsh_maintain(Relation index, bool wait)
 	return flushed > 0 || merged;
 }
 
-void
-lsh_flush_all(Relation index, LshEffort *effort)
+static void
+close_open_list(Relation index)
 {
 	LshMetaUpdate update = lsh_meta_begin(index);
 	LshExtent *open = lsh_extent_by_state(update.meta, LSH_EXTENT_OPEN);
@@ -261,6 +262,14 @@ lsh_flush_all(Relation index, LshEffort *effort)
 	}
 	else
 		lsh_meta_abort(&update);
+}
+
+void
+lsh_flush_all(Relation index, LshEffort *effort)
+{
+	/* On a full disk, the room that is left in the open list is all that inserts have. */
+	if (lsh_disk_has_room(index, 2 * LSH_PENDING_PAGES, LSH_PENDING_PAGES))
+		close_open_list(index);
 	flush_closed_lists(index, effort);
 }
 

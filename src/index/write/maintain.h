@@ -14,7 +14,7 @@
  */
 extern bool lsh_maintain(Relation index, bool wait);
 
-/* Closes the open pending list, and flushes all if there is space. Needs the flush lock. */
+/* Flushes every pending list, the open one too, as far as there is space. Needs the flush lock. */
 extern void lsh_flush_all(Relation index, LshEffort *effort);
 
 /* Ends the claimed merges that others left unfinished, or gives up those that lack space. */

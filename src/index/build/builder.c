@@ -4,7 +4,7 @@
 #include "access/tableam.h"
 #include "utils/memutils.h"
 
-#include "index/write/builder.h"
+#include "index/build/builder.h"
 #include "index/write/space.h"
 
 /* Of a process's memory. The rest is for the table scan, the writer, and a worker's start. */

@@ -1,6 +1,6 @@
 /* Parallel CREATE INDEX. */
-#ifndef LSH_INDEX_WRITE_PARALLEL_BUILD_H
-#define LSH_INDEX_WRITE_PARALLEL_BUILD_H
+#ifndef LSH_INDEX_BUILD_PARALLEL_H
+#define LSH_INDEX_BUILD_PARALLEL_H
 
 #include "access/genam.h"
 #include "nodes/execnodes.h"

@@ -4,7 +4,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "index/write/spills.h"
+#include "index/build/spills.h"
 
 /* More inputs than this make a merge's entries and cursors outgrow the processor's cache. */
 #define CACHED_INPUTS 64

@@ -1,6 +1,6 @@
 /* One process's part of a build's table scan. Rows go into a batch, and full batches to a file. */
-#ifndef LSH_INDEX_WRITE_BUILDER_H
-#define LSH_INDEX_WRITE_BUILDER_H
+#ifndef LSH_INDEX_BUILD_BUILDER_H
+#define LSH_INDEX_BUILD_BUILDER_H
 
 #include "access/genam.h"
 #include "access/relscan.h"

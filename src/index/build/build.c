@@ -6,10 +6,10 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
+#include "index/build/builder.h"
+#include "index/build/parallel.h"
+#include "index/build/spills.h"
 #include "index/callbacks.h"
-#include "index/write/builder.h"
-#include "index/write/parallel_build.h"
-#include "index/write/spills.h"
 
 char *
 lsh_build_phase_name(int64 phase)

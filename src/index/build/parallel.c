@@ -24,9 +24,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "index/write/builder.h"
-#include "index/write/parallel_build.h"
-#include "index/write/spills.h"
+#include "index/build/builder.h"
+#include "index/build/parallel.h"
+#include "index/build/spills.h"
 #include "index/write/table_sort.h"
 
 #define KEY_SHARED UINT64CONST(1)

@@ -1,6 +1,6 @@
 /* Merging the segments that a build has spilled to temporary files into the index. */
-#ifndef LSH_INDEX_WRITE_SPILLS_H
-#define LSH_INDEX_WRITE_SPILLS_H
+#ifndef LSH_INDEX_BUILD_SPILLS_H
+#define LSH_INDEX_BUILD_SPILLS_H
 
 #include "nodes/pg_list.h"
 
