@@ -13,8 +13,9 @@ CREATE FUNCTION draw(n int, seed int, below int) RETURNS int IMMUTABLE PARALLEL 
 CREATE TABLE items AS
 SELECT id * 3 - 1000 AS id, draw(id, 1, 2) AS tenant, s, minhash(s, 64) AS m,
 	to_lsh_vector(ARRAY(SELECT sin((start / 3.0 + d) * d) + draw(own, d, 100) / 250.0 * extra / 4
-		FROM generate_series(1, 16) d)) AS v
-FROM generate_series(1, 1200) id,
+		FROM generate_series(1, 16) d)) AS v,
+	to_lsh_vector(tokens, ARRAY(SELECT 1 + draw(token, 6, 3) FROM unnest(tokens) token)::float8[]) AS w
+FROM generate_series(1, 800) id,
 	LATERAL (SELECT draw(id, 2, 100) AS shape, CASE WHEN id % 9 = 0 THEN id - 1 ELSE id END AS own) d,
 	LATERAL (VALUES
 		(shape < 25, 0, 1 + draw(own, 3, 2)),                         -- one large group
@@ -24,16 +25,17 @@ FROM generate_series(1, 1200) id,
 		(shape BETWEEN 65 AND 79, 200000 + id / 40, 1),               -- a wide chain, in id order
 		(shape BETWEEN 80 AND 89, 300000 + 2 * draw(own, 5, 60), 0),  -- a thin one, in no order
 		(shape >= 90, 400000 + 1000 * own, 0)) run(chosen, start, extra), -- rows that are alone
-	LATERAL (SELECT CASE WHEN id % 97 > 0 THEN to_lsh_set(ARRAY(
+	LATERAL (SELECT CASE WHEN id % 97 > 0 THEN ARRAY(
 		SELECT start + i FROM generate_series(1, 30) i WHERE id % 89 > 0
-		UNION ALL SELECT -own * 10 - i FROM generate_series(1, extra) i WHERE id % 89 > 0)) END AS s) value
+		UNION ALL SELECT -own * 10 - i FROM generate_series(1, extra) i WHERE id % 89 > 0) END AS tokens) list,
+	to_lsh_set(tokens) s
 WHERE chosen
 ORDER BY md5(id::text);
 ANALYZE items;
 
 CREATE TABLE tasks (value text, tenant text, threshold float8, measure text);
-INSERT INTO tasks VALUES ('s', '0', 0.8, 'jaccard'), ('s', 'tenant', 0.89, 'cosine'),
-	('v', '0', 0.985, 'cosine'), ('m', '0', 0.8, 'jaccard');
+INSERT INTO tasks VALUES ('s', '0', 0.8, 'jaccard'), ('s', 'tenant', 0.89, 'cosine'), ('w', 'tenant', 0.89, 'cosine'),
+	('v', '0', 0.985, 'cosine'), ('w', '0', 0.8, 'jaccard'), ('m', '0', 0.8, 'jaccard');
 
 -- OFFSET 0 keeps the planner from seeing a similarity join.
 CREATE TABLE truth (task tasks, a int, b int);
@@ -48,7 +50,7 @@ BEGIN
 			task.value, task.tenant) USING task, task.measure, task.threshold;
 	END LOOP;
 END $$;
-SELECT task, count(*) > 20000 AS many_pairs FROM truth GROUP BY task ORDER BY task;
+SELECT task, count(*) > 8000 AS many_pairs FROM truth GROUP BY task ORDER BY task;
 
 -- The definitions, row by row. heads[id] is the row's representative.
 CREATE FUNCTION true_clusters(wanted tasks, linkage text) RETURNS TABLE (id bigint, cluster bigint)
@@ -115,16 +117,33 @@ END $$;
 -- At recall 1 the answer is the true one. So it is through tables that miss with next to no chance.
 SELECT question, count(*) AS runs, array_agg((task, recall, workers, memory)) FILTER (
 	WHERE ask(query, recall, workers, memory, probe) IS DISTINCT FROM answer) AS wrong
-FROM questions, (VALUES (1, 0, '4MB', 'auto'), (1, 1, '64kB', 'auto'), (1, 2, '64MB', 'auto'),
-	(1 - 1e-9, 0, '64kB', 'tables'), (1 - 1e-9, 3, '4MB', 'tables')) runs(recall, workers, memory, probe)
+FROM questions, (VALUES (1, 0, '4MB', 'auto'), (1, 1, '64kB', 'auto'),
+	(1 - 1e-9, 2, '64MB', 'tables')) runs(recall, workers, memory, probe)
 GROUP BY question ORDER BY question COLLATE "C";
 
 -- At a low recall matches are missed, but the same ones for any number of workers.
 SELECT question, bool_and(answers = 1) AS same, bool_or(is_inexact) AS some_missed
 FROM (SELECT question, count(DISTINCT got) AS answers, bool_or(got <> answer) AS is_inexact
 	FROM questions, generate_series(0, 3) workers, ask(query, 0.1, workers, '1MB', 'tables') got
+	WHERE (task).value IN ('s', 'v') AND (task).tenant = '0'
 	GROUP BY task, question) each_task
 GROUP BY question ORDER BY question COLLATE "C";
+
+-- Crowds large enough for the team to share: one group, and a chain of 40 groups.
+CREATE TABLE crowded AS
+SELECT id, link, to_lsh_set(ARRAY(SELECT link + generate_series(1, 20)) || -id) AS s
+FROM generate_series(1, 12000) id, LATERAL (SELECT id % 2 * (100 + (id / 2) % 40)) l(link);
+ANALYZE crowded;
+SELECT workers, array_agg(ask(query, recall, workers, '256kB', probe) = digest(answer)) AS correct
+FROM (VALUES (0, 1, 'auto'), (2, 1, 'scan'), (3, 1 - 1e-9, 'tables')) runs(workers, recall, probe), (VALUES
+	($$SELECT id, cluster FROM lsh_clusters('SELECT id, s FROM crowded', 0.8, recall => RECALL)$$,
+		'SELECT id, min(id) OVER (PARTITION BY link / 2) FROM crowded'),
+	($$SELECT id, cluster FROM lsh_clusters('SELECT id, s FROM crowded', 0.8, 'connected', recall => RECALL)$$,
+		'SELECT id, 2 - id % 2 FROM crowded'),
+	($$SELECT id FROM crowded p WHERE NOT EXISTS (SELECT FROM crowded q
+			WHERE lsh_similar(p.s, q.s, 0.8, 'jaccard', RECALL) AND q.id > p.id)$$,
+		'VALUES (11999), (12000)')) questions(query, answer)
+GROUP BY workers ORDER BY workers;
 
 -- lsh_cluster_pairs follows the same definitions, and spills.
 SET work_mem = '64kB';

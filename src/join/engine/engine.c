@@ -201,14 +201,14 @@ create_in_worker(LshJoinOptions options)
 }
 
 LshJoin *
-lsh_join_accept(const bytea *given)
+lsh_join_accept(const bytea *invitation)
 {
-	Invitation invitation;
+	Invitation given;
 	LshJoin *join;
 
-	memcpy(&invitation, VARDATA_ANY(given), sizeof(invitation));
-	join = create_in_worker(invitation.options);
-	join->host_files = lsh_team_files_attach(invitation.files);
+	memcpy(&given, VARDATA_ANY(invitation), sizeof(given));
+	join = create_in_worker(given.options);
+	join->host_files = lsh_team_files_attach(given.files);
 	share_rows(join);
 	return join;
 }

@@ -39,6 +39,8 @@ typedef struct Planner
 	bool usable[LSH_FILTER_KINDS];
 	LshFilter filters[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
 	LshSample *sample;
+	double value_bytes;            /* their mean */
+	const LshPairTallies *tallies; /* NULL if the generator was given */
 	LshJoinPlan best;
 } Planner;
 
@@ -74,7 +76,7 @@ static double
 testing_ns(const Planner *planner, LshFlow flow)
 {
 	const LshItems *items = planner->items;
-	double bytes = lsh_sample_value_bytes(planner->sample);
+	double bytes = planner->value_bytes;
 	double blocks = items->count * (bytes + sizeof(LshItem)) / (double) lsh_block_bytes(items);
 	double reads = lsh_store_spilled(items->records) ? Min(flow.pairs, blocks * items->count) : 0;
 
@@ -82,12 +84,37 @@ testing_ns(const Planner *planner, LshFlow flow)
 		   reads * (READ_NS + bytes * READ_BYTE_NS);
 }
 
+/*
+ * The tests in crowds. An item there is tested against those that the filter keeps until one
+ * matches. The pairs that the strongest filter keeps stand in for the matches.
+ */
+static double
+crowds_ns(const Planner *planner, LshFilterKind kind, int level)
+{
+	const LshPairTallies *tallies = planner->tallies;
+	double bytes = planner->value_bytes;
+	double matches = DBL_MAX;
+
+	if (tallies == NULL || tallies->crowded_share == 0)
+		return 0;
+	for (int other = 0; other < LSH_FILTER_KINDS; other++)
+		if (planner->usable[other])
+			matches =
+				Min(matches, tallies->settled
+								 .kept[other][other == LSH_FILTER_NONE ? 0 : LSH_FILTER_LEVELS - 1]
+								 .pairs);
+	return tallies->crowded_share * planner->items->count *
+		   tallies->settled.kept[kind][level].pairs / Max(matches, 1) *
+		   (TEST_NS + 2 * bytes * TEST_BYTE_NS +
+			(lsh_store_spilled(planner->items->records) ? READ_NS : 0));
+}
+
 static double
 plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
 {
 	const LshFilter *filter = &planner->filters[kind][level];
 	const LshTally *meetings = &generation->meetings;
-	double cost = generation->setup_ns;
+	double cost = generation->setup_ns + crowds_ns(planner, kind, level);
 
 	if (filter->pruner != NULL)
 		cost += hashing_ns(planner, filter->scheme.hashes);
@@ -122,8 +149,9 @@ consider(Planner *planner, const Generation *generation)
 
 /* Setting a scan's few large buckets aside pays only if that settles most of their pairs. */
 static void
-consider_scan(Planner *planner, const LshPairTallies *tallies, int hashes)
+consider_scan(Planner *planner, int hashes)
 {
+	const LshPairTallies *tallies = planner->tallies;
 	Generation scan = {.plan.method = LSH_METHOD_SCAN, .entries = planner->items->count};
 
 	for (int matches = 0; matches <= hashes; matches++)
@@ -175,8 +203,9 @@ least_native(const LshItems *items)
 /* A table draws k hashes, so C(matches, k) / C(hashes, k) estimates a pair's chance without bias.
  */
 static void
-consider_tables(Planner *planner, const LshPairTallies *tallies, int hashes)
+consider_tables(Planner *planner, int hashes)
 {
+	const LshPairTallies *tallies = planner->tallies;
 	const LshTally *by_matches = tallies->by_matches;
 	double count = planner->items->count;
 	double native = least_native(planner->items);
@@ -220,10 +249,15 @@ consider_prefixes(Planner *planner, MemoryContext lasting)
 
 	if (prefixes.setup_ns + likely_entries * ENTRY_NS > planner->best.cost)
 		return NULL;
+
+	/* Near copies whose rests are too small give no candidates, so their bucket is never a crowd.
+	 */
+	if (planner->tallies == NULL || planner->tallies->crowded_share == 0)
+		prefixes.plan.rule = lsh_prefix_rule(task, positional);
 	caller = MemoryContextSwitchTo(lasting);
 	prefixes.plan.order = lsh_token_order_create(planner->items);
 	MemoryContextSwitchTo(caller);
-	if (lsh_sample_prefixes(planner->sample, prefixes.plan.order, lsh_prefix_rule(task, positional),
+	if (lsh_sample_prefixes(planner->sample, prefixes.plan.order, prefixes.plan.rule,
 							&prefixes.meetings, &prefixes.pairs, &prefixes.entries) ||
 		planner->best.cost == DBL_MAX)
 		consider(planner, &prefixes);
@@ -250,19 +284,25 @@ choose_filters(Planner *planner)
 }
 
 static void
+take_sample(Planner *planner, const LshScheme *keys)
+{
+	planner->sample = lsh_sample_create(planner->items, planner->usable, keys);
+	planner->value_bytes = lsh_sample_value_bytes(planner->sample);
+}
+
+static void
 consider_hashing(Planner *planner)
 {
 	const LshTask *task = planner->task;
 	LshScheme keys = lsh_key_scheme(task, 1, LSH_SAMPLE_HASHES);
 	bool tables = task->options.recall < 1 && !keys.dependent && lsh_probe_mode != LSH_PROBE_SCAN;
-	const LshPairTallies *tallies;
 
-	planner->sample = lsh_sample_create(planner->items, planner->usable, tables ? &keys : NULL);
-	tallies = lsh_sample_pairs(planner->sample);
+	take_sample(planner, tables ? &keys : NULL);
+	planner->tallies = lsh_sample_pairs(planner->sample);
 	if (tables)
-		consider_tables(planner, tallies, keys.l);
+		consider_tables(planner, keys.l);
 	if (lsh_probe_mode != LSH_PROBE_TABLES || planner->best.cost == DBL_MAX)
-		consider_scan(planner, tallies, tables ? keys.l : 0);
+		consider_scan(planner, tables ? keys.l : 0);
 }
 
 static bool
@@ -300,7 +340,7 @@ lsh_plan_join(const LshItems *items)
 	if (generator == LSH_GENERATOR_AUTO || generator == LSH_GENERATOR_LSH)
 		consider_hashing(&planner);
 	else
-		planner.sample = lsh_sample_create(items, planner.usable, NULL);
+		take_sample(&planner, NULL);
 	if (generator != LSH_GENERATOR_LSH && (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR))
 		order = consider_prefixes(&planner, caller);
 	MemoryContextSwitchTo(caller);

@@ -18,6 +18,7 @@ typedef struct LshJoinPlan
 	int k; /* for tables */
 	int l;
 	LshTokenOrder *order; /* for AllPairs and PPJoin+ */
+	LshRestRule rule;
 	LshFilterKind filter;
 	int level;
 	bool finds_crowds; /* see crowds.h */

@@ -9,8 +9,14 @@
 #include "types/set.h"
 #include "types/vector.h"
 
-/* Counts are kept as classes, four to a doubling. Class 0 is a token of one value only. */
-#define CLASSES 64
+/*
+ * Counts are kept as classes, four to a doubling. Class 0 is a token of one value only. A count
+ * stops at COMMON, and the classes from there on tell the share of the sampled items that have the
+ * token.
+ */
+#define COMMON (PG_UINT16_MAX - 2 * LSH_SAMPLE_MAX)
+#define COMMON_CLASS 59
+#define CLASSES 76
 
 #define COUNTERS_MAX ((Size) 1 << 22)
 
@@ -62,10 +68,13 @@ counter_of(const LshTokenOrder *order, uint64 token)
 }
 
 static uint8
-count_class(uint32 count)
+count_class(uint32 count, uint32 sampled)
 {
 	int doublings;
 
+	if (count >= COMMON)
+		return COMMON_CLASS +
+			   Min(count - COMMON, sampled) * (CLASSES - 1 - COMMON_CLASS) / Max(sampled, 1);
 	if (count < 8)
 		return Max(count, 1) - 1;
 	doublings = pg_leftmost_one_pos32(count) - 2;
@@ -91,11 +100,26 @@ pool_counts(LshTask *task, uint16 *counts, Size counters)
 		uint16 *sums = counts + offset / sizeof(uint16) % counters;
 
 		for (Size i = 0; i < step; i++)
-			sums[i] = Min(sums[i] + more[i], PG_UINT16_MAX);
+			sums[i] = Min(sums[i] + more[i], COMMON);
 	}
 	lsh_store_reader_close(&reader);
 	lsh_team_wait(task->team);
 	lsh_store_free(store);
+}
+
+/* Adds 1 to the counter of each token of a value, where it is from `least` up to but not `most`. */
+static inline void
+count_tokens(const LshTokenOrder *order, const LshValue *value, uint16 *counts, uint16 least,
+			 uint16 most)
+{
+	LshVectorView view = token_view(value);
+
+	for (uint32 i = 0; i < view.count; i++)
+	{
+		uint16 *count = &counts[counter_of(order, token_at(&view, i))];
+
+		*count += (*count >= least) & (*count < most) & is_present(&view, i);
+	}
 }
 
 LshTokenOrder *
@@ -111,23 +135,21 @@ lsh_token_order_create(const LshItems *items)
 	order->shift = 64 - pg_leftmost_one_pos64(counters);
 	for (uint32 number = items->own_first; number < items->own_end; number++)
 	{
-		LshVectorView view = token_view(lsh_read_operand(&reader, number).value);
-
 		lsh_progress_tick(&items->task->progress, "values counted", number, items->own_end);
-		for (uint32 i = 0; i < view.count; i++)
-		{
-			uint16 *count = &counts[counter_of(order, token_at(&view, i))];
-
-			*count += *count < PG_UINT16_MAX && is_present(&view, i);
-		}
+		count_tokens(order, lsh_read_operand(&reader, number).value, counts, 0, COMMON);
 	}
-	lsh_item_reader_close(&reader);
 	if (items->task->team->size > 1)
 		pool_counts(items->task, counts, counters);
+	for (int side = 0; side < 2 && items->count >= COMMON; side++)
+		for (uint32 i = 0; i < items->sample_count[side]; i++)
+			count_tokens(order, lsh_read_value(&reader, &items->samples[side][i]), counts, COMMON,
+						 PG_UINT16_MAX);
+	lsh_item_reader_close(&reader);
 
 	/* In place: no class is written over a count that is yet to be read. */
 	for (Size i = 0; i < counters; i++)
-		((uint8 *) counts)[i] = count_class(counts[i]);
+		((uint8 *) counts)[i] =
+			count_class(counts[i], items->sample_count[LSH_LEFT] + items->sample_count[LSH_RIGHT]);
 	order->classes = repalloc(counts, counters);
 	return order;
 }
@@ -198,6 +220,23 @@ overlap_with_smaller(const LshItems *items, const LshItem *item)
 	return share * item->size;
 }
 
+/*
+ * An entry with a smaller rest is a visitor. A set then matches only smaller sets, which sort
+ * before it. Vectors do not sort by size, so the held ones come first, and two visitors cannot
+ * match: their cosine is at most x * y for rests x and y, and their weighted Jaccard at most 1 /
+ * (1/x + 1/y - 1).
+ */
+static double
+least_held_rest(const LshTask *task, const LshItem *item, bool is_set)
+{
+	if (is_set)
+		return lsh_task_overlap(task, (LshSizes){item->size, item->size});
+	Assert(!lsh_task_sized(task));
+	if (task->options.measure == LSH_MEASURE_COSINE)
+		return sqrt(task->threshold);
+	return 2 * task->threshold / (1 + task->threshold);
+}
+
 /* What a token adds to a rest: to the count, the squared norm or the sum of weights. */
 static inline double
 token_mass(const LshVectorView *view, uint32 i, bool squared)
@@ -219,8 +258,7 @@ lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uin
 	bool is_set = view.weights == NULL;
 	bool squared = !is_set && task->options.measure == LSH_MEASURE_COSINE;
 	double to_visit = is_set ? overlap_with_smaller(order->items, item) : task->threshold;
-	double to_hold =
-		is_set ? lsh_task_overlap(task, (LshSizes){item->size, item->size}) : task->threshold;
+	double to_hold = least_held_rest(task, item, is_set);
 	double total = is_set ? 1 : 0; /* the mass of a rest of 1 */
 	double least_mass;
 	double mass = 0;

@@ -15,8 +15,8 @@
 /* A sampled item gives up looking for matches after this many tests have failed. */
 #define FAILED_TESTS_MAX 16
 
-/* A token's bucket in the sample holds no more items that are settled with each other. */
-#define SETTLED_HELD_MAX 8
+/* A token's bucket holds this many items of one cluster and side. They stand for any more. */
+#define ALIKE_HELD_MAX 8
 
 typedef struct Sampled
 {
@@ -35,6 +35,7 @@ typedef struct PrefixEntry
 	float rest;
 	uint16 sampled;
 	bool is_visitor;
+	uint32 times; /* that it counts in its bucket */
 } PrefixEntry;
 
 struct LshSample
@@ -150,9 +151,10 @@ add_flow(LshFlow *flow, double pairs, double bytes)
 
 /* Most pairs fail on the head of the longest code, and are then taken to fail every level. */
 static void
-tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes, LshTally *tally)
+tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes, uint32 times,
+		   LshTally *tally)
 {
-	double weight = x->weight * y->weight;
+	double weight = x->weight * y->weight * times;
 	double bytes = weight * (x->bytes + y->bytes);
 	int longest = LSH_FILTER_LEVELS - 1;
 
@@ -291,7 +293,7 @@ lsh_sample_pairs(LshSample *sample)
 					lsh_mismatches((const uint8 *) x->hashes, (const uint8 *) y->hashes,
 								   sample->hashes * sizeof(uint16), 16);
 
-				tally_pair(sample, x, y, sizes,
+				tally_pair(sample, x, y, sizes, 1,
 						   is_settled(sample, x, y)
 							   ? &tallies->settled
 							   : &tallies->by_matches[sample->hashes - differing]);
@@ -320,11 +322,23 @@ sort_prefixes(const LshSample *sample, LshTokenOrder *order, double *entries)
 		CHECK_FOR_INTERRUPTS();
 		for (uint32 j = 0; j < count; j++)
 			*(PrefixEntry *) lsh_sorter_add(sorter, prefix[j].hash) =
-				(PrefixEntry){prefix[j].hash, prefix[j].rest, i, prefix[j].is_visitor};
+				(PrefixEntry){prefix[j].hash, prefix[j].rest, i, prefix[j].is_visitor, 1};
 		*entries += count * sample->sampled[i].weight;
 	}
 	lsh_item_reader_close(&reader);
 	return sorter;
+}
+
+/* Two entries of a bucket meet unless the one that sorts first is a visitor. */
+static inline bool
+entries_meet(const LshSample *sample, const PrefixEntry *x, const PrefixEntry *y)
+{
+	uint32 x_size = sample->sampled[x->sampled].item->size;
+	uint32 y_size = sample->sampled[y->sampled].item->size;
+
+	if (x_size == y_size || !lsh_task_sized(sample->items->task))
+		return !x->is_visitor || !y->is_visitor;
+	return !(x_size < y_size ? x : y)->is_visitor;
 }
 
 bool
@@ -343,38 +357,42 @@ lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule, L
 	while (allowed > 0 && (entry = lsh_sorter_next(sorter)) != NULL)
 	{
 		const Sampled *x = &sample->sampled[entry->sampled];
-		int settled = 0;
+		PrefixEntry *last_alike = NULL;
+		int alike = 0;
 
 		CHECK_FOR_INTERRUPTS();
 		if (held > 0 && bucket[0].hash != entry->hash)
 			held = 0;
-		for (const PrefixEntry *other = bucket; other < bucket + held; other++)
+		for (PrefixEntry *other = bucket; other < bucket + held; other++)
 		{
 			const Sampled *y = &sample->sampled[other->sampled];
 			Size pair = (Size) entry->sampled * (entry->sampled - 1) / 2 + other->sampled;
 			LshSizes sizes;
 
-			if ((x->item->size < y->item->size ? entry : other)->is_visitor ||
-				!admissible(task, x->item, y->item, &sizes))
-				continue;
-			if (is_settled(sample, x, y))
+			if (x->cluster == y->cluster && x->item->side == y->item->side &&
+				entry->is_visitor == other->is_visitor)
 			{
-				settled++;
-				continue;
+				last_alike = other;
+				alike++;
 			}
+			if (!entries_meet(sample, entry, other) ||
+				!admissible(task, x->item, y->item, &sizes) || is_settled(sample, x, y))
+				continue;
 			allowed--;
-			tally_pair(sample, x, y, sizes, meetings);
+			tally_pair(sample, x, y, sizes, other->times, meetings);
 			if (!(met[pair / 8] >> pair % 8 & 1) &&
 				lsh_rests_allow(task, rule, sizes, entry->rest, other->rest))
 			{
 				met[pair / 8] |= 1 << pair % 8;
-				tally_pair(sample, x, y, sizes, pairs);
+				tally_pair(sample, x, y, sizes, other->times, pairs);
 			}
 		}
 
 		/* A value's tokens have different hashes, so it is in a bucket once. */
-		if (settled < SETTLED_HELD_MAX)
+		if (alike < ALIKE_HELD_MAX)
 			bucket[held++] = *entry;
+		else
+			last_alike->times++;
 	}
 	lsh_sorter_free(sorter);
 	return allowed > 0;

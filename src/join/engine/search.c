@@ -135,27 +135,24 @@ lsh_search_start(LshItems *items)
 	LshJoinVerify verify = task->options.verify;
 	LshEstimator *estimator = NULL;
 	LshJoinPlan plan;
-	bool positional;
 
 	if (verify == LSH_VERIFY_BAYES || verify == LSH_VERIFY_OPERATOR)
 		estimator = lsh_estimator_create(task);
 	if (verify == LSH_VERIFY_OPERATOR)
 		task->threshold = Min(lsh_estimator_floor(estimator), task->options.threshold);
 	plan = make_plan(items);
-	positional = plan.method == LSH_METHOD_PPJOIN;
 
 	search->items = items;
 	search->task = task;
 	search->filter = lsh_filter_open(task, plan.filter, plan.level);
-	search->format =
-		lsh_entry_format(items, &search->filter,
-						 plan.order != NULL ? lsh_prefix_rule(task, positional) : LSH_REST_IGNORED);
+	search->format = lsh_entry_format(items, &search->filter, plan.rule);
 	if (task->options.goal != LSH_GOAL_PAIRS)
 		search->crowds = lsh_crowds_create(&search->format);
 	generate(search, &plan);
 	if (verify == LSH_VERIFY_BAYES)
 		lsh_estimator_fit(estimator, items, search->candidates);
-	search->matches = lsh_matches_create(items, search->candidates, estimator, positional);
+	search->matches =
+		lsh_matches_create(items, search->candidates, estimator, plan.method == LSH_METHOD_PPJOIN);
 	return search;
 }
 

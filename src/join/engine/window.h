@@ -9,7 +9,7 @@
 /* The lowest bits of an entry's key. Above them is its size, and above that its bucket. */
 #define LSH_ENTRY_RIGHT 1
 #define LSH_ENTRY_VISITOR                                                                          \
-	2 /* it can match only entries that are no larger, and are not visitors                        \
+	2 /* it meets only entries that sort before it and are not visitors                            \
 	   */
 #define LSH_ENTRY_SIZE_SHIFT 2
 

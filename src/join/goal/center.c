@@ -209,7 +209,7 @@ search_crowd(Linker *linker, const Lead *lead)
 	{
 		Job job = {*lead, list};
 		uint64 count = linker->reader.crowd.counts[list];
-		uint64 answered;
+		uint64 answered = 0;
 
 		if (count == 0 || (list & lead->crowd & LSH_ENTRY_VISITOR))
 			continue;
