@@ -12,6 +12,7 @@ from pathlib import Path
 from time import perf_counter
 
 import build
+import dedup
 import hamming
 import nearest
 import pairs
@@ -58,6 +59,7 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "pairs-companies": pairs.companies,
     "pairs-tfidf": pairs.tf_idf,
     "pairs-bayes": pairs.bayes,
+    **dedup.CASES,
     "topk-companies": topk.companies,
     "topk-embeddings": topk.embeddings,
     "retail": pairs.retail,
