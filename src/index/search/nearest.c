@@ -15,7 +15,7 @@
 
 #include "index/search/nearest.h"
 #include "index/search/search.h"
-#include "sketch/host.h"
+#include "util/heap.h"
 
 /*
  * The rows that the first round keeps, and the factor by which that grows. The ceilings of short
@@ -28,91 +28,32 @@
 /* The first round asks only for near-duplicates, which the tables find without a scan. */
 #define FIRST_THRESHOLD 0.8
 
-typedef struct Ranked
-{
-	double rank;
-	uint64 tid;
-} Ranked;
-
-/*
- * The lowest rank is on top. PostgreSQL's binaryheap holds single Datums and cannot grow, so each
- * row would need an allocation of its own.
- */
-typedef struct Heap
-{
-	Ranked *items;
-	Size count;
-	Size room;
-} Heap;
-
 struct LshNearest
 {
 	LshFetcher *fetcher;
 	LshCondition query;
 	LshRowFilter *filter;
 	int rounds;
-	Size capacity; /* the rows that the next round keeps */
-	double lowest; /* the least similarity of a row to return */
-	double floor;  /* the highest ceiling of the rows that no round has kept */
-	bool complete; /* every row has been kept */
-	Heap kept;     /* ranked by ceiling during a round, and by its negative while being checked */
-	Heap checked;  /* ranked by negative similarity */
+	Size capacity;   /* the rows that the next round keeps */
+	double lowest;   /* the least similarity of a row to return */
+	double floor;    /* the highest ceiling of the rows that no round has kept */
+	bool complete;   /* every row has been kept */
+	LshHeap kept;    /* ranked by ceiling during a round, and by its negative while being checked */
+	LshHeap checked; /* ranked by negative similarity */
 	LshIntArray seen; /* the rows that any round kept, in ascending order */
 };
 
-static inline bool
-before(const Ranked *a, const Ranked *b)
+/* A row as a heap holds it, with the lowest rank on top. */
+static inline LshHeapItem
+ranked(double rank, uint64 tid)
 {
-	return a->rank < b->rank || (a->rank == b->rank && a->tid < b->tid);
+	return (LshHeapItem){.key = lsh_heap_key(rank), .value = tid};
 }
 
-/* Moves an item down until both its children come after it. */
-static void
-sift_down(Heap *heap, Size place)
+static inline double
+top_rank(const LshHeap *heap)
 {
-	Ranked *items = heap->items;
-	Ranked moving = items[place];
-
-	for (Size child = 2 * place + 1; child < heap->count; child = 2 * place + 1)
-	{
-		child += child + 1 < heap->count && before(&items[child + 1], &items[child]);
-		if (!before(&items[child], &moving))
-			break;
-		items[place] = items[child];
-		place = child;
-	}
-	items[place] = moving;
-}
-
-static void
-push(Heap *heap, Ranked item)
-{
-	Size place = heap->count++;
-
-	if (place == heap->room)
-	{
-		heap->room *= 2;
-		heap->items = lsh_realloc(heap->items, heap->room * sizeof(Ranked));
-	}
-	for (; place > 0 && before(&item, &heap->items[(place - 1) / 2]); place = (place - 1) / 2)
-		heap->items[place] = heap->items[(place - 1) / 2];
-	heap->items[place] = item;
-}
-
-static Ranked
-pop(Heap *heap)
-{
-	Ranked top = heap->items[0];
-
-	heap->items[0] = heap->items[--heap->count];
-	sift_down(heap, 0);
-	return top;
-}
-
-static Heap
-create_heap(void)
-{
-	return (Heap){.items = lsh_alloc(FIRST_CAPACITY * sizeof(Ranked)), .room = FIRST_CAPACITY};
+	return lsh_heap_number(heap->items[0].key);
 }
 
 LshNearest *
@@ -128,8 +69,8 @@ lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshRowFilter *
 							.lowest = query->threshold > LSH_NO_FLOOR ? query->threshold
 																	  : LSH_NULL_SIMILARITY,
 							.floor = INFINITY,
-							.kept = create_heap(),
-							.checked = create_heap()};
+							.kept = lsh_heap_create(),
+							.checked = lsh_heap_create()};
 	return nearest;
 }
 
@@ -145,29 +86,26 @@ static void
 keep_if_near(void *state, uint64 tid, int class, int score)
 {
 	LshNearest *nearest = state;
-	Heap *kept = &nearest->kept;
-	Ranked row = {.rank = lsh_row_filter_ceiling(nearest->filter, class, score), .tid = tid};
+	LshHeap *kept = &nearest->kept;
+	double ceiling = lsh_row_filter_ceiling(nearest->filter, class, score);
 
-	if (row.rank < nearest->filter->threshold || lsh_int_array_contains(&nearest->seen, tid))
+	if (ceiling < nearest->filter->threshold || lsh_int_array_contains(&nearest->seen, tid))
 		return;
 	if (kept->count < nearest->capacity)
-		push(kept, row);
+		lsh_heap_push(kept, ranked(ceiling, tid));
 	else
-	{
-		kept->items[0] = row;
-		sift_down(kept, 0);
-	}
+		lsh_heap_replace(kept, 0, ranked(ceiling, tid));
 
 	/* From now on a row must beat the lowest kept one; a tie can wait for the next round. */
 	if (kept->count == nearest->capacity)
-		nearest->filter->threshold = nextafter(kept->items[0].rank, INFINITY);
+		nearest->filter->threshold = nextafter(top_rank(kept), INFINITY);
 }
 
 /* Searches the index, and leaves in `kept` the next rows to check. */
 static void
 run_round(LshNearest *nearest)
 {
-	Heap *kept = &nearest->kept;
+	LshHeap *kept = &nearest->kept;
 	LshCondition query = nearest->query;
 	LshSearch search = {.source = nearest->fetcher,
 						.query = &query,
@@ -190,7 +128,7 @@ run_round(LshNearest *nearest)
 	lsh_search(&search);
 
 	full = kept->count == nearest->capacity;
-	nearest->floor = full ? kept->items[0].rank : query.threshold;
+	nearest->floor = full ? top_rank(kept) : query.threshold;
 	nearest->complete = !full && !buckets_first && query.threshold == nearest->lowest;
 	if (buckets_first)
 		nearest->capacity = FIRST_CAPACITY;
@@ -199,12 +137,14 @@ run_round(LshNearest *nearest)
 
 	for (Size i = 0; i < kept->count; i++)
 	{
-		lsh_int_array_add(&nearest->seen, kept->items[i].tid);
-		kept->items[i].rank = -kept->items[i].rank;
+		LshHeapItem *row = &kept->items[i];
+
+		lsh_int_array_add(&nearest->seen, row->value);
+		*row = ranked(-lsh_heap_number(row->key), row->value);
 	}
 	lsh_int_array_sort(&nearest->seen);
 	for (Size place = kept->count / 2; place > 0; place--)
-		sift_down(kept, place - 1);
+		lsh_heap_replace(kept, place - 1, kept->items[place - 1]);
 }
 
 /* Computes a row's exact similarity, unless the snapshot does not see it. */
@@ -227,7 +167,7 @@ check_row(LshNearest *nearest, uint64 tid)
 		similarity = lsh_condition_similarity(query, value);
 	MemoryContextSwitchTo(caller);
 	if (similarity >= nearest->lowest)
-		push(&nearest->checked, (Ranked){.rank = -similarity, .tid = tid});
+		lsh_heap_push(&nearest->checked, ranked(-similarity, tid));
 }
 
 /* Whether a ceiling is the similarity itself, as for a NULL, or a set that shares no token. */
@@ -242,32 +182,30 @@ is_exact(const LshNearest *nearest, double ceiling)
 bool
 lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity)
 {
-	Heap *kept = &nearest->kept;
-	Heap *checked = &nearest->checked;
+	LshHeap *kept = &nearest->kept;
+	LshHeap *checked = &nearest->checked;
 
 	for (;;)
 	{
-		double to_beat = kept->count > 0 ? -kept->items[0].rank : nearest->floor;
+		double to_beat = kept->count > 0 ? -top_rank(kept) : nearest->floor;
 
-		if (checked->count > 0 && -checked->items[0].rank >= to_beat)
+		if (checked->count > 0 && -top_rank(checked) >= to_beat)
 		{
-			Ranked best = pop(checked);
-
-			*tid = best.tid;
-			*similarity = -best.rank;
+			*similarity = -top_rank(checked);
+			*tid = lsh_heap_pop(checked).value;
 			return true;
 		}
 
 		/* The executor skips such a row if the snapshot does not see it. */
 		if (kept->count > 0 && is_exact(nearest, to_beat))
 		{
-			*tid = pop(kept).tid;
+			*tid = lsh_heap_pop(kept).value;
 			*similarity = to_beat;
 			nearest->fetcher->counters->verified++;
 			return true;
 		}
 		if (kept->count > 0)
-			check_row(nearest, pop(kept).tid);
+			check_row(nearest, lsh_heap_pop(kept).value);
 		else if (nearest->complete)
 			return false;
 		else
