@@ -141,8 +141,12 @@ nearest_cost(const Estimate *estimate, const IndexPath *path, const Conditions *
 {
 	const PlannerInfo *root = estimate->root;
 	double limit = root->tuple_fraction >= 1 ? root->tuple_fraction : UNKNOWN_LIMIT;
-	double share = conditions->selectivity * Min(limit / Max(path->path.rows, 1), 1);
+	double share;
 
+	/* Without a near copy, even the best row is so far that an exact search prunes little. */
+	if (search.recall >= LSH_SCORE_RECALL)
+		limit = Max(limit, UNKNOWN_LIMIT);
+	share = conditions->selectivity * Min(limit / Max(path->path.rows, 1), 1);
 	search.threshold = conditions->threshold;
 	return fmin(lsh_nearest_workload(&estimate->profile, &search, share) * estimate->index->tuples *
 					estimate->check,
