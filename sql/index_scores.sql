@@ -61,6 +61,7 @@ END $$;
 SET lsh.recall = 0.001;
 SET lsh.probe = tables;
 SET lsh.enable_join = off;
+SET lsh.enable_cached_scan = off;
 SET random_page_cost = 1;
 
 SELECT outcome.*, condition FROM (VALUES
@@ -91,7 +92,19 @@ SELECT outcome.*, condition FROM (VALUES
 	('lsh_similarity(tokens, @tokens) >= 0.7 AND id > 100 OR id = 5'),
 	('lsh_similarity(tokens, @tokens) >= 0.5 AND lsh_similarity(tokens, @tokens, ''cosine'') >= 0.9'),
 	('lsh_similarity(tokens, @tokens) >= 7'),
+	('(lsh_similarity(tokens, @tokens) >= 0.5) IS TRUE'),
+	('lsh_similar(tokens, @tokens, 0.5, ''default'', 1) IS TRUE'),
+	('0.6 * lsh_similarity(tokens, @tokens) + 0.4 * lsh_similarity(vector, @vector) > 0.8'),
+	('(lsh_similarity(body, @body) + lsh_similarity(tokens, @tokens)) / 2 >= (SELECT 0.8)'),
+	('(lsh_similarity(body, @body) + lsh_similarity(tokens, @tokens)) / 2 >= 1'),
+	('(tokens <-> @tokens) + (vector <=> @vector) * 2 < 0.4'),
+	('lsh_similarity(tokens, @tokens) - 0.1 * lsh_similarity(vector, @vector) >= 0.5'),
+	('2 * lsh_similarity(body || '' '', @body) + lsh_similarity(tokens, @tokens) > 2.5'),
+	('lsh_similarity(tokens, @tokens) + coalesce(lsh_similarity(nullif(body, @body), @body), 1) > 1.7'),
 	-- No index can serve these.
+	('(lsh_similarity(tokens, @tokens) >= 0.5) IS NOT FALSE'),
+	('coalesce(lsh_similarity(tokens, @tokens), 1) > 0.9'),
+	('lsh_similarity(tokens, @tokens) + id / 1000.0 > 1.9'),
 	('lsh_similarity(tokens, @tokens) <= 0.5'),
 	('lsh_similarity(tokens, @tokens) >= id / 1000.0'),
 	('tokens <-> @tokens > 0.5'),
@@ -152,6 +165,20 @@ SELECT outcome.*, query FROM (VALUES
 	('SELECT max(lsh_similarity(tokens, @tokens)) FROM items WHERE id <> 11')) cases(query),
 	compare(query) outcome;
 
+-- The join node takes the same spellings.
+SET lsh.enable_join = on;
+SET enable_nestloop = off;
+CREATE VIEW sample AS SELECT * FROM items WHERE id % 50 < 3;
+SELECT lsh_stats_reset();
+SELECT count(*) FROM sample a, sample b
+WHERE 0.6 * lsh_similarity(a.tokens, b.tokens) + 0.4 * lsh_similarity(a.vector, b.vector) > 0.8
+UNION ALL
+SELECT count(*) FROM sample a, sample b WHERE lsh_similar(a.tokens, b.tokens, 0.6, 'default', 1) IS TRUE;
+SELECT verified BETWEEN 1 AND 120 * 120 AS pruned FROM lsh_stats();
+SELECT count(*) FILTER (WHERE 0.6 * lsh_similarity(a.tokens, b.tokens) + 0.4 * lsh_similarity(a.vector, b.vector) > 0.8),
+	count(*) FILTER (WHERE lsh_similarity(a.tokens, b.tokens) >= 0.6)
+FROM sample a, sample b;
+
 -- A bound ends a nearest-neighbour scan that cannot fill its LIMIT.
 RESET ALL;
 SET enable_sort = off;
@@ -176,6 +203,6 @@ EXPLAIN (COSTS off) SELECT id FROM items WHERE tokens <=> shingles('') < 0.25;
 \c
 EXPLAIN (COSTS off) SELECT id FROM items ORDER BY lsh_similarity(body, 'a') DESC LIMIT 1;
 
-DROP VIEW scored;
+DROP VIEW scored, sample;
 DROP TABLE items, parts, probes;
 DROP FUNCTION compare;

@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "catalog/pg_type.h"
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -17,6 +18,9 @@
 
 /* Assumed for a threshold that is not known until the query runs. */
 #define UNKNOWN_THRESHOLD 0.5
+
+/* No score comes near this, and dividing it by the scale of one cannot overflow. */
+#define FAR_BOUND 1e100
 
 /* The outcomes for which a comparison is true. */
 #define LESS 1
@@ -107,8 +111,13 @@ threshold_for(const LshScore *score, Expr *bound, bool strict)
 	}
 	if (exprType((Node *) bound) == FLOAT4OID)
 		bound = float8_call(F_FLOAT8_FLOAT4, list_make1(bound));
-	if (exprType((Node *) bound) != FLOAT8OID || fabs(score->scale) < 1)
+	if (exprType((Node *) bound) != FLOAT8OID)
 		return NULL;
+	if (fabs(score->scale) < 1)
+	{
+		bound = float8_call(F_FLOAT8SMALLER, list_make2(bound, lsh_float8_constant(FAR_BOUND)));
+		bound = float8_call(F_FLOAT8LARGER, list_make2(bound, lsh_float8_constant(-FAR_BOUND)));
+	}
 	if (origin != 0)
 		bound = float8_call(F_FLOAT8MI, list_make2(bound, lsh_float8_constant(origin)));
 	if (score->scale != 1)
@@ -116,47 +125,91 @@ threshold_for(const LshScore *score, Expr *bound, bool strict)
 	return bound;
 }
 
-/* Takes apart a comparison of a score with a bound, or its negation. */
-static bool
-parse_comparison(Node *node, bool negated, LshClause *clause)
+/* The clauses that a comparison of scores with a bound implies, or that its negation does. */
+static List *
+parse_comparison(Node *node, bool negated)
 {
 	Oid function;
 	List *arguments;
 	int outcomes = lsh_call_parse(node, &function, &arguments) ? accepted_outcomes(function) : 0;
+	List *clauses = NIL;
+	ListCell *cell;
 
 	if (outcomes == 0)
-		return false;
+		return NIL;
 	if (negated)
 		outcomes ^= LESS | EQUAL | GREATER;
 	for (int side = 0; side < 2; side++, outcomes = mirrored(outcomes))
-	{
-		LshScore score;
+		foreach (cell, lsh_score_terms(list_nth(arguments, side)))
+		{
+			const LshScore *score = lfirst(cell);
+			LshClause *clause = palloc(sizeof(LshClause));
+			Expr *bound = list_nth(arguments, 1 - side);
 
-		if (!lsh_score_parse(list_nth(arguments, side), &score) ||
-			(outcomes & (score.scale > 0 ? LESS : GREATER)) != 0)
-			continue;
-		*clause = (LshClause){
-			.left = score.left,
-			.right = score.right,
-			.threshold = threshold_for(&score, list_nth(arguments, 1 - side), !(outcomes & EQUAL)),
-			.measure = score.measure,
-			.recall = lsh_float8_constant(LSH_SCORE_RECALL),
-			.is_score = true};
-		return clause->threshold != NULL;
-	}
-	return false;
+			*clause = (LshClause){.left = score->left,
+								  .right = score->right,
+								  .threshold = threshold_for(score, bound, !(outcomes & EQUAL)),
+								  .measure = score->measure,
+								  .recall = lsh_float8_constant(LSH_SCORE_RECALL),
+								  .is_score = true};
+			if (clause->threshold != NULL && !(outcomes & (score->scale > 0 ? LESS : GREATER)))
+				clauses = lappend(clauses, clause);
+		}
+	return clauses;
+}
+
+/*
+ * The clauses that "x IS TRUE" implies. They are marked as scores, so that the original is tested.
+ * A constant threshold that might be out of range is left to the function, which refuses it.
+ */
+static List *
+parse_truth_test(const BooleanTest *test)
+{
+	List *clauses = test->booltesttype == IS_TRUE ? lsh_clauses_implied((Node *) test->arg) : NIL;
+	LshClause *clause = clauses != NIL ? linitial(clauses) : NULL;
+	double threshold;
+
+	if (clause == NULL || clause->is_score)
+		return clauses;
+	if (clause->bayes ||
+		(clause->threshold != NULL && lsh_constant_number((Node *) clause->threshold, &threshold) &&
+		 !(threshold >= 0 && threshold <= 1)))
+		return NIL;
+	clause->is_score = true;
+	return clauses;
+}
+
+List *
+lsh_clauses_implied(Node *node)
+{
+	LshClause clause;
+
+	check_stack_depth();
+	if (IsA(node, BooleanTest))
+		return parse_truth_test((BooleanTest *) node);
+	if (lsh_clause_parse(node, &clause))
+		return list_make1(memcpy(palloc(sizeof(LshClause)), &clause, sizeof(LshClause)));
+	return parse_comparison(node, false);
+}
+
+static bool
+take_first(List *clauses, LshClause *clause)
+{
+	if (clauses != NIL)
+		*clause = *(LshClause *) linitial(clauses);
+	return clauses != NIL;
 }
 
 bool
 lsh_clause_implied(Node *node, LshClause *clause)
 {
-	return lsh_clause_parse(node, clause) || parse_comparison(node, false, clause);
+	return take_first(lsh_clauses_implied(node), clause);
 }
 
 bool
 lsh_clause_excluded(Node *node, LshClause *clause)
 {
-	return parse_comparison(node, true, clause);
+	return take_first(parse_comparison(node, true), clause);
 }
 
 /* Every distance is less than NaN, so NaN must rule nothing out. */

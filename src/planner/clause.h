@@ -20,9 +20,9 @@ typedef struct LshClause
 	bool bayes;      /* the operator is %~ */
 
 	/*
-	 * The condition compares a score (see score.h) with a bound. It implies this clause but may
-	 * pass fewer rows, so it must still be tested. The threshold may be any number: see
-	 * lsh_score_threshold().
+	 * The condition compares a score (see score.h) with a bound, or ends in IS TRUE. It implies
+	 * this clause but may pass fewer rows, so it must still be tested. The threshold may be any
+	 * number: see lsh_score_threshold().
 	 */
 	bool is_score;
 } LshClause;
@@ -35,6 +35,9 @@ extern bool lsh_clause_from_call(Oid function, List *arguments, LshClause *claus
 
 /* As lsh_clause_parse(), but it also takes a comparison that only similar values can pass. */
 extern bool lsh_clause_implied(Node *node, LshClause *clause);
+
+/* All the LshClauses that a condition implies, the tightest first. A sum of scores has several. */
+extern List *lsh_clauses_implied(Node *node);
 
 /* Takes apart a comparison that all but similar values pass, and gives the clause that fails it. */
 extern bool lsh_clause_excluded(Node *node, LshClause *clause);

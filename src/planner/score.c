@@ -19,6 +19,9 @@
 #define DOUBLE_ERROR 1e-14
 #define REAL_ERROR 1e-5
 
+/* A bound on the relative error that a whole sum gives each of its terms. */
+#define SUM_ERROR 1e-11
+
 /* Larger constants are not followed, so that no arithmetic on a score can overflow. */
 #define LARGEST_SCALE 1e9
 
@@ -172,6 +175,8 @@ parse_arithmetic(Oid function, Node *inner, double number, bool number_first, Ls
 		case F_FLOAT8MUL:
 		case F_NUMERIC_MUL:
 			return parse_scaled(inner, number, 0, DOUBLE_ERROR, score);
+		case F_FLOAT8DIV:
+			return !number_first && parse_scaled(inner, 1 / number, 0, DOUBLE_ERROR, score);
 		case F_ROUND_NUMERIC_INT4:
 			return !number_first && parse_rounded(inner, number, score);
 		default:
@@ -210,4 +215,105 @@ lsh_score_parse(Node *node, LshScore *score)
 		return parse_arithmetic(function, linitial(arguments), number, false, score);
 	return lsh_constant_number(linitial(arguments), &number) &&
 		   parse_arithmetic(function, lsecond(arguments), number, true, score);
+}
+
+/* A sum of scores, taken apart. */
+typedef struct Sum
+{
+	List *terms;   /* LshScores, of which only the calls and the scales count */
+	double offset; /* of the whole sum */
+	double slack;  /* likewise, with all similarities anywhere from -1 to 1 */
+} Sum;
+
+/* Adds weight * score to a sum, and gives the term. */
+static LshScore *
+add_score(Sum *sum, const LshScore *score, double weight)
+{
+	LshScore *term = palloc(sizeof(LshScore));
+
+	*term = *score;
+	term->scale *= weight;
+	sum->offset += weight * score->offset;
+	sum->slack += fabs(weight) * (fabs(score->scale) + score->slack +
+								  SUM_ERROR * (fabs(score->scale) + fabs(score->offset)));
+	return term;
+}
+
+/* Adds weight * node to a sum. Returns false if the node is no sum of scores and constants. */
+static bool
+add_terms(Sum *sum, Node *node, double weight)
+{
+	LshScore score;
+	Oid function;
+	List *arguments;
+	double number;
+
+	check_stack_depth();
+	if (lsh_score_parse(node, &score))
+	{
+		sum->terms = lappend(sum->terms, add_score(sum, &score, weight));
+		return true;
+	}
+	if (lsh_constant_number(node, &number))
+	{
+		add_score(sum, &(LshScore){.offset = number}, weight);
+		return true;
+	}
+
+	/* A missing field's score bounds the other terms, but says nothing of its own values. */
+	if (IsA(node, CoalesceExpr))
+	{
+		arguments = ((CoalesceExpr *) node)->args;
+		if (list_length(arguments) != 2 || !lsh_score_parse(linitial(arguments), &score) ||
+			!lsh_constant_number(lsecond(arguments), &number) ||
+			!(fabs(number - score.offset) <= fabs(score.scale)))
+			return false;
+		add_score(sum, &score, weight);
+		return true;
+	}
+
+	if (!lsh_call_parse(node, &function, &arguments))
+		return false;
+	if (function == F_FLOAT8PL || function == F_FLOAT8MI)
+		return add_terms(sum, linitial(arguments), weight) &&
+			   add_terms(sum, lsecond(arguments), function == F_FLOAT8PL ? weight : -weight);
+	if (function == F_FLOAT8MUL && lsh_constant_number(linitial(arguments), &number))
+		return add_terms(sum, lsecond(arguments), weight * number);
+	return (function == F_FLOAT8MUL || function == F_FLOAT8DIV) &&
+		   lsh_constant_number(lsecond(arguments), &number) &&
+		   add_terms(sum, linitial(arguments),
+					 function == F_FLOAT8MUL ? weight * number : weight / number);
+}
+
+static int
+heaviest_first(const ListCell *a, const ListCell *b)
+{
+	double left = fabs(((const LshScore *) lfirst(a))->scale);
+	double right = fabs(((const LshScore *) lfirst(b))->scale);
+
+	return (left < right) - (left > right);
+}
+
+List *
+lsh_score_terms(Node *node)
+{
+	LshScore *single = palloc(sizeof(LshScore));
+	Sum sum = {0};
+	ListCell *cell;
+
+	if (lsh_score_parse(node, single))
+		return list_make1(single);
+	if (!add_terms(&sum, node, 1) || !(sum.slack + fabs(sum.offset) <= LARGEST_SCALE))
+		return NIL;
+	foreach (cell, sum.terms)
+	{
+		LshScore *term = lfirst(cell);
+
+		term->offset = sum.offset;
+		term->slack = sum.slack - fabs(term->scale);
+		if (fabs(term->scale) < 1 / LARGEST_SCALE)
+			sum.terms = foreach_delete_current(sum.terms, cell);
+	}
+	list_sort(sum.terms, heaviest_first);
+	return sum.terms;
 }

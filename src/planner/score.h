@@ -23,6 +23,12 @@ typedef struct LshScore
 /* Takes an expression apart if it is a score. */
 extern bool lsh_score_parse(Node *node, LshScore *score);
 
+/*
+ * Takes apart a score, or a sum of scores with constant weights. Gives the whole expression as an
+ * LshScore of each term in turn, the heaviest first, whose slack covers all the other terms.
+ */
+extern List *lsh_score_terms(Node *node);
+
 /* Reads a constant of a numeric type. Returns false for NULL and for any other expression. */
 extern bool lsh_constant_number(const Node *node, double *number);
 

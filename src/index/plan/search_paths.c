@@ -46,30 +46,42 @@ with_clause(const RestrictInfo *original, Expr *clause)
 	return copy;
 }
 
+/* The first of the indexes that can search for a clause, or NULL. */
+static IndexOptInfo *
+find_index(const Substitution *substitution, const LshClause *clause, LshIndexQuery *query)
+{
+	ListCell *cell;
+
+	foreach (cell, substitution->indexes)
+		if (lsh_index_query_match(substitution->root, lfirst(cell), clause, query))
+			return lfirst(cell);
+	return NULL;
+}
+
 /* The stand-in for a condition that is not an OR, or else the condition itself. */
 static RestrictInfo *
 stand_in_for(Substitution *substitution, RestrictInfo *original)
 {
-	PlannerInfo *root = substitution->root;
 	bool guarded = !restriction_is_securely_promotable(original, substitution->rel);
-	LshClause clause;
 	ListCell *cell;
 
-	if (original->pseudoconstant || !lsh_clause_implied((Node *) original->clause, &clause) ||
-		!(clause.is_score || guarded))
+	if (original->pseudoconstant)
 		return original;
-	foreach (cell, substitution->indexes)
+	foreach (cell, lsh_clauses_implied((Node *) original->clause))
 	{
+		const LshClause *clause = lfirst(cell);
 		LshIndexQuery query;
+		IndexOptInfo *index =
+			clause->is_score || guarded ? find_index(substitution, clause, &query) : NULL;
 		RestrictInfo *stand_in;
 
-		if (!lsh_index_query_match(root, lfirst(cell), &clause, &query))
+		if (index == NULL)
 			continue;
 		query.flags |= guarded ? LSH_QUERY_LOSSY : 0;
-		stand_in = with_clause(original, (Expr *) lsh_index_query_expression(lfirst(cell), &query,
-																			 LSH_STRATEGY_QUERY));
+		stand_in = with_clause(
+			original, (Expr *) lsh_index_query_expression(index, &query, LSH_STRATEGY_QUERY));
 		stand_in->left_relids = substitution->rel->relids;
-		stand_in->right_relids = pull_varnos(root, get_rightop(stand_in->clause));
+		stand_in->right_relids = pull_varnos(substitution->root, get_rightop(stand_in->clause));
 		stand_in->security_level = 0;
 		if (guarded)
 			substitution->lossy = lappend(substitution->lossy, stand_in);
