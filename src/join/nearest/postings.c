@@ -20,9 +20,9 @@
 
 #include "join/nearest/block.h"
 #include "sketch/hash/mix.h"
+#include "sketch/host.h"
 #include "sketch/score.h"
 #include "sketch/sort.h"
-#include "sketch/stride.h"
 #include "types/idf.h"
 #include "types/overlap.h"
 
@@ -30,10 +30,16 @@
  * A token that at least one query in this many has gets a column with a weight for every query,
  * which SIMD instructions add faster than they could follow a list.
  */
-#define COLUMN_SHARE 8
+#define COLUMN_SHARE 20
+
+/* The memory allowed for each token of each query. Where columns would take more, fewer are made.
+ */
+#define BYTES_PER_ENTRY 32
 
 /* With fewer postings than one for this many queries, they are walked again to read the scores. */
 #define SECOND_WALK_SHARE 16
+
+#define LOOKUP_BATCH 128
 
 /* No weight is less, so that no product is rounded to 0. */
 #define LEAST_WEIGHT 1e-15F
@@ -54,6 +60,13 @@ typedef struct Token
 	uint32 count;
 } Token;
 
+/* A token that a target shares with the block, and its weight in the target. */
+typedef struct SharedToken
+{
+	const Token *token;
+	float weight;
+} SharedToken;
+
 typedef struct InvertedIndex
 {
 	LshQueryBlock *block;
@@ -62,6 +75,7 @@ typedef struct InvertedIndex
 	Token *tokens;     /* ascending, then one with the greatest key */
 	uint32 *directory; /* by a key's leading bits, the first token that is not below them */
 	int shift;
+	uint8 *present; /* a bit for each eighth of a slot of the directory, set if it has a token */
 	uint32 token_count;
 	Posting *postings;
 	float *columns;
@@ -140,7 +154,14 @@ find_token(const InvertedIndex *index, uint64 key)
 	return token->key == key && token < index->tokens + index->token_count ? token : NULL;
 }
 
-/* Fills `tokens` and `directory`, and counts the queries that have each token. */
+/* False for most keys that no query has, without a branch and from a cache that is nearer. */
+static inline bool
+may_have_token(const InvertedIndex *index, uint64 key)
+{
+	return index->present[key >> index->shift] >> (key >> (index->shift - 3) & 7) & 1;
+}
+
+/* Fills `tokens`, `directory` and `present`, and counts the queries that have each token. */
 static void
 list_tokens(InvertedIndex *index, const Weighing *queries)
 {
@@ -177,6 +198,9 @@ list_tokens(InvertedIndex *index, const Weighing *queries)
 			first++;
 		index->directory[slot] = first;
 	}
+	index->present = palloc0((Size) 1 << bits);
+	for (const Token *token = index->tokens; token < index->tokens + count; token++)
+		index->present[token->key >> index->shift] |= 1 << (token->key >> (index->shift - 3) & 7);
 
 	for (int query = 0; query < index->block->count; query++)
 		for (uint32 i = 0; i < queries[query].view.count; i++)
@@ -187,17 +211,36 @@ list_tokens(InvertedIndex *index, const Weighing *queries)
 		}
 }
 
+/* The number of queries that a token must have to get a column. */
+static uint32
+least_for_column(const InvertedIndex *index)
+{
+	uint32 least = index->length / COLUMN_SHARE;
+	Size column_bytes = 0;
+	Size entries = 0;
+
+	for (const Token *token = index->tokens; token < index->tokens + index->token_count; token++)
+	{
+		entries += token->count;
+		column_bytes += token->count >= least ? index->length * sizeof(float) : 0;
+	}
+	if (column_bytes <= entries * (BYTES_PER_ENTRY - sizeof(Posting)))
+		return least;
+	return index->length * sizeof(float) / BYTES_PER_ENTRY;
+}
+
 /* Gives each token a column or a list, and enters the queries' weights there. */
 static void
 fill_lists(InvertedIndex *index, const Weighing *queries)
 {
+	uint32 least = least_for_column(index);
 	uint32 column_count = 0;
 	uint32 posting_count = 0;
 
 	/* A list's `start` begins at its end, and moves down as the list is filled. */
 	for (Token *token = index->tokens; token < index->tokens + index->token_count; token++)
 	{
-		if (token->count * COLUMN_SHARE >= (uint32) index->length)
+		if (token->count >= least)
 			*token = (Token){.key = token->key, .start = column_count++};
 		else
 			token->start = posting_count += token->count;
@@ -258,7 +301,7 @@ static Size
 query_bytes(const LshValue *value)
 {
 	return sizeof(Weighing) + 3 * sizeof(float) + sizeof(LshScoreHit) +
-		   (Size) lsh_value_size(value) * COLUMN_SHARE * sizeof(float);
+		   (Size) lsh_value_size(value) * BYTES_PER_ENTRY;
 }
 
 static void *
@@ -311,44 +354,82 @@ collect_hits(InvertedIndex *index, int list_count, float scale)
 	return count;
 }
 
+/*
+ * Finds the target's tokens from entry `first` on, up to LOOKUP_BATCH of them, that some query has.
+ * Returns their number. Each step is a loop of its own, so that its cache misses overlap.
+ */
+static int
+find_tokens(const InvertedIndex *index, const Weighing *target, uint32 first, SharedToken *shared)
+{
+	uint32 entries[LOOKUP_BATCH];
+	int likely = 0;
+	int count = 0;
+
+	for (uint32 i = first; i < Min(first + LOOKUP_BATCH, target->view.count); i++)
+	{
+		entries[likely] = i;
+		likely += has_token(target, i) && may_have_token(index, token_key(target, i));
+	}
+	for (int i = 0; i < likely; i++)
+		__builtin_prefetch(index->tokens +
+						   index->directory[token_key(target, entries[i]) >> index->shift]);
+	for (int i = 0; i < likely; i++)
+	{
+		const Token *token = find_token(index, token_key(target, entries[i]));
+
+		if (token == NULL)
+			continue;
+		__builtin_prefetch(index->postings + token->start);
+		shared[count++] = (SharedToken){token, token_weight(target, entries[i])};
+	}
+	return count;
+}
+
+static inline void
+add_postings(float *restrict scores, const Posting *restrict postings, uint32 count, float weight)
+{
+#pragma GCC unroll 2
+	for (uint32 i = 0; i < count; i++)
+		scores[postings[i].query] += postings[i].weight * weight;
+}
+
 /* Fills `hits` with the queries whose score with a target is high enough. Returns their number. */
 static int
 score_target(InvertedIndex *index, const Weighing *target, float scale)
 {
-	float *scores = index->scores;
 	Size walk_limit = index->length / SECOND_WALK_SHARE;
 	Size walked = 0;
 	int list_count = 0;
 	int column_count = 0;
 
-	for (uint32 i = 0; i < target->view.count; i++)
+	for (uint32 first = 0; first < target->view.count; first += LOOKUP_BATCH)
 	{
-		const Token *token = has_token(target, i) ? find_token(index, token_key(target, i)) : NULL;
-		const Posting *posting;
-		float weight;
+		SharedToken shared[LOOKUP_BATCH];
+		int count = find_tokens(index, target, first, shared);
 
-		lsh_poll_at(i);
-		if (token == NULL)
-			continue;
-		weight = token_weight(target, i);
-		if (token->count == 0)
+		CHECK_FOR_INTERRUPTS();
+		for (int i = 0; i < count; i++)
 		{
-			index->target_columns[column_count++] =
-				(LshScoreColumn){index->columns + (Size) token->start * index->length, weight};
-			continue;
+			const Token *token = shared[i].token;
+
+			if (token->count == 0)
+			{
+				index->target_columns[column_count++] = (LshScoreColumn){
+					index->columns + (Size) token->start * index->length, shared[i].weight};
+				continue;
+			}
+			add_postings(index->scores, index->postings + token->start, token->count,
+						 shared[i].weight);
+			walked += token->count;
+			if (walked <= walk_limit)
+				index->target_lists[list_count++] = token;
 		}
-		posting = index->postings + token->start;
-		for (const Posting *end = posting + token->count; posting < end; posting++)
-			scores[posting->query] += posting->weight * weight;
-		walked += token->count;
-		if (walked <= walk_limit)
-			index->target_lists[list_count++] = token;
 	}
 
 	if (column_count == 0 && walked <= walk_limit)
 		return collect_hits(index, list_count, scale);
-	return lsh_score_columns(scores, index->needed, scale, index->length, index->target_columns,
-							 column_count, index->hits);
+	return lsh_score_columns(index->scores, index->needed, scale, index->length,
+							 index->target_columns, column_count, index->hits);
 }
 
 static void
@@ -365,7 +446,6 @@ compare(void *state, const LshTopkItem *const *targets, int count)
 		bool exact = target.view.weights == NULL && size < EXACT_COUNT;
 		int hit_count = score_target(index, &target, target_scale(block->options, size));
 
-		CHECK_FOR_INTERRUPTS();
 		for (const LshScoreHit *hit = index->hits; hit < index->hits + hit_count; hit++)
 		{
 			int query = (int) hit->position;
