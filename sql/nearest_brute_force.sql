@@ -98,5 +98,26 @@ BEGIN
 END $$;
 SELECT * FROM unnest(ARRAY['v', 'simhash(v, 1024)']) value, unnest(ARRAY[0.5, 0.99]) recall, check_recall(value, recall);
 
+-- With a high threshold, a large group goes through the threshold join, which meets few of its pairs.
+-- At recall 1 it does not. Some rows are copies, and one group is small.
+CREATE TABLE many AS
+SELECT id, id > 100 AS grp, ARRAY(SELECT id / 4 * 100 + i + (draw(id, i) < 0.1)::int * 50 FROM generate_series(1, 10) i) AS tokens
+FROM generate_series(1, 40000) id;
+CREATE FUNCTION check_threshold(OUT expected bigint, OUT kept bool, OUT false_results bigint, OUT skipped bool)
+LANGUAGE plpgsql AS $$
+DECLARE
+	source text := 'SELECT id, tokens, grp FROM many';
+BEGIN
+	PERFORM lsh_stats_reset();
+	CREATE TABLE found AS SELECT * FROM lsh_nearest(source, 2, NULL, 0.6, recall => 0.9999);
+	SELECT candidates < 1e7 INTO skipped FROM lsh_stats();
+	SELECT count(t.a), count(t.a + f.a) > 0.999 * count(t.a) INTO expected, kept
+	FROM lsh_nearest(source, 2, NULL, 0.6, recall => 1) t LEFT JOIN found f USING (a, b, similarity, rank);
+	SELECT count(*) INTO false_results FROM found JOIN many x ON x.id = a JOIN many y ON y.id = b
+	WHERE similarity <> lsh_similarity(to_lsh_set(x.tokens), to_lsh_set(y.tokens)) OR similarity < 0.6 OR x.grp <> y.grp;
+	DROP TABLE found;
+END $$;
+SELECT * FROM check_threshold();
+
 SET client_min_messages = warning;
 DROP SCHEMA nearest_brute_force CASCADE;

@@ -70,38 +70,6 @@ lsh_block_create(const LshTopkOptions *options, const char *items, Size bytes, i
 	return block;
 }
 
-/* Rows are numbered in the order of their ids, so the lower id wins a tie. */
-static inline bool
-is_worse(LshNeighbor a, LshNeighbor b)
-{
-	return a.similarity < b.similarity || (a.similarity == b.similarity && a.row > b.row);
-}
-
-static void
-push(LshNeighbor *heap, int64 count, LshNeighbor entering)
-{
-	int64 at = count;
-
-	for (; at > 0 && is_worse(entering, heap[(at - 1) / 2]); at = (at - 1) / 2)
-		heap[at] = heap[(at - 1) / 2];
-	heap[at] = entering;
-}
-
-static void
-replace_top(LshNeighbor *heap, int64 count, LshNeighbor entering)
-{
-	int64 at = 0;
-
-	for (int64 child = 1; child < count; at = child, child = 2 * at + 1)
-	{
-		child += child + 1 < count && is_worse(heap[child + 1], heap[child]);
-		if (!is_worse(heap[child], entering))
-			break;
-		heap[at] = heap[child];
-	}
-	heap[at] = entering;
-}
-
 bool
 lsh_block_offer(LshQueryBlock *block, int query, const LshTopkItem *target, double similarity)
 {
@@ -111,16 +79,8 @@ lsh_block_offer(LshQueryBlock *block, int query, const LshTopkItem *target, doub
 	if (similarity < block->floors[query])
 		return false;
 	for (uint32 i = 0; i < target->count; i++)
-	{
-		LshNeighbor entering = {similarity, target->rows[i]};
-
-		if (list->count < block->k)
-			push(list->neighbors, list->count++, entering);
-		else if (is_worse(list->neighbors[0], entering))
-			replace_top(list->neighbors, list->count, entering);
-		else
+		if (!lsh_neighbor_list_offer(list, block->k, (LshNeighbor){similarity, target->rows[i]}))
 			break;
-	}
 	if (list->count < block->k || list->neighbors[0].similarity == block->floors[query])
 		return false;
 	block->floors[query] = list->neighbors[0].similarity;
@@ -139,18 +99,12 @@ lsh_block_test(LshQueryBlock *block, int query, const LshTopkItem *target)
 											block->floors[query]));
 }
 
-const LshNeighborList *
-lsh_block_finish(LshQueryBlock *block, int query)
+void
+lsh_block_finish(LshQueryBlock *block, LshStore *lists)
 {
-	LshNeighborList *list = list_of(block, query);
-
-	for (int64 left = list->count - 1; left > 0; left--)
+	for (int query = 0; query < block->count; query++)
 	{
-		LshNeighbor worst = list->neighbors[0];
-
-		CHECK_FOR_INTERRUPTS();
-		replace_top(list->neighbors, left, list->neighbors[left]);
-		list->neighbors[left] = worst;
+		block->counters->returned += list_of(block, query)->count;
+		lsh_neighbor_list_store(list_of(block, query), lists);
 	}
-	return list;
 }

@@ -16,7 +16,7 @@ typedef struct LshQueryBlock
 	const LshTopkItem **queries;
 	double *floors; /* for each query, the least similarity that can still enter its list */
 
-	/* Private. Until the block is finished, a list is a heap with the worst neighbour on top. */
+	/* Private. */
 	int64 k;
 	char *lists;
 } LshQueryBlock;
@@ -57,13 +57,7 @@ extern bool lsh_block_offer(LshQueryBlock *block, int query, const LshTopkItem *
 /* The same, after working out the similarity. */
 extern bool lsh_block_test(LshQueryBlock *block, int query, const LshTopkItem *target);
 
-/* Sorts a query's list, after which nothing more may be offered to it. */
-extern const LshNeighborList *lsh_block_finish(LshQueryBlock *block, int query);
-
-static inline Size
-lsh_neighbor_list_bytes(int64 count)
-{
-	return offsetof(LshNeighborList, neighbors) + count * sizeof(LshNeighbor);
-}
+/* Appends the lists to a store, after which nothing more may be offered. */
+extern void lsh_block_finish(LshQueryBlock *block, LshStore *lists);
 
 #endif

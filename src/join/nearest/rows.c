@@ -20,6 +20,8 @@
 #include "util/progress.h"
 #include "util/record_sort.h"
 
+#define SAMPLE_VALUES 400
+
 /* The columns of the first sort. Those before SORT_OFFSET are its keys. */
 enum
 {
@@ -79,6 +81,8 @@ typedef struct Loader
 	Size block_bytes;
 	int block_queries;
 	int64 queries;
+	int64 targets;
+	int64 target_rows;
 } Loader;
 
 static void
@@ -184,6 +188,26 @@ add_query(Loader *loader, const LshTopkItem *item, uint64 offset)
 	loader->queries++;
 }
 
+static bool
+is_target(const Loader *loader)
+{
+	return loader->side == SIDE_AGAINST || loader->self_join;
+}
+
+/* The items are shuffled, so the first ones are a random sample. */
+static void
+add_target(Loader *loader, const LshValue *value)
+{
+	LshTopkRows *rows = loader->rows;
+
+	if (loader->target_rows >= LSH_TOPK_LARGE_GROUP &&
+		loader->targets == list_length(rows->sample) && loader->targets < SAMPLE_VALUES &&
+		rows->items->bytes - loader->task.targets.start <=
+			lsh_topk_quota(&rows->options, LSH_TOPK_ROWS))
+		rows->sample = lappend(rows->sample, memcpy(palloc(VARSIZE(value)), value, VARSIZE(value)));
+	loader->targets++;
+}
+
 /* Writes the item of `item_rows`, whose value is that of `first`. */
 static void
 write_item(Loader *loader, const Copy *first)
@@ -207,6 +231,8 @@ write_item(Loader *loader, const Copy *first)
 	item->count = loader->item_rows.count;
 	memcpy(item->rows, loader->item_rows.items, rows_bytes);
 	memcpy(item->rows + item->count, value, VARSIZE(value));
+	if (is_target(loader))
+		add_target(loader, value);
 	if (weighed != NULL)
 		pfree(weighed);
 	if (loader->side == SIDE_SOURCE)
@@ -241,7 +267,7 @@ finish_side(Loader *loader)
 		CHECK_FOR_INTERRUPTS();
 	}
 	lsh_sorter_reset(loader->copies);
-	if (loader->side == SIDE_AGAINST || loader->self_join)
+	if (is_target(loader))
 		loader->task.targets.end = rows->items->bytes;
 }
 
@@ -261,9 +287,10 @@ finish_group(Loader *loader)
 		memcpy(lsh_store_append(rows->tasks, sizeof(*task)), task, sizeof(*task));
 	}
 	rows->work += (double) loader->queries * (double) (task->targets.end - task->targets.start);
+	rows->pairs += (double) loader->queries * (double) loader->targets;
 	*task = (LshTopkTask){.targets = {end, end}};
 	loader->block_starts.count = 0;
-	loader->queries = 0;
+	loader->queries = loader->targets = loader->target_rows = 0;
 }
 
 /* Keeps a row's id, and passes the row to the second sort. */
@@ -288,8 +315,11 @@ add_row(Loader *loader, int64 number, const Datum *columns, StringInfo packed)
 	}
 	*(Row *) lsh_paged_write(rows->rows, number) = row;
 	*(Copy *) lsh_sorter_add(loader->copies, copy.fingerprint.low) = copy;
-	if (loader->side == SIDE_AGAINST || loader->self_join)
-		loader->task.k = Min(loader->task.k + 1, rows->options.k);
+	if (is_target(loader))
+	{
+		loader->target_rows++;
+		loader->task.k = Min(loader->target_rows, rows->options.k);
+	}
 }
 
 static void
@@ -418,5 +448,6 @@ lsh_topk_rows_free(LshTopkRows *rows)
 		lsh_store_reader_close(&rows->id_readers[i]);
 	lsh_store_free(rows->ids);
 	lsh_paged_free(rows->rows);
+	list_free_deep(rows->sample);
 	pfree(rows);
 }

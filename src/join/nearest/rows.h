@@ -9,6 +9,9 @@
 
 #define LSH_NO_ROW (-1)
 
+/* Scoring a query against this many targets costs more than hashing it. */
+#define LSH_TOPK_LARGE_GROUP 20000
+
 /*
  * Rows are numbered from 0 by group, then by side, then by id. Those with a NULL or empty value
  * are left out.
@@ -19,7 +22,11 @@ typedef struct LshTopkRows
 	int64 count;
 	LshStore *items; /* of LshTopkItem; not yet sealed */
 	LshStore *tasks; /* of LshTopkTask; not yet sealed */
-	double work;     /* the bytes of targets that all queries meet, summed */
+
+	/* For planning. */
+	double pairs; /* of a query and a target of its group */
+	double work;  /* the bytes of the targets in those pairs */
+	List *sample; /* values of random targets from the first large group, if there is one */
 
 	/* Private. */
 	LshSource *source;

@@ -4,6 +4,7 @@
 #include "utils/memutils.h"
 
 #include "join/nearest/block.h"
+#include "join/nearest/by_threshold.h"
 #include "join/nearest/search.h"
 #include "util/counter_access.h"
 #include "util/progress.h"
@@ -95,16 +96,7 @@ run_task(Searcher *searcher, LshTopkTask task)
 			lsh_progress_tick(&searcher->progress, "blocks searched", searcher->task_number,
 							  searcher->task_count);
 	}
-
-	for (int query = 0; query < block->count; query++)
-	{
-		const LshNeighborList *list = lsh_block_finish(block, query);
-
-		bytes = lsh_neighbor_list_bytes(list->count);
-		if (list->count > 0)
-			memcpy(lsh_store_append(searcher->lists, bytes), list, bytes);
-		searcher->counters.returned += list->count;
-	}
+	lsh_block_finish(block, searcher->lists);
 }
 
 static void
@@ -202,20 +194,30 @@ pass_on_lists(LshTopkRows *rows, const LshStore *lists, LshNeighborCallback call
 	lsh_store_reader_close(&reader);
 }
 
-void
-lsh_topk_search(LshTopkRows *rows, LshNeighborCallback callback, void *argument)
+/* Returns the lists, which last as long as the team. */
+static LshStore *
+score_all_pairs(LshTopkRows *rows, LshTeam *team)
 {
 	Searcher searcher = {.options = &rows->options, .items = rows->items, .tasks = rows->tasks};
-	LshTeam *team = lsh_team_create();
 	uint64 task_count = rows->tasks->bytes / sizeof(LshTopkTask);
 	uint64 workers = lsh_team_workers_for((uint64) Min(rows->work / WORK_PER_TABLE_BYTE, 0x1p60));
 
 	lsh_team_run(team, (int) Min(workers, Max(task_count, 1) - 1), "lsh_topk_worker",
 				 &rows->options, sizeof(LshTopkOptions), search_with_team, &searcher);
+	add_counters(lsh_counters_for_plan(NIL), &searcher.counters);
+	return searcher.lists;
+}
+
+void
+lsh_topk_search(LshTopkRows *rows, LshNeighborCallback callback, void *argument)
+{
+	LshTeam *team = lsh_team_create();
+	LshStore *lists =
+		lsh_topk_threshold_pays(rows) ? lsh_topk_by_threshold(rows) : score_all_pairs(rows, team);
+
 	lsh_store_free(rows->items);
 	lsh_store_free(rows->tasks);
-	add_counters(lsh_counters_for_plan(NIL), &searcher.counters);
-	pass_on_lists(rows, searcher.lists, callback, argument);
-	lsh_store_free(searcher.lists);
+	pass_on_lists(rows, lists, callback, argument);
+	lsh_store_free(lists);
 	lsh_team_free(team);
 }

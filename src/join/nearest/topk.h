@@ -2,6 +2,7 @@
 #ifndef LSH_JOIN_NEAREST_TOPK_H
 #define LSH_JOIN_NEAREST_TOPK_H
 
+#include "join/nearest/neighbors.h"
 #include "types/value.h"
 
 /* What is asked. Workers get a copy, so it holds no pointer. */
@@ -64,19 +65,5 @@ typedef struct LshTopkTask
 	LshTopkRange targets;
 	int64 k; /* no more than the targets have rows */
 } LshTopkTask;
-
-typedef struct LshNeighbor
-{
-	double similarity;
-	int64 row;
-} LshNeighbor;
-
-/* The neighbours of one query, nearest first. In a self-join they include its own rows. */
-typedef struct LshNeighborList
-{
-	int64 row; /* the query's first */
-	int64 count;
-	LshNeighbor neighbors[FLEXIBLE_ARRAY_MEMBER];
-} LshNeighborList;
 
 #endif
