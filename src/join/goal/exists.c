@@ -44,6 +44,10 @@ typedef struct Answerer
 	int64 answers;       /* that this member has found */
 	LshEntry *favourite; /* the inner entry of the current list that last gave one */
 	bool has_favourite;
+
+	/* A bit for each inner item that the outer item `lone` has met, in any crowd. */
+	uint32 lone;
+	uint8 *met_lone;
 } Answerer;
 
 /* The first row of the inner item, from its bookmark on, that the condition accepts, or NULL. */
@@ -110,6 +114,29 @@ meet(Answerer *answerer, LshPivots *pivots, const LshEntry *entry)
 	answerer->has_favourite = true;
 }
 
+/*
+ * Whether the only pivot has met this inner item before; if not, it is about to. The first row of a
+ * group has no answer under b.id < a.id, and would meet the whole group again in each of its crowds.
+ */
+static bool
+has_met_lone(Answerer *answerer, const LshWindow *window, uint32 inner)
+{
+	Size bytes = window->format->items->count / 8 + 1;
+	bool has_met;
+
+	/* A rule on rests can refuse a pair in one bucket and allow it in another. */
+	if (window->count > 1 || window->format->rule != LSH_REST_IGNORED)
+		return false;
+	if (answerer->met_lone == NULL)
+		answerer->met_lone = palloc0(bytes);
+	else if (answerer->lone != window->items[0])
+		memset(answerer->met_lone, 0, bytes);
+	answerer->lone = window->items[0];
+	has_met = answerer->met_lone[inner / 8] >> inner % 8 & 1;
+	answerer->met_lone[inner / 8] |= 1 << inner % 8;
+	return has_met;
+}
+
 /* A step near the golden section that is coprime to `count`, and so visits every place once. */
 static uint64
 scattering_step(uint64 count)
@@ -137,6 +164,7 @@ meet_runs(Answerer *answerer, LshPivots *pivots, int list, uint64 run_entries, u
 	uint64 count = answerer->reader.crowd.counts[list];
 	uint64 runs = (count + run_entries - 1) / run_entries;
 	uint64 step = scattering_step(runs);
+	bool remembers = pivots == &answerer->pivots && most >= runs && count > LSH_LARGE_CROWD;
 	uint64 run = murmurhash32(pivots->window.items[0]) % runs;
 
 	for (uint64 done = 0; done < Min(runs, most) && pivots->window.count > 0; done++)
@@ -144,7 +172,12 @@ meet_runs(Answerer *answerer, LshPivots *pivots, int list, uint64 run_entries, u
 		uint64 end = Min((run + 1) * run_entries, count);
 
 		for (uint64 i = run * run_entries; i < end && pivots->window.count > 0; i++)
-			meet(answerer, pivots, lsh_crowd_entry(&answerer->reader, list, i));
+		{
+			const LshEntry *entry = lsh_crowd_entry(&answerer->reader, list, i);
+
+			if (!remembers || !has_met_lone(answerer, &pivots->window, entry->item))
+				meet(answerer, pivots, entry);
+		}
 		run = (run + step) % runs;
 
 		/* Another member may answer the pivots, from another crowd. */
