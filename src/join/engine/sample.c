@@ -12,6 +12,12 @@
 /* Prefixes that meet this many times a pair are worse than comparing every pair. */
 #define MEETINGS_PER_PAIR_MAX 2
 
+/* The members of a team tally the pairs in parts, one for so many sampled items. */
+#define SAMPLED_PER_PART 64
+
+/* Settled pairs pass most filters, which makes them slow to tally. One in so many stands for all. */
+#define SETTLED_STRIDE 8
+
 /* A sampled item gives up looking for matches after this many tests have failed. */
 #define FAILED_TESTS_MAX 16
 
@@ -273,34 +279,68 @@ add_unseen_strangers(const LshSample *sample, LshPairTallies *tallies)
 			 settled.bytes / sample->count);
 }
 
-const LshPairTallies *
-lsh_sample_pairs(LshSample *sample)
+/* Tallies the pairs whose later item is every `parts`-th, from `part` on. */
+static void
+tally_part(LshSample *sample, int part, int parts, LshPairTallies *tallies)
 {
 	const LshTask *task = sample->items->task;
-	LshPairTallies *tallies = palloc0(sizeof(LshPairTallies));
+	int settled = 0;
 	LshSizes sizes;
 
-	if (task->options.goal != LSH_GOAL_PAIRS)
-		find_matches(sample);
-	for (const Sampled *x = sample->sampled; x < sample->sampled + sample->count; x++)
+	memset(tallies, 0, sizeof(LshPairTallies));
+	for (const Sampled *x = sample->sampled + part; x < sample->sampled + sample->count; x += parts)
 	{
 		CHECK_FOR_INTERRUPTS();
 		tallies->crowded_share += x->is_crowded * x->weight / sample->items->count;
 		for (const Sampled *y = sample->sampled; y < x; y++)
-			if (admissible(task, x->item, y->item, &sizes))
+		{
+			if (!admissible(task, x->item, y->item, &sizes))
+				continue;
+			if (!is_settled(sample, x, y))
 			{
 				uint32 differing =
 					lsh_mismatches((const uint8 *) x->hashes, (const uint8 *) y->hashes,
 								   sample->hashes * sizeof(uint16), 16);
 
-				tally_pair(sample, x, y, sizes, 1,
-						   is_settled(sample, x, y)
-							   ? &tallies->settled
-							   : &tallies->by_matches[sample->hashes - differing]);
+				tally_pair(sample, x, y, sizes, 1, &tallies->by_matches[sample->hashes - differing]);
 			}
+			else if (settled++ % SETTLED_STRIDE == 0)
+				tally_pair(sample, x, y, sizes, SETTLED_STRIDE, &tallies->settled);
+		}
 	}
-	add_unseen_strangers(sample, tallies);
-	return tallies;
+}
+
+/* The parts and the order of their sum do not depend on the team, so neither does any rounding. */
+const LshPairTallies *
+lsh_sample_pairs(LshSample *sample)
+{
+	LshTask *task = sample->items->task;
+	LshTeam *team = task->team;
+	int parts = sample->count / SAMPLED_PER_PART + 1;
+	LshStore *store = lsh_task_store(task, parts * sizeof(LshPairTallies));
+	LshStoreReader reader = lsh_store_reader_open(store, 0);
+	LshPairTallies *sum = palloc0(sizeof(LshPairTallies));
+
+	if (task->options.goal != LSH_GOAL_PAIRS)
+		find_matches(sample);
+	for (uint64 part = lsh_team_share_start(team, team->member, parts);
+		 part < lsh_team_share_start(team, team->member + 1, parts); part++)
+		tally_part(sample, (int) part, parts, lsh_store_append(store, sizeof(LshPairTallies)));
+	lsh_store_share(store, team);
+
+	for (uint64 offset = 0; offset < store->bytes; offset += sizeof(LshPairTallies))
+	{
+		const LshPairTallies *part = lsh_store_read(&reader, offset, sizeof(LshPairTallies));
+
+		for (int matches = 0; matches <= sample->hashes; matches++)
+			lsh_tally_add(&sum->by_matches[matches], &part->by_matches[matches], 1);
+		lsh_tally_add(&sum->settled, &part->settled, 1);
+		sum->crowded_share += part->crowded_share;
+	}
+	lsh_team_wait(team);
+	lsh_store_free(store);
+	add_unseen_strangers(sample, sum);
+	return sum;
 }
 
 static LshSorter *

@@ -34,6 +34,7 @@ typedef struct LshSample LshSample;
 extern LshSample *lsh_sample_create(const LshItems *items, const bool *usable,
 									const LshScheme *keys);
 
+/* Collective. */
 extern const LshPairTallies *lsh_sample_pairs(LshSample *sample);
 
 /*
