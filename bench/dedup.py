@@ -84,13 +84,14 @@ def near_copies(bench: Workbench) -> Iterator[Figure]:
     large = bench.scaled(1_000_000)
     for table, rows in (("alerts", large), ("few_alerts", large // 10)):
         create(server, table, f"'{TEMPLATE}' || id", rows)
-    sets = Side(timed(partial(server.run, "SELECT count(shingles(v)) FROM alerts")))
+    sets = timed(partial(server.run, "SELECT count(shingles(v)) FROM alerts"))
     for method, template in KEEPERS.items():
         query = partial(template.format, value="shingles(a.v)", other="shingles(b.v)")
         few = keep(server, query(table="few_alerts"), 1, f"{large // 10:,} rows")
         time, space = keep(server, query(table="alerts"), 1)
-        sides = 2 if "EXISTS" in method else 1
-        making = Side(sides * (sets.value or 0), name="making the sets" + " of both sides" * (sides - 1))
+        making = Side(sets, name="making the sets")
+        if "EXISTS" in method:
+            making = Side(2 * sets, name="making the sets of both sides")
         work = f"{large:,} near copies, {method}"
         yield Figure(work, "s", time, making, Target(times=1 / OVER_SETS))
         yield Figure(f"{work}, beside a tenth", "s", time, few[0], Target(times=1 / OVER_TENTH))

@@ -94,14 +94,15 @@ pool_counts(LshTask *task, uint16 *counts, Size counters)
 		memcpy(lsh_store_append(store, step_bytes), counts + first, step_bytes);
 	lsh_store_share(store, task->team);
 	memset(counts, 0, counters * sizeof(uint16));
-	for (uint64 offset = 0; offset < store->bytes; offset += step_bytes)
-	{
-		const uint16 *more = lsh_store_read(&reader, offset, step_bytes);
-		uint16 *sums = counts + offset / sizeof(uint16) % counters;
+	for (int member = 0; member < store->part_count; member++)
+		for (Size first = 0; first < counters; first += step)
+		{
+			const uint16 *more = lsh_store_read(
+				&reader, store->parts[member].start + first * sizeof(uint16), step_bytes);
 
-		for (Size i = 0; i < step; i++)
-			sums[i] = Min(sums[i] + more[i], COMMON);
-	}
+			for (Size i = 0; i < step; i++)
+				counts[first + i] = Min(counts[first + i] + more[i], COMMON);
+		}
 	lsh_store_reader_close(&reader);
 	lsh_team_wait(task->team);
 	lsh_store_free(store);

@@ -15,7 +15,8 @@
 /* The members of a team tally the pairs in parts, one for so many sampled items. */
 #define SAMPLED_PER_PART 64
 
-/* Settled pairs pass most filters, which makes them slow to tally. One in so many stands for all. */
+/* Settled pairs pass most filters, which makes them slow to tally. One in so many stands for all.
+ */
 #define SETTLED_STRIDE 8
 
 /* A sampled item gives up looking for matches after this many tests have failed. */
@@ -302,7 +303,8 @@ tally_part(LshSample *sample, int part, int parts, LshPairTallies *tallies)
 					lsh_mismatches((const uint8 *) x->hashes, (const uint8 *) y->hashes,
 								   sample->hashes * sizeof(uint16), 16);
 
-				tally_pair(sample, x, y, sizes, 1, &tallies->by_matches[sample->hashes - differing]);
+				tally_pair(sample, x, y, sizes, 1,
+						   &tallies->by_matches[sample->hashes - differing]);
 			}
 			else if (settled++ % SETTLED_STRIDE == 0)
 				tally_pair(sample, x, y, sizes, SETTLED_STRIDE, &tallies->settled);

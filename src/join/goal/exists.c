@@ -116,7 +116,8 @@ meet(Answerer *answerer, LshPivots *pivots, const LshEntry *entry)
 
 /*
  * Whether the only pivot has met this inner item before; if not, it is about to. The first row of a
- * group has no answer under b.id < a.id, and would meet the whole group again in each of its crowds.
+ * group has no answer under b.id < a.id, and would meet the whole group again in each of its
+ * crowds.
  */
 static bool
 has_met_lone(Answerer *answerer, const LshWindow *window, uint32 inner)
