@@ -68,35 +68,42 @@ BEGIN
 			CREATE VIEW @_subquery AS TABLE @_plain OFFSET 0;
 			$sql$, '@', side);
 		FOREACH form IN ARRAY '{indexed, parts_1, parts_rest, policy}'::text[] LOOP
-			FOREACH value IN ARRAY '{s, m, v, h, w, body, shingles(name), trigrams(body), lsh_unaccent(body)}'::text[] LOOP
+			FOREACH value IN ARRAY '{s, m, v, h, w, body, shingles(name), trigrams(body), lsh_unaccent(body),
+				lsh_bits((id * 37)::bit(12))}'::text[] LOOP
 				EXECUTE format('CREATE INDEX %I ON %s_%s USING lsh (%s)',
 					format('lsh %s %s %s', side, form, value), side, form, value);
 			END LOOP;
 		END LOOP;
+
+		-- Some rows come after the indexes are built, and leave dead ones behind.
+		EXECUTE replace('WITH gone AS (DELETE FROM @_indexed WHERE id % 4 = 0 RETURNING *)
+			INSERT INTO @_indexed TABLE gone', '@', side);
 		EXECUTE replace('ANALYZE @_plain, @_indexed, @_parts, @_policy, @_bare_policy', '@', side);
 	END LOOP;
 END $$;
 GRANT USAGE ON SCHEMA differential TO regress_lsh_differential;
 GRANT ALL ON ALL TABLES IN SCHEMA differential TO regress_lsh_differential;
 
--- What is compared. Text has no operators, and only signatures have %~.
-CREATE VIEW operands(number, field, type, wrapper, measures) AS VALUES
-	(0, 's', 'lsh_set', '%s', '{default, jaccard, cosine, containment}'::text[]),
-	(1, 's', 'lsh_set', '%s', '{default}'),
-	(2, 'body', 'text', 'trigrams(%s)', '{default, cosine, containment}'),
-	(3, 'body', 'text', 'shingles(%s)', '{default}'),
-	(4, 'body', 'text', '%s', '{default, cosine, containment}'),
-	(5, 'name', 'varchar', '%s', '{default}'),
-	(6, 'body', 'text', 'lsh_unaccent(%s)', '{default}'),
-	(7, 'v', 'lsh_vector', '%s', '{default, cosine}'),
-	(8, 'w', 'lsh_vector', '%s', '{default, jaccard}'),
-	(9, 'm', 'lsh_signature', '%s', '{default, cosine, containment}'),
-	(10, 'h', 'lsh_signature', '%s', '{default}');
+-- What is compared, and a pattern for the operators that it lacks.
+CREATE VIEW operands(number, field, type, wrapper, measures, lacks) AS VALUES
+	(0, 's', 'lsh_set', '%s', '{default, jaccard, cosine, containment}'::text[], '%~'),
+	(1, 's', 'lsh_set', '%s', '{default}', '%~'),
+	(2, 'body', 'text', 'trigrams(%s)', '{default, cosine, containment}', '%~'),
+	(3, 'body', 'text', 'shingles(%s)', '{default}', '%~'),
+	(4, 'body', 'text', '%s', '{default, cosine, containment}', 'L [%<]'),
+	(5, 'name', 'varchar', '%s', '{default}', 'L [%<]'),
+	(6, 'body', 'text', 'lsh_unaccent(%s)', '{default}', 'L [%<]'),
+	(7, 'v', 'lsh_vector', '%s', '{default, cosine}', '%~'),
+	(8, 'w', 'lsh_vector', '%s', '{default, jaccard}', '%~'),
+	(9, 'm', 'lsh_signature', '%s', '{default, cosine, containment}', '^$'),
+	(10, 'h', 'lsh_signature', '%s', '{default}', '^$'),
+	(11, 'id', 'int', 'lsh_bits((%s * 37)::bit(12))', '{default}', '%~|<=>');
 
 -- In these, L and R are the operands and M the measure. $1 is a threshold, and $2 is 1 - $1.
 CREATE VIEW conditions(spelling) AS VALUES
 	('lsh_similar(L, R, $1)'), ('lsh_similar(L, R, $1, M)'), ('lsh_similar(L, R, $1, M, 1)'),
-	('lsh_similar(L, R, (SELECT $1), M) = true'), ('L % R'), ('L %~ R'),
+	('lsh_similar(L, R, (SELECT $1), M) = true'), ('L % R'), ('L % ANY (ARRAY[R, NULL, R])'),
+	('L %~ R'),
 	('lsh_similarity(L, R) >= $1'), ('lsh_similarity(L, R, M) > $1'),
 	('$1 <= lsh_similarity(L, R, M)'), ('$1 < lsh_similarity(L, R)'),
 	('lsh_similarity(L, R, M) BETWEEN $1 AND 0.95'), ('lsh_similarity(L, R) = 1'),
@@ -193,7 +200,7 @@ CREATE VIEW modes(mode, settings) AS VALUES
 
 CREATE FUNCTION spell(spelling text, one text, other text, measure text, swapped boolean) RETURNS text
 RETURN regexp_replace(regexp_replace(regexp_replace(spelling,
-	'\mL\M', CASE WHEN swapped THEN other ELSE one END), '\mR\M', CASE WHEN swapped THEN one ELSE other END),
+	'\mL\M', CASE WHEN swapped THEN other ELSE one END), '\mR\M', CASE WHEN swapped THEN one ELSE other END, 'g'),
 	'\mM\M', quote_literal(measure));
 
 CREATE TYPE statement AS (kind text, sql text, reference text, target text, types text, arguments text, settings text[]);
@@ -201,8 +208,7 @@ CREATE TYPE statement AS (kind text, sql text, reference text, target text, type
 CREATE FUNCTION generate(n int) RETURNS statement LANGUAGE plpgsql AS $$
 DECLARE
 	shape shapes := (SELECT s FROM shapes s OFFSET n % (SELECT count(*) FROM shapes) LIMIT 1);
-	operand operands := (SELECT o FROM operands o WHERE number = draw(n, 'operand', 11));
-	is_text boolean := operand.type IN ('text', 'varchar') AND operand.wrapper !~ 'grams|shingles';
+	operand operands := (SELECT o FROM operands o WHERE number = draw(n, 'operand', 12));
 	is_search boolean := shape.kind ~ 'search';
 	measure text := pick(n, 'measure', VARIADIC operand.measures);
 	threshold float8 := pick(n, 'threshold', '0', '0.3', '0.5', '0.5', '0.6', '0.75', '0.8', '0.8', '0.9', '1');
@@ -221,11 +227,11 @@ DECLARE
 	result statement;
 BEGIN
 	SELECT spell(spelling, one, other, measure, swapped) INTO match FROM conditions
-	WHERE NOT (is_text AND spelling ~ 'L (%|<)') AND (spelling !~ '%~' OR operand.type = 'lsh_signature')
-		AND NOT (shape.template ~ 'FULL' AND spelling = 'lsh_similarity(L, R) < $1') -- has no plan
+	WHERE spelling !~ operand.lacks
+		AND NOT (shape.template ~ 'FULL' AND spelling ~ '^lsh_similarity\(L, R\) <|ANY|numeric') -- not always planned
 	ORDER BY draw(n, spelling, 1000000) LIMIT 1;
 	SELECT spell(spelling, one, other, measure, swapped <> (draw(n, 'again', 5) = 0)) AS spelling, direction
-	INTO score FROM scores WHERE NOT (is_text AND spelling ~ 'L <')
+	INTO score FROM scores WHERE spelling !~ operand.lacks
 	ORDER BY draw(n, spelling || direction, 1000000) LIMIT 1;
 
 	match := format(CASE WHEN is_search THEN pick(n, 'extra', '%s', '%s', '%s', '%s AND b.tenant = 1',
@@ -256,7 +262,7 @@ BEGIN
 
 	-- Scores must be exact at any recall. The rest run at one that prunes, but all but never misses.
 	result.settings := ARRAY['lsh.threshold=' || threshold,
-		'lsh.recall=' || CASE WHEN result.sql !~ 'lsh_similar\(| %~? [^0-9]|ORDER BY' OR result.sql !~ 'lsh_similar\(| %~? [^0-9]|<.>'
+		'lsh.recall=' || CASE WHEN result.sql !~ 'lsh_similar\(| %~? [^0-9]' AND (result.sql !~ '<[-=]>' OR result.sql !~ 'ORDER BY|min\(')
 			THEN '0.3' ELSE pick(n, 'recall', '1', '0.999999999') END,
 		'plan_cache_mode=' || pick(n, 'plan', 'force_custom_plan', 'force_custom_plan', 'force_generic_plan')];
 	RETURN result;
