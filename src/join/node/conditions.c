@@ -105,8 +105,7 @@ place_condition(const LshJoinRequest *request, LshSearch *search, Node *conditio
 		search->join_filter = lappend(search->join_filter, condition);
 }
 
-/* Makes the search for conditions that must all hold. Of several similarities it takes the
- * strictest. */
+/* The search for conditions that must all hold. Of several similarities it takes the strictest. */
 static LshSearch *
 make_search(const LshJoinRequest *request, List *conditions)
 {
@@ -255,8 +254,7 @@ choices_of(const Node *node)
 	return IsA(node, CoalesceExpr) ? ((const CoalesceExpr *) node)->args : NIL;
 }
 
-/* For a condition such as greatest(x, y) > t, gives x > t and y > t, one of which must then hold.
- */
+/* For a condition such as greatest(x, y) > t, gives x > t and y > t, one of which must hold. */
 static List *
 alternatives_of(Node *condition)
 {

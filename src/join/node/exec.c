@@ -91,8 +91,7 @@ begin_inputs(NodeState *state, EState *estate, int flags)
 		state->tuple->detoasted = tested;
 }
 
-/* Makes the searches of each preview, and then those of all the rows. Each gets memory in
- * proportion. */
+/* Makes the searches of each preview, then those of all rows, with memory in proportion to size. */
 static void
 begin_searches(NodeState *state, LshJoinOptions options, double memory)
 {

@@ -169,8 +169,7 @@ check_node(const Visit *visit)
 		   give_notice(visit->loops * plan->plan_rows, best_matches);
 }
 
-/* How often one run of a node calls its subquery: for each row that it reads, or that it returns.
- */
+/* How often one run of a node calls its subquery: once for each row that it reads or returns. */
 static double
 calls_of(const SubPlan *subquery, const Plan *caller)
 {

@@ -125,8 +125,7 @@ evaluate_arguments(const LshSearchState *state, int kind, LshJoinOptions *option
 	return true;
 }
 
-/* Sets up the engine. It waits for the first value, since the range of a score depends on its kind.
- */
+/* Sets up the engine at the first value, since the range of a score depends on its kind. */
 static void
 create_join(LshSearchState *state, int kind)
 {
@@ -144,8 +143,7 @@ create_join(LshSearchState *state, int kind)
 		options.parallel = false;
 	}
 
-	/* Under containment the order matters, so the first argument's input is the engine's left side.
-	 */
+	/* Order matters under containment, so the first argument's input is the engine's left side. */
 	options.outer = state->test.search->left_input == LSH_OUTER ? LSH_LEFT : LSH_RIGHT;
 	state->test.outer_side = options.outer;
 	caller = MemoryContextSwitchTo(state->context);
