@@ -27,7 +27,7 @@
 #define READ_BYTE_NS 0.2
 #define CROWD_SCAN_NS 3.0  /* a head in a crowd */
 #define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
-#define RANK_TOKEN_NS 10.0 /* counted, and put in order */
+#define RANK_TOKEN_NS 20.0 /* counted, and put in order */
 
 /* A join whose every pair can be tested in this time is not worth a sample. */
 #define TRIVIAL_NS 200000.0

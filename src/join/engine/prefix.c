@@ -6,6 +6,7 @@
 
 #include "join/engine/prefix.h"
 #include "sketch/hash/mix.h"
+#include "sketch/host.h"
 #include "types/set.h"
 #include "types/vector.h"
 
@@ -22,6 +23,9 @@
 
 /* Above the error of single precision, in which rests are kept and dot products are summed. */
 #define REST_MARGIN (1 + 1e-4)
+
+/* Counters lie scattered in memory, so each is fetched this many tokens before its turn. */
+#define PREFETCH_DISTANCE 24
 
 #define SUFFIX_DEPTH 3
 
@@ -119,6 +123,8 @@ count_tokens(const LshTokenOrder *order, const LshValue *value, uint16 *counts, 
 	{
 		uint16 *count = &counts[counter_of(order, token_at(&view, i))];
 
+		if (i + PREFETCH_DISTANCE < view.count)
+			__builtin_prefetch(&counts[counter_of(order, token_at(&view, i + PREFETCH_DISTANCE))]);
 		*count += (*count >= least) & (*count < most) & is_present(&view, i);
 	}
 }
@@ -129,7 +135,7 @@ lsh_token_order_create(const LshItems *items)
 	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder));
 	Size fitting = Min(lsh_block_bytes(items) / sizeof(uint16), COUNTERS_MAX);
 	Size counters = pg_prevpower2_64(Min(fitting, 4 * (Size) items->total_size + 2));
-	uint16 *counts = palloc0(counters * sizeof(uint16));
+	uint16 *counts = memset(lsh_alloc(counters * sizeof(uint16)), 0, counters * sizeof(uint16));
 	LshItemReader reader = lsh_item_reader_open(items);
 
 	order->items = items;
@@ -179,6 +185,7 @@ rank_tokens(LshTokenOrder *order, const LshVectorView *view)
 {
 	uint32 starts[CLASSES] = {0};
 	uint32 start = 0;
+	uint8 *restrict classes;
 
 	if (view->count > order->room)
 	{
@@ -190,11 +197,13 @@ rank_tokens(LshTokenOrder *order, const LshVectorView *view)
 		order->ranked = MemoryContextAllocHuge(context, order->room * sizeof(uint32));
 		order->prefix = MemoryContextAllocHuge(context, order->room * sizeof(LshPrefixToken));
 	}
+
+	/* In a loop of their own, the scattered reads do not wait for each other. */
+	classes = order->token_classes;
 	for (uint32 i = 0; i < view->count; i++)
-	{
-		order->token_classes[i] = order->classes[counter_of(order, token_at(view, i))];
-		starts[order->token_classes[i]]++;
-	}
+		classes[i] = order->classes[counter_of(order, token_at(view, i))];
+	for (uint32 i = 0; i < view->count; i++)
+		starts[classes[i]]++;
 	for (int class = 0; class < CLASSES; class ++)
 	{
 		uint32 length = starts[class];
@@ -203,7 +212,7 @@ rank_tokens(LshTokenOrder *order, const LshVectorView *view)
 		start += length;
 	}
 	for (uint32 i = 0; i < view->count; i++)
-		order->ranked[starts[order->token_classes[i]]++] = i;
+		order->ranked[starts[classes[i]]++] = i;
 }
 
 /* The fewest tokens that a set shares with any match that is no larger than itself. */
