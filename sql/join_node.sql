@@ -225,6 +225,21 @@ RESET plan_cache_mode;
 -- Errors are those of the nested loop.
 SELECT count(*) FROM many x JOIN many y ON minhash(x.s, 64) % minhash(y.s, 128);
 
+-- Values that do not compare are no error if an equality keeps them apart.
+CREATE VIEW shaped AS
+SELECT id, tenant, minhash(s, 32 * tenant) AS m,
+	to_lsh_vector((ARRAY[id % 5, id % 7, id % 2, id % 3, id % 4]::real[])[1:tenant + 2]) AS v
+FROM b OFFSET 0;
+SELECT compare(format(template, 'x.tenant = y.tenant AND ' || condition))
+FROM unnest(ARRAY['lsh_similarity(x.v, y.v) >= 0.95', 'x.m % y.m']) WITH ORDINALITY c(condition, n),
+	unnest(ARRAY['SELECT x.id, y.id FROM shaped x LEFT JOIN shaped y ON %s',
+		'SELECT x.id FROM shaped x WHERE EXISTS (SELECT FROM shaped y WHERE %s AND x.id < y.id)'])
+		WITH ORDINALITY t(template, form)
+ORDER BY n, form;
+\set VERBOSITY sqlstate
+SELECT compare('SELECT FROM shaped x JOIN shaped y ON x.tenant = y.tenant + 1 AND x.v <=> y.v < 0.1', 'SELECT');
+\set VERBOSITY default
+
 -- A scrolling cursor.
 BEGIN;
 DECLARE pairs SCROLL CURSOR FOR SELECT x.id = y.id FROM many x JOIN many y ON lsh_similar(x.s, y.s, 1);

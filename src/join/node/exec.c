@@ -221,27 +221,19 @@ read_inputs(NodeState *state, int64 end)
 static void
 end_search(NodeState *state, LshSearchState *search)
 {
-	if (search->join != NULL)
-		lsh_node_report_add(&state->report, search->join);
+	lsh_search_report(search, &state->report);
 	lsh_search_reset(search);
 }
 
-/* Starts the next search that can find a pair, or else goes on to the unmatched rows. */
+/* Reads the rows of the search at the present position, or else goes on to the unmatched rows. */
 static void
-start_next_search(NodeState *state)
+start_search(NodeState *state)
 {
-	for (; state->position < list_length(state->searches); state->position++)
+	if (state->position < list_length(state->searches))
 	{
-		LshSearchState *search = list_nth(state->searches, state->position);
-
-		read_inputs(state, search->end);
-		if (lsh_search_has_pairs(search))
-		{
-			lsh_join_start(search->join);
-			state->phase = PHASE_PAIRS;
-			return;
-		}
-		end_search(state, search);
+		read_inputs(state, ((LshSearchState *) list_nth(state->searches, state->position))->end);
+		state->phase = PHASE_PAIRS;
+		return;
 	}
 	state->phase = PHASE_UNMATCHED;
 	state->position = LSH_OUTER;
@@ -295,11 +287,11 @@ next_pair(NodeState *state)
 	LshSearchState *search = list_nth(state->searches, state->position);
 	LshPair pair;
 
-	if (lsh_join_next(search->join, &pair))
+	if (lsh_search_next(search, &pair))
 		return take_pair(state, search, &pair);
 	end_search(state, search);
 	state->position++;
-	start_next_search(state);
+	start_search(state);
 	return false;
 }
 
@@ -334,7 +326,7 @@ step(NodeState *state)
 		return next_unmatched(state);
 	state->phase = PHASE_DONE;
 	if (ExecQual(state->gate, state->tuple->context))
-		start_next_search(state);
+		start_search(state);
 	return false;
 }
 
@@ -415,12 +407,7 @@ explain_node(CustomScanState *node, List *ancestors, ExplainState *explain)
 	ListCell *cell;
 
 	foreach (cell, state->searches)
-	{
-		const LshSearchState *search = lfirst(cell);
-
-		if (search->join != NULL)
-			lsh_node_report_add(&report, search->join);
-	}
+		lsh_search_report(lfirst(cell), &report);
 	lsh_node_explain(node, &state->join, &report, ancestors, explain);
 }
 

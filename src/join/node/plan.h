@@ -14,7 +14,7 @@ enum
 	LSH_INPUTS
 };
 
-/* One run of the engine. Its lists hold plain expressions. */
+/* One use of the engine. Its lists hold plain expressions. */
 typedef struct LshSearch
 {
 	Expr *similarity;          /* NULL if rows pair on the equalities and filters alone */

@@ -16,6 +16,27 @@
 #include "settings.h"
 #include "types/set.h"
 
+/* A value of a further shape goes to the last run, where the engine refuses it. */
+#define MOST_RUNS 32
+
+/* Shapes are remembered for as many groups as fit in the search's memory divided by this. */
+#define GROUPS_DIVISOR 4
+#define GROUP_BYTES 64
+
+/* The engine takes values of one shape, such as vectors of one length. */
+typedef struct Run
+{
+	LshShape shape;
+	LshJoin *join;
+	int64 reached[LSH_INPUTS]; /* one more than the number of the last row added */
+} Run;
+
+typedef struct GroupShape
+{
+	uint64 group;
+	LshShape shape;
+} GroupShape;
+
 /* The engine does the work of this call, so the executor never checks the right to make it. */
 static void
 check_execute(Node *call)
@@ -125,16 +146,26 @@ evaluate_arguments(const LshSearchState *state, int kind, LshJoinOptions *option
 	return true;
 }
 
-/* Sets up the engine at the first value, since the range of a score depends on its kind. */
-static void
-create_join(LshSearchState *state, int kind)
+/* Sets up the engine for values like this one. Returns NULL if an argument is NULL. */
+static Run *
+add_run(LshSearchState *state, const LshValue *value)
 {
 	LshJoinOptions options = state->options;
+	HASHCTL table = {
+		.keysize = sizeof(uint64), .entrysize = sizeof(GroupShape), .hcxt = state->context};
 	MemoryContext caller;
+	Run *run;
 
-	state->has_null_argument = !evaluate_arguments(state, kind, &options);
+	state->has_null_argument = !evaluate_arguments(state, value->kind, &options);
 	if (state->has_null_argument)
-		return;
+		return NULL;
+	options.memory = Max(options.memory >> list_length(state->runs), 1);
+
+	/* At a threshold of zero, an empty value would have to meet the values of every run. */
+	if (state->runs == NIL && state->keys[LSH_OUTER] != NIL && options.threshold > 0 &&
+		lsh_kind(value->kind)->shape != NULL)
+		state->group_shapes =
+			hash_create("LSH Join groups", 64, &table, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 
 	/* A pair that is tested again after a concurrent update must not be lost by chance. */
 	if (state->test.node->state->es_epq_active != NULL)
@@ -149,8 +180,48 @@ create_join(LshSearchState *state, int kind)
 	caller = MemoryContextSwitchTo(state->context);
 	if (options.goal == LSH_GOAL_EXISTS)
 		lsh_pair_test_delegate(&state->test, &options);
-	state->join = lsh_join_create(&options);
+	run = palloc0(sizeof(Run));
+	run->shape = lsh_value_shape(value);
+	run->join = lsh_join_create(&options);
+	state->runs = lappend(state->runs, run);
 	MemoryContextSwitchTo(caller);
+	return run;
+}
+
+/* Values in different runs never meet, so this raises the error that comparing them would. */
+static void
+check_group_shape(LshSearchState *state, uint64 group, const LshShape *shape)
+{
+	bool has_room = (Size) hash_get_num_entries(state->group_shapes) * GROUP_BYTES <=
+					state->options.memory / GROUPS_DIVISOR;
+	bool found;
+	GroupShape *entry =
+		hash_search(state->group_shapes, &group, has_room ? HASH_ENTER : HASH_FIND, &found);
+
+	if (found)
+		lsh_check_shapes(&entry->shape, shape);
+	else if (entry != NULL)
+		entry->shape = *shape;
+}
+
+/* The run that takes a value, or NULL if the value can match nothing. */
+static Run *
+choose_run(LshSearchState *state, const LshValue *value, uint64 group)
+{
+	Run *first = state->runs != NIL ? linitial(state->runs) : add_run(state, value);
+	LshShape shape;
+	ListCell *cell;
+
+	if (state->group_shapes == NULL)
+		return first;
+	if (lsh_value_size(value) == 0)
+		return NULL;
+	shape = lsh_value_shape(value);
+	check_group_shape(state, group, &shape);
+	foreach (cell, state->runs)
+		if (memcmp(&((Run *) lfirst(cell))->shape, &shape, sizeof(LshShape)) == 0)
+			return lfirst(cell);
+	return list_length(state->runs) < MOST_RUNS ? add_run(state, value) : llast(state->runs);
 }
 
 void
@@ -159,6 +230,7 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 	ExprContext *context = state->test.tuple->context;
 	const LshValue *value = state->common_value;
 	uint64 group;
+	Run *run;
 	bool is_left;
 
 	if (payload->number >= state->end || state->has_null_argument ||
@@ -174,29 +246,52 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 			return;
 		value = lsh_value_from_datum(datum);
 	}
-	if (state->join == NULL)
-		create_join(state, value->kind);
-	if (state->join == NULL)
+	run = choose_run(state, value, group);
+	if (run == NULL)
 		return;
 	is_left = (input == LSH_OUTER) == (state->test.outer_side == LSH_LEFT);
-	lsh_join_add(state->join, is_left ? LSH_LEFT : LSH_RIGHT, value, group, payload, payload_bytes);
-	state->reached[input] = payload->number + 1;
+	lsh_join_add(run->join, is_left ? LSH_LEFT : LSH_RIGHT, value, group, payload, payload_bytes);
+	run->reached[input] = payload->number + 1;
 }
 
 bool
-lsh_search_has_pairs(const LshSearchState *state)
+lsh_search_start_run(LshSearchState *state)
 {
-	return Min(state->reached[LSH_OUTER], state->reached[LSH_INNER]) > 0 &&
-		   Max(state->reached[LSH_OUTER], state->reached[LSH_INNER]) > state->start;
+	state->giving = NULL;
+	while (state->giving == NULL && state->started < list_length(state->runs))
+	{
+		const Run *run = list_nth(state->runs, state->started++);
+
+		if (Min(run->reached[LSH_OUTER], run->reached[LSH_INNER]) > 0 &&
+			Max(run->reached[LSH_OUTER], run->reached[LSH_INNER]) > state->start)
+		{
+			lsh_join_start(run->join);
+			state->giving = run->join;
+		}
+	}
+	return state->giving != NULL;
+}
+
+void
+lsh_search_report(const LshSearchState *state, LshNodeReport *report)
+{
+	ListCell *cell;
+
+	foreach (cell, state->runs)
+		lsh_node_report_add(report, ((const Run *) lfirst(cell))->join);
 }
 
 void
 lsh_search_reset(LshSearchState *state)
 {
-	if (state->join != NULL)
-		lsh_join_end(state->join);
-	state->join = NULL;
+	ListCell *cell;
+
+	foreach (cell, state->runs)
+		lsh_join_end(((Run *) lfirst(cell))->join);
+	state->runs = NIL;
+	state->group_shapes = NULL;
+	state->started = 0;
+	state->giving = NULL;
 	state->has_null_argument = false;
-	memset(state->reached, 0, sizeof(state->reached));
 	MemoryContextReset(state->context);
 }

@@ -2,12 +2,14 @@
 #ifndef LSH_JOIN_NODE_SEARCH_H
 #define LSH_JOIN_NODE_SEARCH_H
 
+#include "utils/hsearch.h"
+
 #include "join/node/pair_test.h"
+#include "join/node/report.h"
 
 typedef struct LshSearchState
 {
 	LshPairTest test;
-	LshJoin *join; /* NULL until a row is added, and after the search's last pair */
 
 	/* It gets the rows numbered below `end`. Pairs of two rows below `start` were previewed. */
 	int64 start;
@@ -22,9 +24,12 @@ typedef struct LshSearchState
 	List *keys[LSH_INPUTS];
 	LshValue *common_value; /* what every row has, in a search with no similarity */
 	LshJoinOptions options; /* those that are the same in every scan */
-	MemoryContext context;  /* holds the join */
+	MemoryContext context;  /* holds the runs */
 	bool has_null_argument;
-	int64 reached[LSH_INPUTS]; /* one more than the number of the last row added */
+	List *runs;         /* the engine's joins: one for each shape of value */
+	HTAB *group_shapes; /* NULL unless groups may differ in shape */
+	int started;        /* how many of the runs have been */
+	LshJoin *giving;    /* the last of those, or NULL */
 } LshSearchState;
 
 /* `options` gives the goal, the memory and the totals. */
@@ -35,10 +40,23 @@ extern LshSearchState *lsh_search_begin(const LshSearch *search, PlanState *node
 extern void lsh_search_add(LshSearchState *state, int input, const LshPayload *payload,
 						   uint32 payload_bytes);
 
-/* Whether the rows that were added make any pair that no preview has had. */
-extern bool lsh_search_has_pairs(const LshSearchState *state);
+/* Starts the next run that can find a pair that no preview has had. False if there is none. */
+extern bool lsh_search_start_run(LshSearchState *state);
 
-/* Frees the join, and readies the search for another scan. */
+/* Ends the input if it has not ended, and gives the next pair. Returns false at the end. */
+static inline bool
+lsh_search_next(LshSearchState *state, LshPair *pair)
+{
+	while (state->giving == NULL || !lsh_join_next(state->giving, pair))
+		if (!lsh_search_start_run(state))
+			return false;
+	return true;
+}
+
+/* Adds the work that the search has done in this scan to a report. */
+extern void lsh_search_report(const LshSearchState *state, LshNodeReport *report);
+
+/* Frees the runs, and readies the search for another scan. */
 extern void lsh_search_reset(LshSearchState *state);
 
 #endif
