@@ -90,11 +90,23 @@ SELECT relation, compare(format('WITH kept AS MATERIALIZED (TABLE few)
 	SELECT a.id, (SELECT count(*) FROM %s WHERE a.s %% b.s) FROM few a', relation)) FROM unnest(ARRAY[
 	'kept b',
 	'unnest(ARRAY(SELECT s FROM few)) b(s)',
-	'(SELECT lsh_union(s) OVER (PARTITION BY id / 2) FROM few) b(s)',
+	'(SELECT s FROM few LIMIT 100) b',
 	'(SELECT s FROM few WHERE id < a.id OFFSET 0) b',
 	'(SELECT s FROM few WHERE random() < 2 OFFSET 0) b',
 	'(SELECT s FROM few ORDER BY id LIMIT 100) b',
 	'few b TABLESAMPLE BERNOULLI (100)']) relation;
+
+-- A window function that stops at a number from the outer row gives other rows in each scan.
+SELECT compare(format('SELECT a.id, (SELECT count(*) FROM (%s) b WHERE a.s %% b.s AND b.n < a.id) FROM few a', q))
+FROM unnest(ARRAY['SELECT s, row_number() OVER (ORDER BY id) AS n FROM few',
+	'SELECT * FROM (SELECT s, row_number() OVER (ORDER BY id) AS n FROM few) w ORDER BY n']) q;
+
+-- Whole rows, system columns, and expressions that an outer join can make NULL.
+SELECT compare('SELECT a.id, ARRAY(SELECT (b, b.ctid, b.tableoid)::text FROM few b WHERE a.s % b.s ORDER BY 1)
+	FROM few a');
+SELECT compare('SELECT a.id, ARRAY(SELECT (c.id, b.size)::text FROM few c
+	LEFT JOIN (SELECT id, s, coalesce(lsh_size(s), 0) AS size FROM few) b
+	ON b.id = c.id AND a.s % b.s AND b.size > a.id % 20 WHERE c.id < 30 ORDER BY 1) FROM few a');
 
 -- Each arm of an OR gets a node, and a row that passes several comes once.
 SELECT condition, compare(format('SELECT a.id, ARRAY(SELECT id FROM few b WHERE %s

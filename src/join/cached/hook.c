@@ -5,6 +5,7 @@
 
 #include "catalog/pg_class.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
@@ -23,6 +24,17 @@ is_table(const RangeTblEntry *entry)
 		   entry->tablesample == NULL;
 }
 
+static bool
+has_window(Node *node, void *unused)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return ((Query *) node)->hasWindowFuncs ||
+			   query_tree_walker((Query *) node, has_window, NULL, 0);
+	return expression_tree_walker(node, has_window, NULL);
+}
+
 /* Whether the relation gives the same rows each time that it is scanned. */
 static bool
 can_be_cached(const RelOptInfo *rel, const RangeTblEntry *entry)
@@ -33,8 +45,13 @@ can_be_cached(const RelOptInfo *rel, const RangeTblEntry *entry)
 	if (entry->rtekind == RTE_RELATION)
 		return is_table(entry);
 
-	/* Users count on the order of a sorted subquery, which a cache would lose. */
-	if (entry->subquery != NULL && entry->subquery->sortClause != NIL)
+	/*
+	 * Users count on the order of a sorted subquery, which a cache would lose. A condition on a
+	 * window function may move into the subquery, where PostgreSQL 15 does not record its
+	 * parameters.
+	 */
+	if (entry->subquery != NULL &&
+		(entry->subquery->sortClause != NIL || has_window((Node *) entry->subquery, NULL)))
 		return false;
 	return entry->rtekind == RTE_CTE || entry->rtekind == RTE_NAMEDTUPLESTORE ||
 		   !contain_volatile_functions((Node *) list_make4(entry->subquery, entry->functions,

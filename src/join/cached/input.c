@@ -14,11 +14,13 @@
 
 #include "join/cached/path.h"
 
+/* Cuts a row's value out of an expression, to leave the columns that are read elsewhere in it. */
 static Node *
 without_value(Node *node, void *value)
 {
-	return node == NULL || equal(node, value) ? NULL
-											  : expression_tree_mutator(node, without_value, value);
+	if (node == NULL || equal(node, value))
+		return NULL;
+	return IsA(node, PlaceHolderVar) ? node : expression_tree_mutator(node, without_value, value);
 }
 
 PathTarget *
