@@ -261,7 +261,6 @@ pool_reports(LshTask *task)
 	for (int member = 1; member < task->team->size; member++)
 	{
 		lsh_task_count(task, reports[member].counters);
-		task->report.tests += reports[member].tests;
 		task->report.spilled_bytes += reports[member].spilled_bytes;
 	}
 }

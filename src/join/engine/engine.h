@@ -117,7 +117,6 @@ typedef struct LshJoinReport
 	LshStats counters;  /* pairs of rows; also added to the options' totals */
 	int64 rows;         /* added, less the empty ones that can match nothing */
 	int64 values;       /* distinct by value, group and side */
-	int64 tests;        /* made of pairs of those, each of which settles all their rows */
 	const char *method; /* "tables", "scan", "allpairs" or "ppjoin"; NULL until there is a plan */
 	const char *filter; /* "hashes", "bitmap", "hashes and bitmap" or "none" */
 	int k;              /* 0 unless the method is "tables" */

@@ -130,7 +130,6 @@ passes_test(LshMatches *matches, LshMatch *match, int counted)
 		!lsh_suffix_filter(a.value, b.value,
 						   lsh_task_difference(task, (LshSizes){a.item->size, b.item->size})))
 		return false;
-	task->report.tests++;
 	lsh_task_count(
 		task, (LshStats){.candidates = pairs - counted, .pruned = -counted, .verified = pairs});
 	if (matches->estimator != NULL)
