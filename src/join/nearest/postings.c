@@ -460,4 +460,4 @@ compare(void *state, const LshTopkItem *const *targets, int count)
 }
 
 const LshTopkMethod lsh_topk_by_postings = {
-	.most_queries = 8192, .query_bytes = query_bytes, .prepare = prepare, .compare = compare};
+	.most_queries = 4096, .query_bytes = query_bytes, .prepare = prepare, .compare = compare};
