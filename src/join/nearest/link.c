@@ -214,11 +214,11 @@ read_rows(const NullableDatum *args, Oid id_type)
 							  .recall = 1,
 							  .measure = LSH_MEASURE_COSINE,
 							  .memory = get_hash_memory_limit(),
+							  .check_threshold = true,
 							  .collapse = true,
 							  .weigh = true};
 	LshSource *sources[2];
 
-	lsh_check_threshold(LSH_KIND_SET, options.measure, options.threshold);
 	for (int side = ARG_SOURCE; side <= ARG_AGAINST; side++)
 	{
 		const char *name = side == ARG_SOURCE ? "source" : "against";

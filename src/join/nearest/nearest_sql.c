@@ -37,6 +37,7 @@ parse_options(const NullableDatum *args)
 		.k = DatumGetInt32(args[ARG_K].value),
 		.threshold = LSH_NO_FLOOR,
 		.recall = args[ARG_RECALL].isnull ? lsh_recall : DatumGetFloat8(args[ARG_RECALL].value),
+		.check_threshold = !args[ARG_THRESHOLD].isnull,
 		.memory = get_hash_memory_limit()};
 
 	if (args[ARG_SOURCE].isnull || args[ARG_K].isnull)
@@ -47,12 +48,8 @@ parse_options(const NullableDatum *args)
 						errmsg("k must be at least 1, not %d", (int) options.k)));
 	if (!args[ARG_MEASURE].isnull)
 		options.measure = lsh_parse_measure(DatumGetTextPP(args[ARG_MEASURE].value));
-	if (!args[ARG_THRESHOLD].isnull)
-	{
-		/* No measure has a wider range. Its own is checked once the kind of value is known. */
+	if (options.check_threshold)
 		options.threshold = DatumGetFloat8(args[ARG_THRESHOLD].value);
-		lsh_check_threshold(LSH_KIND_VECTOR, LSH_MEASURE_COSINE, options.threshold);
-	}
 	return options;
 }
 

@@ -119,7 +119,7 @@ start_weighing(const LshTopkItem *item, LshMeasure measure)
 static inline bool
 has_token(const Weighing *weighing, uint32 i)
 {
-	return weighing->view.keys != NULL || weighing->view.weights[i] != 0;
+	return weighing->view.weights == NULL || weighing->view.weights[i] != 0;
 }
 
 /* Multiplying spreads keys that are not hashes over the directory, and keeps them distinct. */
@@ -361,7 +361,7 @@ collect_hits(InvertedIndex *index, int list_count, float scale)
 static int
 find_tokens(const InvertedIndex *index, const Weighing *target, uint32 first, SharedToken *shared)
 {
-	uint32 entries[LOOKUP_BATCH];
+	uint32 entries[LOOKUP_BATCH] = {0};
 	int likely = 0;
 	int count = 0;
 

@@ -117,7 +117,7 @@ static void
 resolve_measure(LshTopkOptions *options, int kind)
 {
 	options->measure = lsh_resolve_measure(kind, options->measure);
-	if (options->threshold != LSH_NO_FLOOR)
+	if (options->check_threshold)
 		lsh_check_threshold(kind, options->measure, options->threshold);
 }
 

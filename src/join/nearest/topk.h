@@ -13,6 +13,7 @@ typedef struct LshTopkOptions
 	double recall;
 	LshMeasure measure;
 	Size memory;
+	bool check_threshold; /* the user gave it, and its range depends on the kind of value */
 	bool collapse; /* rows of equal value count as one neighbour, and the first stands for all */
 	bool weigh;    /* the values are sets, to be weighed by their idf over both sides */
 
