@@ -7,6 +7,10 @@
 
 #include "join/nearest/block.h"
 #include "sketch/host.h"
+#include "sketch/simd/isa.h"
+
+/* The top of a heap, which every change to it reads. */
+#define HOT_NEIGHBORS 15
 
 const LshTopkMethod *
 lsh_topk_method(const LshTopkOptions *options)
@@ -97,6 +101,20 @@ lsh_block_test(LshQueryBlock *block, int query, const LshTopkItem *target)
 						   lsh_kind(value->kind)
 							   ->similarity(value, lsh_topk_value(target), block->options->measure,
 											block->floors[query]));
+}
+
+static inline void
+prefetch_range(const void *start, Size bytes)
+{
+	for (Size offset = 0; offset < bytes; offset += LSH_CACHE_LINE)
+		__builtin_prefetch((const char *) start + offset, 0, 2);
+}
+
+void
+lsh_block_prefetch(const LshQueryBlock *block, int query, Size item_bytes)
+{
+	prefetch_range(block->queries[query], item_bytes);
+	prefetch_range(list_of(block, query), lsh_neighbor_list_bytes(Min(block->k, HOT_NEIGHBORS)));
 }
 
 void

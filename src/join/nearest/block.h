@@ -57,6 +57,9 @@ extern bool lsh_block_offer(LshQueryBlock *block, int query, const LshTopkItem *
 /* The same, after working out the similarity. */
 extern bool lsh_block_test(LshQueryBlock *block, int query, const LshTopkItem *target);
 
+/* Starts to bring a query's list, and so much of its item, into the cache for lsh_block_test(). */
+extern void lsh_block_prefetch(const LshQueryBlock *block, int query, Size item_bytes);
+
 /* Appends the lists to a store, after which nothing more may be offered. */
 extern void lsh_block_finish(LshQueryBlock *block, LshStore *lists);
 

@@ -279,11 +279,20 @@ compare_round(Panels *panels, const LshTopkItem *const *targets, int count)
 	for (int first = 0; first < panels->block->count; first += LSH_PANEL_VECTORS)
 	{
 		uint32 hits[ROUND];
+		uint32 wanted = 0; /* the queries that have a hit */
 
 		CHECK_FOR_INTERRUPTS();
 		for (int t = 0; t < count; t += LSH_PANEL_PROBES)
+		{
+			uint32 known = wanted;
+
 			lsh_score_panel(panel_of(panels, first), probes + t, pair_count, panels->slack,
 							(uint32_t *) hits + t);
+			for (int p = 0; p < LSH_PANEL_PROBES; p++)
+				wanted |= hits[t + p];
+			for (uint32 left = wanted & ~known; left != 0; left &= left - 1)
+				lsh_block_prefetch(panels->block, first + __builtin_ctz(left), targets[0]->bytes);
+		}
 		for (int t = 0; t < count; t++)
 			for (uint32 left = hits[t]; left != 0; left &= left - 1)
 			{
