@@ -123,13 +123,13 @@ def shapes(bench: Workbench) -> Iterator[Figure]:
 
 
 def on_both(server: Server, work: str, call: str) -> Figure:
-    """Two cores must return the very rows that one does."""
+    """Each core gets one process, the leader included. Two must return the same rows as one."""
     query = f"SELECT count(*), sum(hashtext(r::text)) FROM {call} r"
     seconds: dict[int, list[float]] = {cores: [] for cores in CORES}
     results = {}
     while len(seconds[1]) < TURNS and sum(seconds[1] + seconds[2]) < TURNS_SECONDS:
         for cores in CORES:
-            with server.cores(cores):
+            with server.using({"max_parallel_workers_per_gather": cores - 1}):
                 start = perf_counter()
                 results[cores] = server.run(query)
                 seconds[cores].append(perf_counter() - start)

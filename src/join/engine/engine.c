@@ -362,8 +362,9 @@ sort_assignments(LshJoin *join)
 {
 	LshTask *task = &join->task;
 
-	join->assignments = lsh_sorter_create(sizeof(uint64) + sizeof(LshAssignment),
-										  task->options.memory / 2, &task->report.spilled_bytes);
+	join->assignments =
+		lsh_sorter_create(sizeof(uint64) + sizeof(LshAssignment),
+						  lsh_quota(task, LSH_QUOTA_ENTRIES), &task->report.spilled_bytes);
 	for (uint64 offset = 0; offset < task->output->bytes; offset += sizeof(LshAssignment))
 	{
 		const LshAssignment *assignment =
