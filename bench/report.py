@@ -161,7 +161,7 @@ def setup_table(runs: Sequence[Run]) -> str:
     rows = []
     for part in dict.fromkeys(part for run in runs for part in run.setup):
         values = [run.setup.get(part, "") for run in runs]
-        repeats = (before == value for before, value in pairwise(["", *values]))
+        repeats = (before == value for before, value in pairwise([None, *values]))
         shown = zip(values, repeats, strict=True)
         rows.append((part, *("the same" if same else value for value, same in shown)))
     return table(("Part", *header, "Other cases" if header else "Used"), rows)
