@@ -11,6 +11,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "parser/parsetree.h"
 
 #include "join/node/comparison.h"
 #include "join/node/node.h"
@@ -95,12 +96,64 @@ rows_tested(const Plan *plan, List *conditions)
 		   (test.per_tuple + cpu_tuple_cost);
 }
 
-/* Whether the node, or one that reads its rows, computes the score of two rows. */
-static bool
-is_scored(const Visit *visit)
+#define OUTER_SIDE 1
+#define INNER_SIDE 2
+
+/* Follows the columns of an expression down the plan, to the inputs of one join. */
+typedef struct Trace
 {
-	for (; visit != NULL; visit = visit->parent)
-		if (compares_rows(visit, visit->state->plan->targetlist))
+	const Visit *join;
+	const Visit *reader; /* the join, or the node above it whose expression is being read */
+	int sides;           /* that the columns were found to come from */
+} Trace;
+
+static bool
+trace_columns(Node *node, void *context)
+{
+	Trace *trace = context;
+	const Visit *reader = trace->reader;
+	const Visit *below = trace->join;
+	const TargetEntry *source;
+	const Var *column = (const Var *) node;
+
+	if (node == NULL || !IsA(node, Var))
+		return expression_tree_walker(node, trace_columns, context);
+	if (reader == trace->join)
+	{
+		trace->sides |= column->varno == OUTER_VAR ? OUTER_SIDE : INNER_SIDE;
+		return false;
+	}
+	while (below->parent != reader)
+		below = below->parent;
+	if (below->state == (column->varno == INNER_VAR ? outerPlanState(reader->state)
+													: innerPlanState(reader->state)))
+		return false; /* the column comes from the reader's other input */
+	source = get_tle_by_resno(below->state->plan->targetlist, column->varattno);
+	trace->reader = below;
+	trace_columns(source != NULL ? (Node *) source->expr : NULL, trace);
+	trace->reader = reader;
+	return false;
+}
+
+static bool
+spans_join(Expr *left, Expr *right, const void *context)
+{
+	Trace a = *(const Trace *) context;
+	Trace b = a;
+
+	trace_columns((Node *) left, &a);
+	trace_columns((Node *) right, &b);
+	return a.sides != 0 && b.sides != 0 && (a.sides | b.sides) == (OUTER_SIDE | INNER_SIDE);
+}
+
+/* Whether a join, or a node that reads its rows, scores a value of one input against the other's.
+ */
+static bool
+is_scored(const Visit *join)
+{
+	for (const Visit *reader = join; reader != NULL; reader = reader->parent)
+		if (lsh_has_comparison((Node *) reader->state->plan->targetlist, spans_join,
+							   &(Trace){.join = join, .reader = reader}))
 			return true;
 	return false;
 }
