@@ -4,7 +4,7 @@
 #include "access/htup_details.h"
 
 #include "family/bands.h"
-#include "join/engine/tables.h"
+#include "join/generator/tables.h"
 #include "settings.h"
 #include "util/record.h"
 

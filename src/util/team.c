@@ -14,8 +14,8 @@
 #include "utils/builtins.h"
 #include "utils/snapmgr.h"
 
+#include "util/spill/temp_file.h"
 #include "util/team.h"
-#include "util/temp_file.h"
 
 #define LIBRARY "minhash_lsh"
 

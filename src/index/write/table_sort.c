@@ -1,7 +1,7 @@
 /*
  * Sorting the entries of a table. Keys repeat and cluster, which a radix sort from the lowest digit
  * does not mind. On 500,000 entries with skewed keys such a sort takes 10 ns an entry, where
- * sketch/sort.h takes 27 and util/record_sort.h 37.
+ * sketch/sort.h takes 27 and util/spill/record_sort.h 37.
  */
 #include "postgres.h"
 

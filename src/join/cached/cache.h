@@ -8,8 +8,8 @@
 #include "access/htup.h"
 
 #include "index/storage/row_layout.h"
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "util/spill/record_sort.h"
+#include "util/spill/store.h"
 
 /* The most rows that a cache can hold. */
 #define LSH_CACHE_MAX_ROWS PG_INT32_MAX

@@ -8,8 +8,8 @@
 #include "port/pg_bitutils.h"
 
 #include "join/cached/postings.h"
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "util/spill/record_sort.h"
+#include "util/spill/store.h"
 
 /* The mean number of entries in a slot. */
 #define SLOT_ENTRIES 16

@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "join/engine/matches.h"
-#include "join/engine/prefix.h"
+#include "join/generator/prefix.h"
 
 struct LshMatches
 {

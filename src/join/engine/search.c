@@ -1,9 +1,9 @@
 /* The stages of a search, in order: plan, buckets, candidates, matches. */
 #include "postgres.h"
 
-#include "join/engine/plan.h"
 #include "join/engine/search.h"
-#include "join/engine/tables.h"
+#include "join/generator/plan.h"
+#include "join/generator/tables.h"
 
 /* A batch of a scan's candidates is long enough to pay for reading every value again. */
 #define BATCH_MIN ((int64) 1 << 18)

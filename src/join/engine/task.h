@@ -5,9 +5,9 @@
 #include "join/engine/engine.h"
 #include "prune/pruner.h"
 #include "types/overlap.h"
-#include "util/exchange.h"
 #include "util/forest.h"
 #include "util/progress.h"
+#include "util/spill/exchange.h"
 
 #define LSH_SHARES 16
 

@@ -9,7 +9,7 @@
 #include "join/engine/engine.h"
 #include "join/nearest/by_threshold.h"
 #include "sketch/host.h"
-#include "util/record_sort.h"
+#include "util/spill/record_sort.h"
 
 /* Where a greater share of the pairs match, listing them costs more than scoring all. */
 #define MOST_MATCHING_SHARE 1e-4

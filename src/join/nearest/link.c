@@ -11,7 +11,7 @@
 #include "sketch/text/link_tokens.h"
 #include "types/set.h"
 #include "util/encoding.h"
-#include "util/record_sort.h"
+#include "util/spill/record_sort.h"
 
 PG_FUNCTION_INFO_V1(lsh_link);
 

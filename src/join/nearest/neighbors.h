@@ -2,7 +2,7 @@
 #ifndef LSH_JOIN_NEAREST_NEIGHBORS_H
 #define LSH_JOIN_NEAREST_NEIGHBORS_H
 
-#include "util/store.h"
+#include "util/spill/store.h"
 
 typedef struct LshNeighbor
 {

@@ -18,7 +18,7 @@
 #include "types/tokenizer.h"
 #include "util/int_array.h"
 #include "util/progress.h"
-#include "util/record_sort.h"
+#include "util/spill/record_sort.h"
 
 #define SAMPLE_VALUES 400
 

@@ -4,8 +4,8 @@
 
 #include "join/nearest/topk.h"
 #include "join/sql/source.h"
-#include "util/paged_array.h"
-#include "util/store.h"
+#include "util/spill/paged_array.h"
+#include "util/spill/store.h"
 
 #define LSH_NO_ROW (-1)
 

@@ -8,7 +8,7 @@
 #include "join/nearest/search.h"
 #include "util/counter_access.h"
 #include "util/progress.h"
-#include "util/record_sort.h"
+#include "util/spill/record_sort.h"
 
 /* What is read of the targets at a time, unless one item is larger. */
 #define BATCH_BYTES 65536

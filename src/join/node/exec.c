@@ -12,7 +12,7 @@
 #include "join/node/report.h"
 #include "join/node/search.h"
 #include "util/counter_access.h"
-#include "util/paged_array.h"
+#include "util/spill/paged_array.h"
 
 /* An input's stored rows get the memory divided by this, and so do the bits that mark matches. */
 #define INPUT_DIVISOR 8

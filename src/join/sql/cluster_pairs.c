@@ -12,10 +12,10 @@
 
 #include "join/sql/linkage.h"
 #include "join/sql/source.h"
-#include "util/paged_array.h"
 #include "util/progress.h"
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "util/spill/paged_array.h"
+#include "util/spill/record_sort.h"
+#include "util/spill/store.h"
 
 /* No more than this many structures are in use at once. */
 #define MEMORY_DIVISOR 4

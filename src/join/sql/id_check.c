@@ -7,7 +7,7 @@
 #include "utils/tuplesort.h"
 
 #include "join/sql/id_check.h"
-#include "util/record_sort.h"
+#include "util/spill/record_sort.h"
 
 /* The sort takes this fraction of work_mem. */
 #define MEMORY_DIVISOR 8

@@ -9,8 +9,8 @@
 
 #include "join/sql/linkage.h"
 #include "util/forest.h"
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "util/spill/record_sort.h"
+#include "util/spill/store.h"
 
 struct LshLinkage
 {

@@ -3,8 +3,8 @@
 #define LSH_JOIN_SQL_ORDERED_ROWS_H
 
 #include "join/sql/source.h"
-#include "util/paged_array.h"
-#include "util/store.h"
+#include "util/spill/paged_array.h"
+#include "util/spill/store.h"
 
 typedef struct LshOrderedRows
 {

@@ -2,8 +2,8 @@
  * The exact generators, AllPairs and PPJoin+. With tokens in one order, rarest first, the first
  * token that two matching values share lies in a prefix of each. Every token is a bucket.
  */
-#ifndef LSH_JOIN_ENGINE_PREFIX_H
-#define LSH_JOIN_ENGINE_PREFIX_H
+#ifndef LSH_JOIN_GENERATOR_PREFIX_H
+#define LSH_JOIN_GENERATOR_PREFIX_H
 
 #include "join/engine/buckets.h"
 

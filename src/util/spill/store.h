@@ -2,11 +2,11 @@
  * Bytes that are appended, sealed, then read at any offset: in memory, or in a temporary file.
  * The members of a team can join their stores end to end, into one that all of them read.
  */
-#ifndef LSH_UTIL_STORE_H
-#define LSH_UTIL_STORE_H
+#ifndef LSH_UTIL_SPILL_STORE_H
+#define LSH_UTIL_SPILL_STORE_H
 
+#include "util/spill/temp_file.h"
 #include "util/team.h"
-#include "util/temp_file.h"
 
 /* Reading across a gap this wide costs about as much as one more system call. */
 #define LSH_NEAR_BYTES 4096

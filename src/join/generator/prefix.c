@@ -4,7 +4,7 @@
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
-#include "join/engine/prefix.h"
+#include "join/generator/prefix.h"
 #include "sketch/hash/mix.h"
 #include "sketch/host.h"
 #include "types/set.h"

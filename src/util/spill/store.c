@@ -6,7 +6,7 @@
 #include "miscadmin.h"
 
 #include "sketch/host.h"
-#include "util/store.h"
+#include "util/spill/store.h"
 
 #define FIRST_ROOM 1024
 

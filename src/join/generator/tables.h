@@ -1,6 +1,6 @@
 /* The LSH generator: (K, L) tables, or one bucket for each group, which is a scan. */
-#ifndef LSH_JOIN_ENGINE_TABLES_H
-#define LSH_JOIN_ENGINE_TABLES_H
+#ifndef LSH_JOIN_GENERATOR_TABLES_H
+#define LSH_JOIN_GENERATOR_TABLES_H
 
 #include "join/engine/buckets.h"
 

@@ -8,9 +8,9 @@
 
 #include "utils/memutils.h"
 
-#include "join/engine/plan.h"
-#include "join/engine/sample.h"
-#include "join/engine/tables.h"
+#include "join/generator/plan.h"
+#include "join/generator/sample.h"
+#include "join/generator/tables.h"
 #include "settings.h"
 #include "sketch/hash/minhash.h"
 

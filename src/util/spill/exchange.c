@@ -6,7 +6,7 @@
 
 #include "miscadmin.h"
 
-#include "util/exchange.h"
+#include "util/spill/exchange.h"
 
 #define BLOCK_BYTES_MAX 32768
 #define NO_BLOCK PG_UINT64_MAX

@@ -1,8 +1,8 @@
 /* Choosing a join's generator and filter by predicted cost. */
-#ifndef LSH_JOIN_ENGINE_PLAN_H
-#define LSH_JOIN_ENGINE_PLAN_H
+#ifndef LSH_JOIN_GENERATOR_PLAN_H
+#define LSH_JOIN_GENERATOR_PLAN_H
 
-#include "join/engine/prefix.h"
+#include "join/generator/prefix.h"
 
 typedef enum LshJoinMethod
 {

@@ -1,6 +1,6 @@
 /* Temporary files, which other processes of a parallel operation can open by path. */
-#ifndef LSH_UTIL_TEMP_FILE_H
-#define LSH_UTIL_TEMP_FILE_H
+#ifndef LSH_UTIL_SPILL_TEMP_FILE_H
+#define LSH_UTIL_SPILL_TEMP_FILE_H
 
 #include "storage/fd.h"
 #include "storage/fileset.h"

@@ -3,7 +3,7 @@
 
 #include "port/pg_bitutils.h"
 
-#include "join/engine/tables.h"
+#include "join/generator/tables.h"
 #include "sketch/hash/mix.h"
 
 /* Keys and codes have different seeds, so that a chance collision of keys says nothing of codes. */

@@ -5,8 +5,8 @@
 #include "port/pg_bitutils.h"
 
 #include "util/heap.h"
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "util/spill/record_sort.h"
+#include "util/spill/store.h"
 
 #define FIRST_CAPACITY 64
 #define INSERTION_SORT_MAX 24

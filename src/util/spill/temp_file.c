@@ -7,7 +7,7 @@
 #include "miscadmin.h"
 #include "utils/wait_event.h"
 
-#include "util/temp_file.h"
+#include "util/spill/temp_file.h"
 
 /* One system call moves no more, so that it can be counted in an int and cancelled soon. */
 #define LARGEST_TRANSFER ((Size) 16 << 20)

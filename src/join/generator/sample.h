@@ -1,8 +1,8 @@
 /* What each generator and filter would cost, measured on the pairs of a sample of items. */
-#ifndef LSH_JOIN_ENGINE_SAMPLE_H
-#define LSH_JOIN_ENGINE_SAMPLE_H
+#ifndef LSH_JOIN_GENERATOR_SAMPLE_H
+#define LSH_JOIN_GENERATOR_SAMPLE_H
 
-#include "join/engine/prefix.h"
+#include "join/generator/prefix.h"
 
 /* Key hashes compared for each pair. */
 #define LSH_SAMPLE_HASHES 128

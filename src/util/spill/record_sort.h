@@ -5,8 +5,8 @@
  * 48, in 256 MB or in 1 MB. Bare numbers that fit in memory have sketch/sort.h, which is 3 times as
  * fast again, but carries no record and drops repeats.
  */
-#ifndef LSH_UTIL_RECORD_SORT_H
-#define LSH_UTIL_RECORD_SORT_H
+#ifndef LSH_UTIL_SPILL_RECORD_SORT_H
+#define LSH_UTIL_SPILL_RECORD_SORT_H
 
 typedef struct LshSorter LshSorter;
 

@@ -2,11 +2,11 @@
  * A sort that a team shares. Each member adds records to partitions. After a barrier, each
  * partition is taken by one member, which gets the records that all added to it, in order of key.
  */
-#ifndef LSH_UTIL_EXCHANGE_H
-#define LSH_UTIL_EXCHANGE_H
+#ifndef LSH_UTIL_SPILL_EXCHANGE_H
+#define LSH_UTIL_SPILL_EXCHANGE_H
 
-#include "util/record_sort.h"
-#include "util/store.h"
+#include "util/spill/record_sort.h"
+#include "util/spill/store.h"
 
 /* With this many partitions for each member, claiming them one by one evens out the work. */
 #define LSH_PARTITIONS_EACH 8

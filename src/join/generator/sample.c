@@ -1,7 +1,7 @@
 /* The sample holds codes and key hashes, never values, so long values take no more memory. */
 #include "postgres.h"
 
-#include "join/engine/sample.h"
+#include "join/generator/sample.h"
 #include "sketch/packed.h"
 
 /* The sample's pairs are about twice the join's items, so planning stays a small linear cost. */

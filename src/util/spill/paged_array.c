@@ -5,8 +5,8 @@
 #include "port/pg_bitutils.h"
 #include "utils/wait_event.h"
 
-#include "util/paged_array.h"
-#include "util/temp_file.h"
+#include "util/spill/paged_array.h"
+#include "util/spill/temp_file.h"
 
 /* Small, since a miss usually wants one item. */
 #define PAGE_BYTES 1024

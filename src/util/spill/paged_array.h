@@ -1,6 +1,6 @@
 /* An array for random reads and writes: in memory, or a cache of pages of a temporary file. */
-#ifndef LSH_UTIL_PAGED_ARRAY_H
-#define LSH_UTIL_PAGED_ARRAY_H
+#ifndef LSH_UTIL_SPILL_PAGED_ARRAY_H
+#define LSH_UTIL_SPILL_PAGED_ARRAY_H
 
 typedef struct LshPagedArray LshPagedArray;
 
