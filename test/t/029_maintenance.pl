@@ -92,7 +92,7 @@ run('VACUUM calm');
 my $pid = backend_pid($worker);
 my ($cancels, $reservation, $done) = (0, undef, 0);
 $worker->query_safe('SET vacuum_cost_delay = 5; SET vacuum_cost_limit = 100');
-while ($cancels < 4)
+while ($cancels < 4 && !($reservation && $done + 70 >= $reservation->{pages}))
 {
 	send_query($worker, 'VACUUM (INDEX_CLEANUP on) cancelled');
 	eventually(
@@ -178,6 +178,8 @@ SKIP:
 		my ($index, $bytes) = @_;
 		my $capped = session($node);
 
+		# The backend must not come to write a dirty page of a larger file.
+		run('CHECKPOINT');
 		system_or_bail('prlimit', '--pid=' . backend_pid($capped), '--fsize=' . (size_of($index) + $bytes));
 		return $capped;
 	};
