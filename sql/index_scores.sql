@@ -101,7 +101,11 @@ SELECT outcome.*, condition FROM (VALUES
 	('lsh_similarity(tokens, @tokens) - 0.1 * lsh_similarity(vector, @vector) >= 0.5'),
 	('2 * lsh_similarity(body || '' '', @body) + lsh_similarity(tokens, @tokens) > 2.5'),
 	('lsh_similarity(tokens, @tokens) + coalesce(lsh_similarity(nullif(body, @body), @body), 1) > 1.7'),
+	('coalesce(lsh_similarity(tokens, @tokens), 0.5) > 0.5'),
+	('0.3 >= coalesce(tokens <-> @tokens, 1)'),
 	-- No index can serve these.
+	('coalesce(lsh_similarity(tokens, @tokens), 0.5) >= 0.5'),
+	('coalesce(tokens <-> @tokens, 0) < 0.3'),
 	('(lsh_similarity(tokens, @tokens) >= 0.5) IS NOT FALSE'),
 	('coalesce(lsh_similarity(tokens, @tokens), 1) > 0.9'),
 	('lsh_similarity(tokens, @tokens) + id / 1000.0 > 1.9'),

@@ -397,6 +397,7 @@ CREATE FUNCTION is_planned(query text) RETURNS bool RETURN plan_of(query) IS NOT
 SELECT is_planned('SELECT FROM many x JOIN many y ON lsh_similar(x.s, y.s, x.tenant / 4.0)
 	UNION ALL SELECT FROM many x JOIN many y ON lsh_similar(x.s, y.s, y.tenant / 4.0)');
 SELECT is_planned('SELECT FROM many x JOIN many y ON x.s % CASE WHEN random() < 2 THEN y.s END');
+SELECT is_planned('SELECT FROM many x JOIN many y ON lsh_similarity(x.s, y.s) + lsh_similarity(y.s, x.s, ''containment'') > 0.8');
 SELECT is_planned('SELECT x.id, max(lsh_similarity(x.s, y.s)) FROM many x, many y GROUP BY x.id');
 SELECT is_planned('SELECT count(*) FILTER (WHERE EXISTS (SELECT FROM many y
 	WHERE lsh_similarity(x.s, y.s) + y.tenant > x.tenant AND y.id = -x.id)) FROM many x WHERE id < 4000');

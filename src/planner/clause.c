@@ -125,6 +125,23 @@ threshold_for(const LshScore *score, Expr *bound, bool strict)
 	return bound;
 }
 
+/* Gives x for coalesce(x, constant), if that constant fails the comparison with `bound`. */
+static Node *
+without_failing_default(Node *node, const Node *bound, int outcomes)
+{
+	const CoalesceExpr *choice = (const CoalesceExpr *) node;
+	double fallback;
+	double limit;
+
+	if (!IsA(node, CoalesceExpr) || choice->coalescetype != FLOAT8OID ||
+		list_length(choice->args) != 2 || !lsh_constant_number(lsecond(choice->args), &fallback) ||
+		!lsh_constant_number(bound, &limit) || isnan(fallback) || isnan(limit))
+		return node;
+	if (outcomes & (fallback < limit ? LESS : fallback > limit ? GREATER : EQUAL))
+		return node;
+	return linitial(choice->args);
+}
+
 /* The clauses that a comparison of scores with a bound implies, or that its negation does. */
 static List *
 parse_comparison(Node *node, bool negated)
@@ -140,11 +157,16 @@ parse_comparison(Node *node, bool negated)
 	if (negated)
 		outcomes ^= LESS | EQUAL | GREATER;
 	for (int side = 0; side < 2; side++, outcomes = mirrored(outcomes))
-		foreach (cell, lsh_score_terms(list_nth(arguments, side)))
+	{
+		Expr *bound = list_nth(arguments, 1 - side);
+		Node *scores = list_nth(arguments, side);
+
+		if (!negated)
+			scores = without_failing_default(scores, (Node *) bound, outcomes);
+		foreach (cell, lsh_score_terms(scores))
 		{
 			const LshScore *score = lfirst(cell);
 			LshClause *clause = palloc(sizeof(LshClause));
-			Expr *bound = list_nth(arguments, 1 - side);
 
 			*clause = (LshClause){.left = score->left,
 								  .right = score->right,
@@ -155,6 +177,7 @@ parse_comparison(Node *node, bool negated)
 			if (clause->threshold != NULL && !(outcomes & (score->scale > 0 ? LESS : GREATER)))
 				clauses = lappend(clauses, clause);
 		}
+	}
 	return clauses;
 }
 

@@ -16,7 +16,9 @@
 #include "join/node/comparison.h"
 #include "join/node/node.h"
 #include "join/node/notice.h"
+#include "join/node/plan.h"
 #include "planner/clause.h"
+#include "planner/score.h"
 
 /* So many comparisons take some seconds, or minutes if each tokenizes its texts. */
 #define MANY_PAIRS 1e7
@@ -158,6 +160,10 @@ is_scored(const Visit *join)
 	return false;
 }
 
+static const char *const add_threshold_hint =
+	"Add \"AND lsh_similar(a, b, t)\" to the join, where the constant t is the lowest "
+	"similarity that a match can have.";
+
 /* How to write a join whose conditions compare values in a way that the node cannot serve. */
 static const char *
 hint_for_join(List *conditions)
@@ -175,8 +181,7 @@ hint_for_join(List *conditions)
 		return "Compute each value from one side of the join alone, in a MATERIALIZED CTE without "
 			   "LATERAL references, and join on those columns.";
 	}
-	return "Add \"AND lsh_similar(a, b, t)\" to the join, where the constant t is the lowest "
-		   "similarity that a match can have.";
+	return add_threshold_hint;
 }
 
 static bool
@@ -192,7 +197,28 @@ give_notice(double pairs, const char *hint)
 	return true;
 }
 
-/* Gives the notice if this node deserves it. A custom scan is trusted to avoid needless tests. */
+/* Whether an LSH Join has only a bound that every pair may pass, as a low one on a sum gives. */
+static bool
+has_idle_bound(const CustomScan *plan)
+{
+	LshNodeJoin join = lsh_node_join_load(plan);
+	ListCell *cell;
+
+	foreach (cell, join.searches)
+	{
+		const LshSearch *search = lfirst(cell);
+		double threshold;
+
+		if (search->similarity != NULL && search->clause.is_score && search->equalities == NIL &&
+			search->clause.threshold != NULL &&
+			lsh_constant_number((Node *) search->clause.threshold, &threshold) && threshold < 0)
+			return true;
+	}
+	return false;
+}
+
+/* Gives the notice if this node deserves it. Other custom scans are trusted to avoid needless
+ * tests. */
 static bool
 check_node(const Visit *visit)
 {
@@ -200,6 +226,16 @@ check_node(const Visit *visit)
 							   "\"lsh_similar(a, b, t)\" with a constant threshold t.";
 	const Plan *plan = visit->state->plan;
 
+	if (IsA(plan, CustomScan) && ((const CustomScan *) plan)->methods == &lsh_node_scan_methods)
+	{
+		const CustomScan *join = (const CustomScan *) plan;
+		const Plan *outer = linitial(join->custom_plans);
+		const Plan *inner = lsecond(join->custom_plans);
+		double pairs = visit->loops * outer->plan_rows * inner->plan_rows;
+
+		return pairs >= MANY_PAIRS && has_idle_bound(join) &&
+			   give_notice(pairs, add_threshold_hint);
+	}
 	if (IsA(plan, CustomScan) || visit->loops * run_cost(plan) < MANY_PAIRS * cpu_operator_cost)
 		return false;
 	if (is_core_join(plan))
