@@ -5,8 +5,8 @@
 #include "sketch/host.h"
 #include "sketch/simd/token_bitmap_routines.h"
 
-/* The least bits for a token. About a third of a bitmap's bits are then set. */
-#define BITS_PER_TOKEN 2
+/* The least bits for four tokens. Rounding makes that two bits a token, of which 40% are set. */
+#define BITS_PER_FOUR_TOKENS 7
 
 #define LEAST_BYTES 32
 
@@ -44,7 +44,7 @@ round_up_coarsely(uint32_t x)
 uint32_t
 lsh_token_bitmap_bytes(uint32_t size)
 {
-	uint32_t words = (uint32_t) (((uint64_t) size * BITS_PER_TOKEN + 63) / 64);
+	uint32_t words = (uint32_t) (((uint64_t) size * BITS_PER_FOUR_TOKENS + 255) / 256);
 	uint32_t bytes;
 
 	if (words * 8 <= LEAST_BYTES)

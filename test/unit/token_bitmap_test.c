@@ -66,7 +66,7 @@ has_sound_widths(void)
 	{
 		uint64_t bytes = lsh_token_bitmap_bytes((uint32_t) size);
 
-		right &= bytes >= before && bytes % 8 == 0 && bytes * 8 >= 2 * size;
+		right &= bytes >= before && bytes % 8 == 0 && bytes * 32 >= 7 * size;
 		right &= bytes <= 32 || bytes * 8 <= 4 * size;
 		right &= bytes <= LSH_BITMAP_PIECE_BYTES || bytes % LSH_BITMAP_PIECE_BYTES == 0;
 		before = (uint32_t) bytes;
