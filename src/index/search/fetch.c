@@ -80,9 +80,14 @@ lsh_fetch(LshFetcher *fetcher, uint64 tid, const LshValue **value)
 bool
 lsh_can_compare(const LshFetcher *fetcher, const LshValue *value, const LshCondition *query)
 {
-	LshShape held = lsh_value_shape(value);
-	LshShape wanted = lsh_value_shape(query->value);
+	LshShape held;
+	LshShape wanted;
 
+	/* All sets have one shape. */
+	if (value->kind == LSH_KIND_SET && query->value->kind == LSH_KIND_SET)
+		return true;
+	held = lsh_value_shape(value);
+	wanted = lsh_value_shape(query->value);
 	if (lsh_value_size(value) == 0 || lsh_value_size(query->value) == 0)
 		wanted.dimensions = held.dimensions;
 	if (memcmp(&held, &wanted, sizeof(LshShape)) == 0)
