@@ -44,8 +44,6 @@ for variable in $(compgen -e PG); do
 		unset "$variable"
 done
 export PATH=$bindir:$PATH
-# A relocated server's modules do not find its own libpq unaided.
-[ ! -e "$pkglibdir/libpq.so.5" ] || export LD_LIBRARY_PATH=$pkglibdir${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
 
 # PostgreSQL refuses to run as root.
 as_server_user() {
