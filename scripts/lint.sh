@@ -53,7 +53,7 @@ lint_clang-tidy() {
 lint_includes() {
 	awk -F'["/]' '
 		BEGIN {
-			count = split("sketch bayes util types family prune planner index join shard", layers, " ")
+			count = split("sketch bayes util types family prune planner index join shard distributed", layers, " ")
 			for (i = 1; i <= count; i++) rank[layers[i]] = i
 		}
 		FNR == 1 { split(FILENAME, path, "/"); own = path[2] }
