@@ -13,6 +13,9 @@
 
 #define ROUNDS 3
 
+/* Of lsh_rotate(), whose transforms may each cover only a part of the vector. */
+#define EXACT_ROUNDS 4
+
 static inline Floats
 transform_lanes(Floats x)
 {
@@ -55,7 +58,8 @@ static void
 rotate(float *values, size_t size, uint64_t block_seed)
 {
 	for (int round = 0; round < ROUNDS; round++)
-		routines()->flip_and_transform(values, size, lsh_random64(block_seed, round));
+		routines()->flip_and_transform(values, size, lsh_random64(block_seed, round),
+									   LSH_FLIP_BITS);
 }
 
 /* Room for `count` projections, in whole blocks of `size`, zeroed. */
@@ -141,6 +145,51 @@ lsh_project_orthogonal(const LshProjectionInput *input, uint64_t seed, int count
 		rotate(projections + first, size, lsh_random64(seed, first));
 	}
 	return projections;
+}
+
+/* Deals the values of equal blocks out in turn, so that each new block has some of every old one.
+ */
+static void
+interleave(const float *from, size_t size, size_t block, float *to)
+{
+	size_t blocks = size / block;
+
+	for (size_t which = 0; which < blocks; which++)
+#pragma GCC unroll 8
+		for (size_t i = 0; i < block; i++)
+			to[i * blocks + which] = from[which * block + i];
+}
+
+void
+lsh_rotate(const LshProjectionInput *input, uint64_t seed, size_t size, float *rotated,
+		   float *spare)
+{
+	size_t block = size & -size;
+	double scale = 1 / (input->norm * (double) block * (double) block);
+	float *values = block == size ? rotated : spare;
+	float *other = rotated;
+
+	_Static_assert(EXACT_ROUNDS == 4, "the scale and the last buffer depend on the rounds");
+	for (size_t i = 0; i < input->count; i++)
+		values[i] = (float) (input->weights[i] * scale);
+	memset(values + input->count, 0, (size - input->count) * sizeof(float));
+
+	/* Streams are numbered down from the top, and those of projections up from 0. */
+	for (size_t round = 0; round < EXACT_ROUNDS; round++)
+	{
+		if (round > 0 && block < size)
+		{
+			float *dealt = other;
+
+			interleave(values, size, block, dealt);
+			other = values;
+			values = dealt;
+		}
+		for (size_t first = 0; first < size; first += block)
+			routines()->flip_and_transform(values + first, block,
+										   lsh_random64(seed, ~(uint64_t) (first + round)),
+										   LSH_EXACT_FLIP_BITS);
+	}
 }
 
 /* No projection exceeds 32 times the root of the number of entries, so a bin's number fits. */

@@ -34,6 +34,13 @@ extern float *lsh_project(const LshProjectionInput *input, uint64_t seed, int co
  */
 extern float *lsh_project_orthogonal(const LshProjectionInput *input, uint64_t seed, int count);
 
+/*
+ * The direction of a dense vector, padded with zeros to `size`, under a random rotation that keeps
+ * lengths and angles. `size` is a multiple of 128, and `spare` has room for as many numbers.
+ */
+extern void lsh_rotate(const LshProjectionInput *input, uint64_t seed, size_t size, float *rotated,
+					   float *spare);
+
 /* Numbers 2^bits bins upward, half of them under 0. The outermost two have no end. */
 extern void lsh_quantize(const float *projections, int count, int bits, double width,
 						 uint32_t *bins);

@@ -21,13 +21,16 @@
 #define LSH_FLIP_BITS 0x8003ffffU
 #define LSH_FLIP_MEAN_SQUARE (1 + 1.0 / 32 + 1.0 / 3072)
 
+/* A flip that multiplies by +-1, and so keeps every length. */
+#define LSH_EXACT_FLIP_BITS 0x80000000U
+
 typedef struct LshProjectionRoutines
 {
 	/* Adds each weight to each of a block of sums, with the signs that its stream names. */
 	void (*add_signed)(const uint64_t *streams, const float *weights, int count, float *sums);
 
 	/* Sign flips, then an unnormalised Walsh-Hadamard transform. `size` is a power of two. */
-	void (*flip_and_transform)(float *values, size_t size, uint64_t stream);
+	void (*flip_and_transform)(float *values, size_t size, uint64_t stream, uint32_t flip_bits);
 } LshProjectionRoutines;
 
 extern const LshProjectionRoutines lsh_projection_avx512;

@@ -87,13 +87,13 @@ add_signed(const uint64_t *streams, const float *weights, int count, float *sums
 
 /* The stages run from the least stride up, two at a time where two are left. */
 static TARGET void
-flip_and_transform(float *values, size_t size, uint64_t stream)
+flip_and_transform(float *values, size_t size, uint64_t stream, uint32_t flip_bits)
 {
 	size_t stride = LANES;
 
 	for (size_t i = 0; i < size; i += LANES)
 	{
-		Floats flips = (Floats) ((random_words(stream, i) & LSH_FLIP_BITS) | BITS_OF_ONE);
+		Floats flips = (Floats) ((random_words(stream, i) & flip_bits) | BITS_OF_ONE);
 
 		store(values + i, transform_lanes(load(values + i) * flips));
 	}
