@@ -71,7 +71,7 @@ END $$;
 SELECT * FROM faults();
 
 -- Enough rows to fill several buffers, and to merge the segments that they become.
-INSERT INTO items (value) SELECT random_set() FROM generate_series(1, 3500);
+INSERT INTO items (value) SELECT random_set() FROM generate_series(1, 4400);
 SELECT rows, segments > 1 AS several_segments, buffered_rows > 0 AS buffered
 FROM lsh_index_info('items_value');
 SELECT * FROM faults();

@@ -11,8 +11,8 @@ my $node = new_node('damage');
 my $session = session($node);
 
 # These rows and options give each kind of page exactly one block.
-my @kinds = ('metapage', 'bare tails', 'short tails', 'short heads', 'long tails', 'long heads',
-	'tables', 'header', 'buffer');
+my @kinds = ('metapage', 'bare tails', 'tiny tails', 'tiny heads', 'long tails', 'long heads',
+	'bitmaps', 'tables', 'header', 'buffer');
 my %block = map { $kinds[$_] => $_ } 0 .. $#kinds;
 $session->query_safe('CREATE TABLE samples AS SELECT n, sample(n) FROM generate_series(1, 220) n');
 
@@ -50,7 +50,7 @@ add_case(
 
 		is_deeply(
 			[ map { "@$_{qw(state start pages used_pages)}" } extents_of($pages->[0]) ],
-			[ 'segment 1 7 0', 'open 8 16 1' ],
+			[ 'segment 1 8 0', 'open 9 16 1' ],
 			'the index is laid out as this test expects');
 	},
 	sub { index_is_right($node, shift, 'an undamaged index passes') });
@@ -71,7 +71,7 @@ for my $kind (@kinds)
 		my $block = $block{$kind};
 		my $named =
 			$damage eq 'swapped' ? "($block|" . ($block + 1) % @kinds . ')'
-		  : $damage eq 'cut off' ? "[$block-8]"
+		  : $damage eq 'cut off' ? "[$block-9]"
 		  : $block;
 
 		add_case(
@@ -80,10 +80,11 @@ for my $kind (@kinds)
 				my ($table) = @_;
 				my $error = names_block($table, $named);
 
-				like(error_of($session, search($table)), $error, "$kind $damage: search");
+				like(error_of($session, search($table)), $error, "$kind $damage: search")
+				  if $kind ne 'bitmaps';
 				like(error_of($session, check($table)), $error, "$kind $damage: check");
 				like(($node->psql('postgres', search($table)))[2], $error, "$kind: from the cache too")
-				  if $damage eq 'one bit flipped';
+				  if $damage eq 'one bit flipped' && $kind ne 'bitmaps';
 				like(error_of($session, add_rows($table, 1, 1)), $error, "$kind $damage: insert")
 				  if $kind eq 'metapage' || $kind eq 'buffer';
 				like(error_of($session, "DELETE FROM $table WHERE id % 2 = 0; VACUUM $table"),
@@ -104,7 +105,7 @@ my %forgeries = (
 	'key width' => [ 'metapage', 84, pack('l', 0), 'parameters are impossible', 1 ],
 	'number of extents' => [ 'metapage', 120, pack('L', 3), 'does not fit', 1 ],
 	'segment without pages' => [ 'metapage', $segment + 12, pack('L', 0), 'malformed extent', 1 ],
-	'overlapping extents' => [ 'metapage', $buffer + 8, pack('L', 7), 'malformed extent', 1 ],
+	'overlapping extents' => [ 'metapage', $buffer + 8, pack('L', 8), 'malformed extent', 1 ],
 	'buffer past the last block' => [ 'metapage', $buffer + 8, pack('l', -1), 'malformed extent', 1 ],
 	'overfull buffer' => [ 'metapage', $buffer + 20, pack('L', 17), 'malformed extent', 1 ],
 	'unknown state' => [ 'metapage', $segment + 16, pack('L', 9), 'malformed extent', 1 ],
@@ -140,10 +141,10 @@ my %disagreements = (
 	'lacks' => sub { $_[0][4] = forge($_[0][4], 4, pack 'S', 0) },
 	'has other hashes for' => sub { $_[0][5] = forge($_[0][5], 0, 'garbage') },
 	'repeats' => sub {
-		my $rows = substr $_[0][8], DATA, used_bytes($_[0][8]);
+		my $rows = substr $_[0][9], DATA, used_bytes($_[0][9]);
 
-		substr($_[0][8], PD_LOWER, 2) = pack 'S', DATA + 2 * length $rows;
-		$_[0][8] = forge($_[0][8], length $rows, $rows);
+		substr($_[0][9], PD_LOWER, 2) = pack 'S', DATA + 2 * length $rows;
+		$_[0][9] = forge($_[0][9], length $rows, $rows);
 	});
 for my $problem (sort keys %disagreements)
 {
@@ -197,11 +198,11 @@ for my $kind ((@kinds, 'metapage', 'header') x ($ENV{LSH_FORGERY_ROUNDS} // 4))
 }
 
 add_case(
-	sub { $_[0][0] = forge($_[0][0], 4, pack 'L', 2) },
+	sub { $_[0][0] = forge($_[0][0], 4, pack 'L', 3) },
 	sub {
 		my ($table) = @_;
 
-		like(error_of($session, $_), qr/index "${table}_v" has format version 2.*HINT/s, "a newer format: $_")
+		like(error_of($session, $_), qr/index "${table}_v" has format version 3.*HINT/s, "a newer format: $_")
 		  for search($table), check($table), add_rows($table, 1, 1);
 		$session->query_safe("REINDEX INDEX ${table}_v");
 		index_is_right($node, $table, 'REINDEX replaces a newer format');

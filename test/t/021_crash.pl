@@ -112,8 +112,10 @@ for (my $attempt = 0; !$landed && $attempt < 30; $attempt++)
 ok($landed, 'merge: the stop was inside it');
 is(run('SELECT count(*) FROM wide WHERE id <= 200'), 200, 'merge: committed rows are there');
 index_is_right($node, 'wide', 'merge: right after recovery');
-run(add_rows('wide', 201, 400));
-is(scalar(grep { /writing/ } states('wide')), 0, 'merge: inserts alone free the unfinished segment');
+my %unfinished = map { $_->{id} => 1 } grep { $_->{state} eq 'writing' } extents($session, 'wide_v');
+run(add_rows('wide', 201, 600));
+is(scalar(grep { $_->{state} eq 'writing' && $unfinished{ $_->{id} } } extents($session, 'wide_v')),
+	0, 'merge: inserts alone end or free the unfinished segment');
 vacuum_reclaims('wide', 'merge');
 
 # Vacuum sleeps at each page, first as it marks dead rows and then as it merges.

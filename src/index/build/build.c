@@ -7,6 +7,7 @@
 #include "utils/memutils.h"
 
 #include "index/build/builder.h"
+#include "index/build/learn.h"
 #include "index/build/parallel.h"
 #include "index/build/spills.h"
 #include "index/callbacks.h"
@@ -74,6 +75,7 @@ lsh_build(Relation heap, Relation index, IndexInfo *info)
 	caller = MemoryContextSwitchTo(context);
 	lsh_meta_create(index, MAIN_FORKNUM);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, LSH_PHASE_HASH);
+	lsh_build_model(heap, index, info);
 	if (!lsh_build_in_parallel(heap, index, info, result))
 		build_alone(heap, index, info, result);
 	MemoryContextSwitchTo(caller);

@@ -5,6 +5,7 @@
 #include "utils/memutils.h"
 
 #include "index/build/builder.h"
+#include "index/storage/form.h"
 #include "index/write/space.h"
 
 /* Of a process's memory. The rest is for the table scan, the writer, and a worker's start. */
@@ -17,8 +18,8 @@ lsh_builder_init(LshBuilder *builder, Relation index, Size memory)
 {
 	LshMeta meta;
 
-	lsh_meta_read(index, &meta);
-	*builder = (LshBuilder){.layout = lsh_row_layout(&meta.scheme), .spill = {.index = index}};
+	*builder =
+		(LshBuilder){.layout = lsh_read_layout(index, NULL, &meta), .spill = {.index = index}};
 	builder->batch = lsh_batch(&builder->layout, (Size) (BATCH_SHARE * (double) memory));
 	builder->row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh build row", ALLOCSET_DEFAULT_SIZES);
@@ -48,17 +49,20 @@ static void
 add_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
 {
 	LshBuilder *builder = state;
-	LshRowSpace space;
+	LshRows rows = lsh_form_rows(index, &builder->layout, values[0], nulls[0], live, tid,
+								 builder->row_context);
+	const LshRow *row;
 
-	lsh_form_row(index, &builder->layout, values[0], nulls[0], live, tid, &space.row,
-				 builder->row_context);
-
-	if (lsh_batch_is_full(&builder->batch))
-		spill_batch(builder);
-	lsh_batch_add(&builder->batch, &space.row);
+	while ((row = lsh_next_row(&builder->layout, &rows)) != NULL)
+	{
+		if (lsh_batch_is_full(&builder->batch))
+			spill_batch(builder);
+		lsh_batch_add(&builder->batch, row);
+		if (builder->grows_index)
+			grow_for_row(builder, index, row);
+	}
 	builder->index_rows++;
-	if (builder->grows_index)
-		grow_for_row(builder, index, &space.row);
+	MemoryContextReset(builder->row_context);
 }
 
 void

@@ -27,11 +27,11 @@ lsh_spilled_groups(Relation index, const LshTarget *spills, int count)
 	List *group = NIL;
 	uint32 rows = 0;
 	LshMeta meta;
+	LshRowLayout layout = lsh_read_layout(index, NULL, &meta);
 
-	lsh_meta_read(index, &meta);
 	for (int i = 0; i < count; i++)
 	{
-		lsh_index_reader_init(&readers[i], index, spills[i].file, &meta.scheme);
+		lsh_index_reader_init(&readers[i], index, spills[i].file, &layout);
 
 		/* A segment's header is its last page, so a file is read from its end. */
 		for (uint32 end = spills[i].file_pages; end > 0;)
@@ -103,7 +103,7 @@ lsh_write_group(Relation index, List *group)
 
 	if (list_length(group) > most)
 		scratch.file = BufFileCreateTemp(false);
-	lsh_index_reader_init(&reader, index, scratch.file, &first->reader->layout.scheme);
+	lsh_index_reader_init(&reader, index, scratch.file, &first->reader->layout);
 	while (list_length(group) > most)
 	{
 		merge_front(&group, Min(most, list_length(group) - most + 1), &reader.layout, &scratch);

@@ -58,7 +58,7 @@ least_size(const LshRun *run)
 static double
 run_work(const LshRun *run)
 {
-	if (run->class < LSH_CLASS_SIZED)
+	if (run->class < LSH_CLASS_SIZED || run->class == LSH_CLASS_PIECE)
 		return 0;
 	return (double) (run[1].first - run->first) * (least_size(run) + ROW_TOKENS);
 }
@@ -117,7 +117,18 @@ pruning_measure(const LshScheme *scheme, const LshPlannedSearch *search)
 static bool
 is_short(const LshProfile *profile, uint32 size)
 {
-	return profile->layout.first_long_class > LSH_CLASS_SIZED && size <= LSH_SHORT_TOKENS;
+	return profile->layout.first_class[LSH_TIER_LONG] > LSH_CLASS_SIZED && size <= LSH_SHORT_TOKENS;
+}
+
+/* The tier of most of the rows that a search meets. */
+static LshTier
+typical_tier(const LshProfile *profile, const LshPlannedSearch *search)
+{
+	uint32 size = search->size > 0 ? search->size : profile->sizes[LSH_PROFILE_SIZES / 2];
+
+	return is_short(profile, size)
+			   ? lsh_class_tier(&profile->layout, LSH_CLASS_SIZED + (int) size - 1)
+			   : LSH_TIER_LONG;
 }
 
 /* The mean distance that one hash adds to two codes, and its variance. */
@@ -193,7 +204,8 @@ lsh_search_workload(const LshProfile *profile, const LshPlannedSearch *search)
 	}
 	workload.checked = Min(workload.checked, MOST_CHECKED);
 
-	plan = lsh_plan_tables(layout, least_native, lsh_table_budget(search->recall));
+	plan = lsh_plan_tables(layout, layout->tables[typical_tier(profile, search)], least_native,
+						   lsh_table_budget(search->recall));
 	workload.tables = plan.tables;
 	workload.entries = plan.tables * lsh_prefix_chance(layout, UNRELATED, plan.prefix);
 	return workload;

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "index/search/fetch.h"
+#include "index/storage/form.h"
 #include "index/search/search.h"
 #include "index/storage/buffer_hints.h"
 #include "util/counter_access.h"

@@ -18,7 +18,7 @@
 #define BITS_PER_SORTED_ENTRY 256
 
 LshTablePlan
-lsh_plan_tables(const LshRowLayout *layout, double native, double budget)
+lsh_plan_tables(const LshRowLayout *layout, int available, double native, double budget)
 {
 	if (budget <= 0 || native <= 0 || layout->scheme.dependent)
 		return (LshTablePlan){0};
@@ -27,7 +27,7 @@ lsh_plan_tables(const LshRowLayout *layout, double native, double budget)
 		double chance = lsh_prefix_chance(layout, Min(native, MAX_NATIVE), prefix);
 		double tables = lsh_tables_within(budget, chance);
 
-		if (tables <= layout->scheme.l)
+		if (tables <= available)
 			return (LshTablePlan){.tables = (int) tables, .prefix = prefix};
 	}
 	return (LshTablePlan){0};
@@ -127,7 +127,6 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 	LshCursor *cursor = &segment->reader->locking[0];
 	const LshGeometry *geometry = &segment->geometry;
 	uint32 loose = LSH_MAX_KEY >> plan.prefix;
-	double share = (double) (end - first) / geometry->keyed_rows;
 	double cost = plan.tables * LSH_TABLE_COST;
 	double largest = 0;
 	double total = 0;
@@ -136,8 +135,12 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 	if (plan.tables == 0 || cost > limit)
 		return false;
 	for (int table = 0; table < plan.tables; table++)
-		lsh_table_prefetch(cursor, geometry, table,
-						   lsh_directory_position(geometry, keys[table] & ~loose), 2);
+	{
+		const LshTableGroup *group = lsh_table_group(geometry, table);
+
+		lsh_table_prefetch(cursor, group, table,
+						   lsh_directory_position(group, keys[table] & ~loose), 2);
+	}
 	for (int table = 0; table < plan.tables; table++)
 	{
 		LshTableScan *scan = &buckets.scans[table];
@@ -145,7 +148,7 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 
 		*scan = lsh_table_scan(cursor, geometry, table, keys[table] & ~loose, keys[table] | loose);
 		if (scan->position < scan->end)
-			lsh_table_prefetch(cursor, geometry, table, scan->position,
+			lsh_table_prefetch(cursor, scan->group, table, scan->position,
 							   Min(scan->end - scan->position, PREFETCHED_ENTRIES));
 
 		/* A directory slot holds about this many entries with other keys, which cost little. */
@@ -154,7 +157,7 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 		total += entries;
 
 		/* Copies of the query are in every bucket, so only the largest counts as distinct rows. */
-		largest = Max(largest, entries * share);
+		largest = Max(largest, entries * (end - first) / scan->group->rows);
 		if (cost + LSH_ENTRY_COST * total + LSH_CANDIDATE_COST * largest > limit)
 			return false;
 	}

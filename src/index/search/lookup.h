@@ -18,14 +18,19 @@ typedef struct LshTablePlan
 	int prefix;
 } LshTablePlan;
 
-/* The longest prefix, and then the fewest tables, that miss a row at `native` within budget. */
-extern LshTablePlan lsh_plan_tables(const LshRowLayout *layout, double native, double budget);
+/*
+ * The longest prefix, and then the fewest tables, that miss a row at `native` within budget. The
+ * row is in the first `available` tables.
+ */
+extern LshTablePlan lsh_plan_tables(const LshRowLayout *layout, int available, double native,
+									double budget);
 
 /* The chance that a pair's keys in one table begin with the same `prefix` bits. */
 extern double lsh_prefix_chance(const LshRowLayout *layout, double native, int prefix);
 
 /*
- * Gathers, in ascending order, the ordinals in [first, end) that share a bucket with `keys`. Gives
+ * Gathers, in ascending order, the ordinals in [first, end) that share a bucket with `keys`. Every
+ * table of the plan must hold them all. Gives
  * up and returns false if testing them would cost more than `limit`. A scan finds all that the
  * tables would, so choosing by the buckets' sizes costs no recall.
  */

@@ -40,8 +40,9 @@ lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const L
 	filter->hashed = true;
 	filter->pruner = lsh_pruner_open(scheme, query->recall, CurrentMemoryContext);
 	lsh_encode_value(layout, value, filter->keys, filter->code);
-	if (layout->first_long_class > LSH_CLASS_SIZED)
-		lsh_encode_bitmaps(layout, value, filter->bitmaps);
+	for (LshTier tier = LSH_TIER_TINY; tier <= LSH_TIER_SHORT; tier++)
+		if (layout->first_class[tier] < layout->first_class[tier + 1])
+			lsh_encode_bitmaps(layout, tier, value, filter->bitmaps[tier]);
 }
 
 /* The least native similarity at which a row of this size matches; over 1 if it cannot. */
@@ -104,7 +105,7 @@ make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 	rule->sizes[1] = farthest_size(filter, near, least, &rule->native);
 	rule->sizes[2] = farthest_size(filter, near, greatest, &rule->native);
 
-	if (rule->tier == LSH_TIER_SHORT)
+	if (lsh_tier_is_short(rule->tier))
 	{
 		double overlap =
 			lsh_overlap_at(LSH_MEASURE_JACCARD, Max(rule->native, 0), filter->size, near);
@@ -143,7 +144,9 @@ lsh_row_filter_make_rule(LshRowFilter *filter, int class)
 {
 	LshRule rule = {.threshold = filter->threshold, .tier = lsh_class_tier(&filter->layout, class)};
 
-	if (rule.tier != LSH_TIER_BARE && filter->hashed && filter->threshold <= 1)
+	if (rule.tier == LSH_TIER_PIECE)
+		rule.admits = false;
+	else if (rule.tier != LSH_TIER_BARE && filter->hashed && filter->threshold <= 1)
 		make_comparing_rule(filter, class, &rule);
 	else
 		rule.admits = blind_ceiling(filter, class) >= filter->threshold;
@@ -165,17 +168,26 @@ lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule, const 
 
 /* The most tokens that the query can share with a short set. */
 static int
-overlap_ceiling(const LshRowFilter *filter, const uint8 *tail, uint32 row_size)
+overlap_ceiling(const LshRowFilter *filter, LshTier tier, const uint8 *tail, uint32 row_size)
 {
-	const uint8 *own = filter->bitmaps + LSH_SHORT_HEAD_BYTES;
+	const uint8 *own = filter->bitmaps[tier] + LSH_SHORT_HEAD_BYTES;
+	uint8 row[LSH_SHORT_TAIL_BYTES] = {0};
+	uint8 query[LSH_SHORT_TAIL_BYTES] = {0};
 	uint8 both[LSH_SHORT_TAIL_BYTES];
 	int64 by_query;
 	int64 by_row;
 
+	memcpy(row, tail, LSH_TINY_TAIL_BYTES);
+	memcpy(query, own, LSH_TINY_TAIL_BYTES);
+	if (tier == LSH_TIER_SHORT)
+	{
+		memcpy(row, tail, LSH_SHORT_TAIL_BYTES);
+		memcpy(query, own, LSH_SHORT_TAIL_BYTES);
+	}
 	for (int i = 0; i < LSH_SHORT_TAIL_BYTES; i++)
-		both[i] = own[i] & tail[i];
-	by_query = (int64) filter->size - lsh_mismatches(own, both, sizeof(both), 1);
-	by_row = (int64) row_size - lsh_mismatches(tail, both, sizeof(both), 1);
+		both[i] = query[i] & row[i];
+	by_query = (int64) filter->size - lsh_mismatches(query, both, sizeof(both), 1);
+	by_row = (int64) row_size - lsh_mismatches(row, both, sizeof(both), 1);
 	return (int) Min(by_query, by_row);
 }
 
@@ -183,9 +195,9 @@ int
 lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule, const uint8 *tail,
 						 int head_distance)
 {
-	if (rule->tier == LSH_TIER_SHORT)
+	if (lsh_tier_is_short(rule->tier))
 	{
-		int overlap = overlap_ceiling(filter, tail, rule->sizes[0]);
+		int overlap = overlap_ceiling(filter, rule->tier, tail, rule->sizes[0]);
 
 		return overlap >= rule->overlap ? overlap : -1;
 	}
@@ -215,7 +227,7 @@ lsh_row_filter_ceiling(const LshRowFilter *filter, int class, int score)
 
 	if (!rule->compares)
 		return blind_ceiling(filter, class);
-	if (rule->tier == LSH_TIER_SHORT)
+	if (lsh_tier_is_short(rule->tier))
 		return query->reversed
 				   ? lsh_measure_at(query->measure, score, filter->size, rule->sizes[0])
 				   : lsh_measure_at(query->measure, score, rule->sizes[0], filter->size);

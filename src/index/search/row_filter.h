@@ -49,7 +49,7 @@ typedef struct LshRowFilter
 	bool hashed; /* codes can prune for this query, and the next four fields are set */
 	LshPruner *pruner;
 	uint32 keys[LSH_MAX_TABLES];
-	uint8 bitmaps[LSH_SHORT_CODE_BYTES];
+	uint8 bitmaps[LSH_TIER_SHORT + 1][LSH_SHORT_CODE_BYTES]; /* by tier */
 	uint8 code[LSH_MAX_CODE_BYTES];
 	bool has_rule[LSH_CLASSES];
 	LshRule rules[LSH_CLASSES];
@@ -75,8 +75,8 @@ lsh_row_filter_rule(LshRowFilter *filter, int class)
 static inline const uint8 *
 lsh_row_filter_head(const LshRowFilter *filter, LshTier tier, int *field_bits)
 {
-	*field_bits = tier == LSH_TIER_SHORT ? 1 : filter->layout.scheme.field_bits;
-	return tier == LSH_TIER_SHORT ? filter->bitmaps : filter->code;
+	*field_bits = lsh_tier_is_short(tier) ? 1 : filter->layout.scheme.field_bits;
+	return lsh_tier_is_short(tier) ? filter->bitmaps[tier] : filter->code;
 }
 
 /* The distance of a row's head, or -1 if that rules it out. The rule must compare codes. */

@@ -17,6 +17,14 @@
 /* How much is prefetched of a segment's header, which is seldom longer. */
 #define HEADER_BYTES 512
 
+/* A choice of tables, and what it was made for. */
+typedef struct Planned
+{
+	double native;
+	double budget;
+	LshTablePlan plan;
+} Planned;
+
 typedef struct Searcher
 {
 	const LshSearch *search;
@@ -25,9 +33,7 @@ typedef struct Searcher
 	BlockNumber heap_blocks; /* from the catalog, until a row lies beyond that */
 	int64 candidates;
 	int64 survivors;
-	double planned_native; /* what `plan` is for */
-	double planned_budget;
-	LshTablePlan plan;
+	Planned planned[LSH_TIERS];
 } Searcher;
 
 /* Passes a surviving row to the caller. `cursor` is on the page that holds `tid`. */
@@ -45,7 +51,9 @@ report(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, 
 static bool
 shares_a_bucket(const LshRowFilter *filter, const LshRow *row)
 {
-	for (int table = 0; table < filter->layout.scheme.l; table++)
+	int tables = filter->layout.tables[lsh_class_tier(&filter->layout, row->class)];
+
+	for (int table = 0; table < tables; table++)
 		if (row->keys[table] == filter->keys[table])
 			return true;
 	return false;
@@ -119,8 +127,7 @@ scan_heads(Searcher *searcher, const LshSegment *segment, const LshRun *run, con
 		   uint32 first)
 {
 	const LshColumn *column = &segment->geometry.heads[rule->tier];
-	uint32 count = Min(run[1].first - first,
-					   column->per_page - (first - column->first_ordinal) % column->per_page);
+	uint32 count = Min(run[1].first - first, lsh_column_left_on_page(column, first));
 	const uint8 *heads = lsh_column_record(&searcher->reader->locking[0], column, first);
 	uint16 hits[LSH_PAGE_BYTES / LSH_SHORT_HEAD_BYTES + LSH_SCAN_SLACK];
 	int field_bits;
@@ -257,17 +264,17 @@ static LshTablePlan
 plan_tables(Searcher *searcher, double native, const LshRun *last)
 {
 	const LshRowFilter *filter = searcher->filter;
-	double budget = lsh_class_tier(&filter->layout, (int) last->class) == LSH_TIER_SHORT
-						? lsh_whole_budget(filter->query.recall)
-						: lsh_table_budget(filter->query.recall);
+	LshTier tier = lsh_class_tier(&filter->layout, (int) last->class);
+	Planned *planned = &searcher->planned[tier];
+	double budget = lsh_tier_is_short(tier) ? lsh_whole_budget(filter->query.recall)
+											: lsh_table_budget(filter->query.recall);
 
-	if (native != searcher->planned_native || budget != searcher->planned_budget)
-	{
-		searcher->plan = lsh_plan_tables(&filter->layout, native, budget);
-		searcher->planned_native = native;
-		searcher->planned_budget = budget;
-	}
-	return searcher->plan;
+	if (native != planned->native || budget != planned->budget)
+		*planned = (Planned){
+			.native = native,
+			.budget = budget,
+			.plan = lsh_plan_tables(&filter->layout, filter->layout.tables[tier], native, budget)};
+	return planned->plan;
 }
 
 /*
@@ -284,7 +291,9 @@ search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *f
 
 	if (tables_only(searcher))
 	{
-		plan = (LshTablePlan){.tables = filter->layout.scheme.l, .prefix = LSH_KEY_BITS};
+		plan = (LshTablePlan){
+			.tables = filter->layout.tables[lsh_class_tier(&filter->layout, (int) first->class)],
+			.prefix = LSH_KEY_BITS};
 		scan_cost = get_float8_infinity();
 	}
 	else if (filter->hashed && searcher->search->mode == LSH_PROBE_AUTO)
@@ -297,25 +306,24 @@ search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *f
 	lsh_int_array_free(&ordinals);
 }
 
+/* Searches the runs from one class up to another, whose rows are all in the same tables. */
 static void
-search_segment(Searcher *searcher, const LshExtent *extent)
+search_classes(Searcher *searcher, const LshSegment *segment, int first_class, int end_class)
 {
 	LshRowFilter *filter = searcher->filter;
-	LshSegment segment;
-	const LshRun *first = NULL; /* of the sized runs that can match */
+	const LshRun *first = NULL; /* of the runs that can match */
 	const LshRun *end = NULL;
-	const LshRun *run;
 	double native = 1;
 	double scan_cost = 0;
 
-	lsh_segment_open(&segment, searcher->reader, extent);
-	lsh_locking_cursor(searcher->reader, 0, extent);
-	lsh_locking_cursor(searcher->reader, 1, extent);
-	for (run = segment.header.runs; run->class < LSH_CLASSES; run++)
+	for (const LshRun *run = segment->header.runs; (int) run->class < end_class; run++)
 	{
-		const LshRule *rule = lsh_row_filter_rule(filter, (int) run->class);
+		const LshRule *rule;
 
-		if (!rule->admits || rule->tier == LSH_TIER_BARE)
+		if ((int) run->class < first_class)
+			continue;
+		rule = lsh_row_filter_rule(filter, (int) run->class);
+		if (!rule->admits)
 			continue;
 		first = first != NULL ? first : run;
 		end = run + 1;
@@ -323,9 +331,31 @@ search_segment(Searcher *searcher, const LshExtent *extent)
 		scan_cost +=
 			LSH_SCAN_BYTE_COST * filter->layout.head_bytes[rule->tier] * (end->first - run->first);
 	}
-
 	if (first != NULL)
-		search_sized_runs(searcher, &segment, first, end, native, scan_cost);
+		search_sized_runs(searcher, segment, first, end, native, scan_cost);
+}
+
+static void
+search_segment(Searcher *searcher, const LshExtent *extent)
+{
+	const LshRowLayout *layout = &searcher->filter->layout;
+	int split = layout->tables[LSH_TIER_TINY] != layout->tables[LSH_TIER_SHORT]
+					? layout->first_class[LSH_TIER_SHORT]
+					: LSH_CLASS_SIZED;
+	bool tiny_first = searcher->filter->size <= LSH_TINY_TOKENS;
+	LshSegment segment;
+	const LshRun *run;
+
+	lsh_segment_open(&segment, searcher->reader, extent);
+	lsh_locking_cursor(searcher->reader, 0, extent);
+	lsh_locking_cursor(searcher->reader, 1, extent);
+
+	/* The tiny tier may be in fewer tables than the others. The query's own side comes first. */
+	if (tiny_first)
+		search_classes(searcher, &segment, LSH_CLASS_SIZED, split);
+	search_classes(searcher, &segment, split, layout->first_class[LSH_TIER_PIECE]);
+	if (!tiny_first)
+		search_classes(searcher, &segment, LSH_CLASS_SIZED, split);
 	if (tables_only(searcher))
 		return;
 	for (run = segment.header.runs; run->class < LSH_CLASS_SIZED; run++)

@@ -20,6 +20,7 @@
 
 #include "index/search/search.h"
 #include "index/sql/inspect.h"
+#include "index/storage/form.h"
 #include "index/storage/segment.h"
 #include "index/versions.h"
 #include "sketch/hash/mix.h"
@@ -56,7 +57,7 @@ key_print(int table, uint32 key)
 /* Adds a row's heap pointer and fingerprint to a sort. `keys` is the sum of its key_print()s. */
 static void
 put_row(Tuplesortstate *sort, const LshRowLayout *layout, const ItemPointerData *tid, int class,
-		uint16 keys, const uint8 *head, const uint8 *tail)
+		uint16 keys, const uint8 *head, const uint8 *tail, const uint8 *bitmap)
 {
 	LshTier tier = lsh_class_tier(layout, class);
 	uint64 hash = lsh_mix64((uint64) class << 16 | keys);
@@ -66,6 +67,8 @@ put_row(Tuplesortstate *sort, const LshRowLayout *layout, const ItemPointerData 
 		hash = hash_bytes_extended(head, layout->head_bytes[tier], hash);
 		hash = hash_bytes_extended(tail, layout->tail_bytes[tier], hash);
 	}
+	if (bitmap != NULL)
+		hash = hash_bytes_extended(bitmap, lsh_class_bitmap_bytes(layout, class), hash);
 	hash = class == LSH_CLASS_UNCODED ? ANY_ROW : 1 + hash % PG_UINT16_MAX;
 	tuplesort_putdatum(sort, UInt64GetDatum(lsh_tid_number(tid) << FINGERPRINT_BITS | hash), false);
 }
@@ -77,9 +80,10 @@ put_whole_row(Tuplesortstate *sort, const LshRowLayout *layout, const LshRow *ro
 	const uint8 *code = lsh_row_code(layout, row);
 	uint16 keys = 0;
 
-	for (int table = 0; tier != LSH_TIER_BARE && table < layout->scheme.l; table++)
+	for (int table = 0; table < layout->tables[tier]; table++)
 		keys += key_print(table, row->keys[table]);
-	put_row(sort, layout, &row->tid, row->class, keys, code, code + layout->head_bytes[tier]);
+	put_row(sort, layout, &row->tid, row->class, keys, code, code + layout->head_bytes[tier],
+			lsh_class_bitmap_bytes(layout, row->class) > 0 ? lsh_row_bitmap(layout, row) : NULL);
 }
 
 /* The checks of the directory that lsh_meta_lock() leaves out as too slow. */
@@ -93,7 +97,9 @@ check_directory(Relation index, const LshMeta *meta)
 		lsh_corrupt(index, LSH_META_BLOCK, "More than one pending list is open.");
 	for (const LshExtent *extent = meta->extents; extent < end; extent++)
 	{
-		uint32 written = lsh_is_segment(extent) ? extent->pages : extent->used_pages;
+		uint32 written = lsh_is_segment(extent) || extent->state == LSH_EXTENT_MODEL
+							 ? extent->pages
+							 : extent->used_pages;
 
 		if (written > 0 && (uint64) extent->start + written > length)
 			lsh_corrupt(index, Max(length, extent->start), "The file ends before this block.");
@@ -103,7 +109,8 @@ check_directory(Relation index, const LshMeta *meta)
 	}
 }
 
-/* Every table holds every keyed row once, in order. Sums each row's key_print()s in `keys`. */
+/* Every table holds each row of its tiers once, in order. Sums each row's key_print()s in `keys`.
+ */
 static void
 check_tables(const LshSegment *segment, LshCursor *directory, LshCursor *entries, uint16 *keys)
 {
@@ -111,14 +118,14 @@ check_tables(const LshSegment *segment, LshCursor *directory, LshCursor *entries
 	Size bitmap_bytes = geometry->rows / BITS_PER_BYTE + 1;
 	uint8 *listed = palloc(bitmap_bytes);
 
-	for (int table = 0; table < segment->reader->layout.scheme.l; table++)
+	for (int table = 0; table < geometry->tables; table++)
 	{
 		LshTableScan scan = lsh_table_scan(directory, geometry, table, 0, LSH_MAX_KEY);
 		uint64 least = 0;
 		uint64 read[LSH_PAGE_WORDS];
 		int count;
 
-		if (scan.position != 0 || scan.end != geometry->keyed_rows)
+		if (scan.position != 0 || scan.end != scan.group->rows)
 			lsh_cursor_corrupt(directory, "A table does not have one entry for each row.");
 		memset(listed, 0, bitmap_bytes);
 		while ((count = lsh_table_read(&scan, directory, entries, read, lengthof(read))) > 0)
@@ -142,6 +149,7 @@ check_segment(Check *check, LshIndexReader *reader, const LshExtent *extent)
 {
 	LshCursor first = lsh_copying_cursor(reader, extent);
 	LshCursor second = lsh_copying_cursor(reader, extent);
+	LshCursor third = lsh_copying_cursor(reader, extent);
 	LshSegment segment;
 	uint16 *keys;
 	uint32 dead = 0;
@@ -153,6 +161,10 @@ check_segment(Check *check, LshIndexReader *reader, const LshExtent *extent)
 	for (const LshRun *run = segment.header.runs; run->class < LSH_CLASSES; run++)
 	{
 		LshTier tier = lsh_class_tier(&reader->layout, (int) run->class);
+		const LshColumn *bitmaps =
+			lsh_class_bitmap_bytes(&reader->layout, (int) run->class) > 0
+				? lsh_bitmap_column(&reader->layout, &segment.geometry, (int) run->class)
+				: NULL;
 
 		for (uint32 ordinal = run->first; ordinal < run[1].first; ordinal++)
 		{
@@ -161,6 +173,8 @@ check_segment(Check *check, LshIndexReader *reader, const LshExtent *extent)
 				tier == LSH_TIER_BARE
 					? NULL
 					: lsh_column_record(&second, &segment.geometry.heads[tier], ordinal);
+			const uint8 *bitmap =
+				bitmaps != NULL ? lsh_column_record(&third, bitmaps, ordinal) : NULL;
 
 			if (lsh_tail_is_dead(tail))
 				dead++;
@@ -169,7 +183,8 @@ check_segment(Check *check, LshIndexReader *reader, const LshExtent *extent)
 				lsh_check_tid(&first, (const ItemPointerData *) tail, check->target.heap,
 							  &check->heap_blocks);
 				put_row(check->indexed, &reader->layout, (const ItemPointerData *) tail,
-						(int) run->class, keys[ordinal], head, tail + sizeof(ItemPointerData));
+						(int) run->class, keys[ordinal], head, tail + sizeof(ItemPointerData),
+						bitmap);
 			}
 		}
 	}
@@ -188,6 +203,24 @@ check_pending_list(Check *check, LshIndexReader *reader, const LshExtent *extent
 	{
 		lsh_check_tid(&cursor, &row->tid, check->target.heap, &check->heap_blocks);
 		put_whole_row(check->indexed, &reader->layout, row);
+	}
+}
+
+/* A connection reads a model once, so its copy says nothing of the pages as they are now. */
+static void
+check_model(LshIndexReader *reader, const LshExtent *extent)
+{
+	LshCursor cursor = lsh_copying_cursor(reader, extent);
+	const LshModel *model = reader->layout.model;
+	uint32 bytes = 0;
+
+	for (uint32 page = 0; page < extent->pages; page++)
+	{
+		lsh_cursor_move(&cursor, page);
+		if (cursor.used != Min(model->bytes - bytes, LSH_PAGE_BYTES) ||
+			memcmp(cursor.data, model->data + bytes, cursor.used) != 0)
+			lsh_cursor_corrupt(&cursor, "The model is not what the build wrote.");
+		bytes += cursor.used;
 	}
 }
 
@@ -210,6 +243,8 @@ check_structure(LshIndexReader *reader, const LshMeta *meta, void *argument)
 			check_pending_list(check, reader, extent);
 		else if (lsh_is_segment(extent))
 			check_segment(check, reader, extent);
+		else if (extent->state == LSH_EXTENT_MODEL)
+			check_model(reader, extent);
 		MemoryContextSwitchTo(caller);
 		MemoryContextReset(check->scratch);
 	}
@@ -219,29 +254,67 @@ static void
 put_table_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool live, void *state)
 {
 	Check *check = state;
-	LshRowSpace space;
+	LshRows rows =
+		lsh_form_rows(index, &check->layout, values[0], nulls[0], false, tid, check->scratch);
+	const LshRow *row;
 
-	lsh_form_row(index, &check->layout, values[0], nulls[0], false, tid, &space.row,
-				 check->scratch);
-	put_whole_row(check->visible, &check->layout, &space.row);
+	while ((row = lsh_next_row(&check->layout, &rows)) != NULL)
+		put_whole_row(check->visible, &check->layout, row);
+	MemoryContextReset(check->scratch);
 }
 
-static bool
-next_sorted(Tuplesortstate *sort, int64 *row)
+/* A sort, read one heap pointer at a time. A very long set has several rows with one pointer. */
+typedef struct Sorted
+{
+	Tuplesortstate *sort;
+	int64 ahead; /* the first row of the next pointer, or -1 after the last */
+	int64 tid;
+	int rows;
+	uint64 prints; /* the sum of their fingerprints */
+} Sorted;
+
+static void
+read_ahead(Sorted *sorted)
 {
 	Datum datum = 0;
 	bool is_null;
-	bool found = lsh_tuplesort_copy_datum(sort, &datum, &is_null);
 
 	CHECK_FOR_INTERRUPTS();
-	*row = DatumGetInt64(datum);
-	return found;
+	sorted->ahead =
+		lsh_tuplesort_copy_datum(sorted->sort, &datum, &is_null) ? DatumGetInt64(datum) : -1;
+}
+
+static Sorted
+begin_sorted(Tuplesortstate *sort)
+{
+	Sorted sorted = {.sort = sort, .tid = -1};
+
+	tuplesort_performsort(sort);
+	read_ahead(&sorted);
+	return sorted;
+}
+
+static bool
+next_pointer(Sorted *sorted)
+{
+	if (sorted->ahead < 0)
+		return false;
+	sorted->tid = sorted->ahead >> FINGERPRINT_BITS;
+	sorted->rows = 0;
+	sorted->prints = 0;
+	for (; sorted->ahead >= 0 && sorted->ahead >> FINGERPRINT_BITS == sorted->tid;
+		 read_ahead(sorted))
+	{
+		sorted->rows++;
+		sorted->prints += (uint16) sorted->ahead;
+	}
+	return true;
 }
 
 static void
-report_row(const Check *check, int64 row, const char *problem)
+report_row(const Check *check, int64 number, const char *problem)
 {
-	ItemPointerData tid = lsh_number_tid((uint64) row >> FINGERPRINT_BITS);
+	ItemPointerData tid = lsh_number_tid(number);
 
 	ereport(ERROR,
 			(errcode(ERRCODE_INDEX_CORRUPTED),
@@ -255,24 +328,20 @@ report_row(const Check *check, int64 row, const char *problem)
 static void
 compare_rows(const Check *check)
 {
-	int64 indexed;
-	int64 visible;
-	bool more;
+	Sorted indexed = begin_sorted(check->indexed);
+	Sorted visible = begin_sorted(check->visible);
 
-	tuplesort_performsort(check->indexed);
-	tuplesort_performsort(check->visible);
-	more = next_sorted(check->indexed, &indexed);
-	while (next_sorted(check->visible, &visible))
+	while (next_pointer(&visible))
 	{
-		while (more && indexed >> FINGERPRINT_BITS < visible >> FINGERPRINT_BITS)
-			more = next_sorted(check->indexed, &indexed);
-		if (!more || indexed >> FINGERPRINT_BITS != visible >> FINGERPRINT_BITS)
-			report_row(check, visible, "lacks");
-		if (indexed != visible && (uint16) indexed != ANY_ROW)
-			report_row(check, visible, "has other hashes for");
-		more = next_sorted(check->indexed, &indexed);
-		if (more && indexed >> FINGERPRINT_BITS == visible >> FINGERPRINT_BITS)
-			report_row(check, visible, "repeats");
+		while (indexed.tid < visible.tid)
+			if (!next_pointer(&indexed))
+				break;
+		if (indexed.tid != visible.tid)
+			report_row(check, visible.tid, "lacks");
+		if (indexed.rows > visible.rows)
+			report_row(check, visible.tid, "repeats");
+		if (indexed.prints != visible.prints && indexed.prints != ANY_ROW)
+			report_row(check, visible.tid, "has other hashes for");
 	}
 }
 

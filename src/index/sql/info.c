@@ -59,12 +59,19 @@ summarise(LshIndexReader *reader, const LshMeta *meta, void *argument)
 		if (lsh_is_pending_list(extent))
 			lsh_batch_add_pending(&pending, reader, extent);
 		else if (lsh_is_segment(extent))
-			lsh_segment_open(&segments[summary->segments++], reader, extent);
-		summary->rows += extent->rows - extent->dead;
-		summary->dead_rows += extent->dead;
+		{
+			LshSegment *segment = &segments[summary->segments++];
+			uint32 live;
+			uint32 dead;
+
+			lsh_segment_open(segment, reader, extent);
+			lsh_segment_count(segment, &live, &dead);
+			summary->rows += live;
+			summary->dead_rows += dead;
+		}
 	}
-	summary->buffered_rows = pending.count;
-	summary->rows += pending.count;
+	summary->buffered_rows = pending.count - pending.pieces;
+	summary->rows += summary->buffered_rows;
 
 	for (int i = 0; i <= summary->segments; i++)
 	{

@@ -32,7 +32,9 @@ typedef struct Sample
 	int count;
 	int halvings;
 	Size bytes;
-	double tier_rows[LSH_TIERS];
+	double class_rows[LSH_CLASSES];
+	double keyed_rows;  /* that are not empty */
+	LshRowLayout usual; /* for the first of those, with the default options */
 	uint64 rows;
 } Sample;
 
@@ -52,6 +54,15 @@ typedef struct Choice
 	double candidates;
 	double cost;
 } Choice;
+
+static LshRowLayout
+layout_for(const LshShape *shape, int k, int l)
+{
+	LshOptions options = {.k = k, .l = l};
+	LshScheme scheme = lsh_index_scheme(&options, shape);
+
+	return lsh_index_layout(LSH_INDEX_VERSION, &options, &scheme, NULL);
+}
 
 static bool
 is_drawn(const Sample *sample, uint64 draw)
@@ -90,6 +101,7 @@ offer_row(TupleTableSlot *row, void *argument)
 	uint64 draw = lsh_random64(0, sample->rows++);
 	const LshValue *value = NULL;
 	uint32 size = 0;
+	int class;
 
 	if (sample->rows == 1 &&
 		(column < 0 || !lsh_is_value_type(TupleDescAttr(row->tts_tupleDescriptor, column)->atttypid,
@@ -107,10 +119,24 @@ offer_row(TupleTableSlot *row, void *argument)
 	}
 	if (size == 0)
 	{
-		sample->tier_rows[LSH_TIER_BARE]++;
+		sample->class_rows[LSH_CLASS_EMPTY]++;
 		return;
 	}
-	sample->tier_rows[lsh_is_short_set(value) ? LSH_TIER_SHORT : LSH_TIER_LONG]++;
+	if (sample->keyed_rows++ == 0)
+	{
+		LshShape shape = lsh_value_shape(value);
+
+		sample->usual = layout_for(&shape, 0, 0);
+	}
+	if (value->kind != sample->usual.scheme.shape.kind)
+	{
+		LshShape shape = lsh_value_shape(value);
+
+		lsh_check_shapes(&sample->usual.scheme.shape, &shape);
+	}
+	class = lsh_value_class(&sample->usual, value);
+	sample->class_rows[class]++;
+	sample->class_rows[LSH_CLASS_PIECE] += lsh_class_pieces(&sample->usual, class);
 	if (!is_drawn(sample, draw))
 		return;
 	sample->values[sample->count] =
@@ -129,8 +155,7 @@ find_neighbours(const Sample *sample, const LshRowLayout *layout, double thresho
 {
 	LshMeasure measure = (LshMeasure) layout->scheme.measure;
 	int queries = Min(sample->count, QUERIES);
-	double keyed_rows = sample->tier_rows[LSH_TIER_SHORT] + sample->tier_rows[LSH_TIER_LONG];
-	double weight = keyed_rows / queries / Max(sample->count - 1, 1);
+	double weight = sample->keyed_rows / queries / Max(sample->count - 1, 1);
 
 	for (int i = 0; i < queries; i++)
 	{
@@ -150,7 +175,7 @@ find_neighbours(const Sample *sample, const LshRowLayout *layout, double thresho
 			found->by_similarity[(int) rint(Max(similarity, 0) * BINS)] += weight;
 			found->rows += weight;
 			found->head_bytes +=
-				weight * (lsh_is_short_set(row) ? LSH_SHORT_HEAD_BYTES : LSH_STEP_BYTES);
+				weight * layout->head_bytes[lsh_class_tier(layout, lsh_value_class(layout, row))];
 		}
 	}
 }
@@ -160,26 +185,22 @@ static double
 index_bytes(const Sample *sample, const LshRowLayout *layout)
 {
 	double segments = ceil((double) sample->rows / LSH_MAX_SEGMENT_ROWS);
-	int classes[LSH_TIERS] = {LSH_CLASS_EMPTY, LSH_CLASS_SIZED, layout->first_long_class};
-	LshSegmentHeader header;
-	uint32 rows = 0;
+	LshSegmentHeader header = {0};
+	uint32 class_rows[LSH_CLASSES];
 
-	for (int tier = 0; tier < LSH_TIERS; tier++)
-	{
-		header.runs[tier] = (LshRun){.class = classes[tier], .first = rows};
-		rows += (uint32) (sample->tier_rows[tier] / segments);
-	}
-	header.runs[LSH_TIERS] = (LshRun){.class = LSH_CLASSES, .first = rows};
+	for (int class = 0; class < LSH_CLASSES; class ++)
+		class_rows[class] = (uint32) (sample->class_rows[class] / segments);
+	lsh_list_runs(&header, class_rows);
 	return (1 + segments * lsh_geometry(layout, &header).pages) * BLCKSZ;
 }
 
-static LshRowLayout
-layout_for(const LshShape *shape, int k, int l)
+static bool
+has_long_rows(const Sample *sample)
 {
-	LshOptions options = {.k = k, .l = l};
-	LshScheme scheme = lsh_index_scheme(&options, shape);
-
-	return lsh_row_layout(&scheme);
+	for (int class = sample->usual.first_class[LSH_TIER_LONG]; class < LSH_CLASSES; class ++)
+		if (sample->class_rows[class] > 0)
+			return true;
+	return false;
 }
 
 static Choice
@@ -202,9 +223,9 @@ table_choice(const Sample *sample, const LshShape *shape, const Neighbours *neig
 {
 	LshRowLayout layout = layout_for(shape, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k));
 	int prefix = k * layout.scheme.key_bits;
-	double budget = sample->tier_rows[LSH_TIER_LONG] > 0 ? lsh_table_budget(lsh_recall)
-														 : lsh_whole_budget(lsh_recall);
-	LshTablePlan plan = lsh_plan_tables(&layout, threshold, budget);
+	double budget =
+		has_long_rows(sample) ? lsh_table_budget(lsh_recall) : lsh_whole_budget(lsh_recall);
+	LshTablePlan plan = lsh_plan_tables(&layout, layout.scheme.l, threshold, budget);
 
 	if (plan.prefix != prefix)
 		return false;

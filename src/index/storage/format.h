@@ -9,7 +9,9 @@
 #include "family/family.h"
 
 #define LSH_INDEX_MAGIC 0x4C534849
-#define LSH_INDEX_VERSION 1
+
+/* The format that a build writes. An index keeps its format, and every earlier one is writable. */
+#define LSH_INDEX_VERSION 2
 
 /* Follows the standard header of every page, and says whose page it is. */
 typedef struct LshStamp
@@ -26,12 +28,13 @@ typedef struct LshStamp
 
 typedef enum LshExtentState
 {
-	LSH_EXTENT_OPEN = 1,       /* the pending list that takes inserts */
-	LSH_EXTENT_CLOSED,         /* a pending list that waits to become a segment */
-	LSH_EXTENT_SEGMENT,        /* merged only under the flush lock */
-	LSH_EXTENT_CLAIMED,        /* a segment, changed or merged only under the vacuum lock */
-	LSH_EXTENT_WRITING,        /* a reservation, written under the flush lock */
-	LSH_EXTENT_WRITING_CLAIMED /* a reservation, written under the vacuum lock */
+	LSH_EXTENT_OPEN = 1,        /* the pending list that takes inserts */
+	LSH_EXTENT_CLOSED,          /* a pending list that waits to become a segment */
+	LSH_EXTENT_SEGMENT,         /* merged only under the flush lock */
+	LSH_EXTENT_CLAIMED,         /* a segment, changed or merged only under the vacuum lock */
+	LSH_EXTENT_WRITING,         /* a reservation, written under the flush lock */
+	LSH_EXTENT_WRITING_CLAIMED, /* a reservation, written under the vacuum lock */
+	LSH_EXTENT_MODEL            /* from format 2: what the build learnt from the values */
 } LshExtentState;
 
 /* A range of blocks. Any block that is in none is free. */
@@ -70,7 +73,7 @@ typedef struct LshMeta
 	char unicode_version[16];
 	uint64 next_id;
 	uint32 count;
-	uint32 reserved;
+	pg_crc32c model_crc;                /* of the model's bytes; 0 if there is no model */
 	LshExtent extents[LSH_MAX_EXTENTS]; /* in block order */
 } LshMeta;
 
@@ -83,12 +86,27 @@ StaticAssertDecl(offsetof(LshMeta, extents) == LSH_META_FIXED_BYTES, "the metapa
 #define LSH_CLASS_SIZED 3
 #define LSH_CLASSES 483
 
-/* Ranges of classes whose rows have one layout. */
+/*
+ * From format 2, in an index of sets: a row that holds a piece of the token bitmap of a very long
+ * set, and has that set's heap pointer. No set is large enough to have this class as its size.
+ */
+#define LSH_CLASS_PIECE (LSH_CLASSES - 1)
+
+/* The tail of a piece. Its head is its part of the bitmap. */
+typedef struct LshPieceTail
+{
+	uint16 class;  /* of the set's own row */
+	uint16 number; /* of the piece, from 0 */
+} LshPieceTail;
+
+/* Ranges of classes whose rows have one layout. An index need not use them all. */
 typedef enum LshTier
 {
 	LSH_TIER_BARE,  /* no code and no keys */
+	LSH_TIER_TINY,  /* from format 2: the shortest sets, with a narrower tail and fewer tables */
 	LSH_TIER_SHORT, /* short sets: the code is two bitmaps of their tokens */
 	LSH_TIER_LONG,  /* the family's code */
+	LSH_TIER_PIECE, /* from format 2: LSH_CLASS_PIECE */
 	LSH_TIERS
 } LshTier;
 
@@ -96,9 +114,13 @@ typedef enum LshTier
 #define LSH_SHORT_HEAD_BYTES 16
 #define LSH_SHORT_TAIL_BYTES 32
 
+#define LSH_TINY_TOKENS 24
+#define LSH_TINY_TAIL_BYTES 16
+#define LSH_TINY_TABLES 9 /* unless k or l is given */
+
 #define LSH_KEY_BITS 28
 
-/* A row in a pending list: its key for each table, and then its code. */
+/* A row in a pending list: its key for each table of its tier, its code, and its token bitmap. */
 typedef struct LshRow
 {
 	ItemPointerData tid;
@@ -107,6 +129,9 @@ typedef struct LshRow
 } LshRow;
 
 #define LSH_PENDING_PAGES 16
+
+/* A model is a string of bytes, page after page. */
+#define LSH_MAX_MODEL_PAGES 8192
 
 /* The rows of one class in a segment. */
 typedef struct LshRun
@@ -152,7 +177,7 @@ typedef struct LshCheckpointInput
 } LshCheckpointInput;
 
 #define LSH_CHECKPOINT_MAGIC 0x4C53484D
-#define LSH_CHECKPOINT_VERSION 1
+#define LSH_CHECKPOINT_VERSION 2
 
 /*
  * How far an unfinished merge has come. It is the data of its reservation's last page, and ends

@@ -110,10 +110,11 @@ static bool
 directory_is_sound(const LshMeta *meta)
 {
 	uint64 end = LSH_META_BLOCK + 1;
+	uint32 last_state = meta->model_crc != 0 ? LSH_EXTENT_MODEL : LSH_EXTENT_WRITING_CLAIMED;
 
 	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
 	{
-		if (extent->state < LSH_EXTENT_OPEN || extent->state > LSH_EXTENT_WRITING_CLAIMED ||
+		if (extent->state < LSH_EXTENT_OPEN || extent->state > last_state ||
 			extent->id >= meta->next_id || extent->start < end || extent->pages == 0 ||
 			(lsh_is_pending_list(extent) && extent->pages != LSH_PENDING_PAGES) ||
 			extent->used_pages > extent->pages || extent->dead > extent->rows)
@@ -280,7 +281,7 @@ lsh_free_pages(const LshMeta *meta, BlockNumber length)
 	uint64 used = 1;
 
 	for (uint32 i = 0; i < meta->count; i++)
-		if (lsh_is_pending_list(&meta->extents[i]) || lsh_is_segment(&meta->extents[i]))
+		if (!lsh_is_reservation(&meta->extents[i]))
 			used += meta->extents[i].pages;
 	return used < length ? length - used : 0;
 }

@@ -63,7 +63,7 @@ extern LshExtent *lsh_extent_by_state(const LshMeta *meta, LshExtentState state)
 extern int lsh_count_extents(const LshMeta *meta, LshExtentState state);
 extern void lsh_remove_extent(LshMeta *meta, LshExtent *extent);
 
-/* Blocks of the index that hold neither the metapage nor a pending list or segment. */
+/* Blocks of the index that are free, or only reserved. */
 extern BlockNumber lsh_free_pages(const LshMeta *meta, BlockNumber length);
 
 /* Whether the directory has no place for another pending list. It keeps a few for merges. */

@@ -14,9 +14,15 @@
 
 void
 lsh_index_reader_init(LshIndexReader *reader, Relation index, BufFile *file,
-					  const LshScheme *scheme)
+					  const LshRowLayout *layout)
 {
-	*reader = (LshIndexReader){.index = index, .file = file, .layout = lsh_row_layout(scheme)};
+	*reader = (LshIndexReader){.index = index, .file = file, .layout = *layout};
+}
+
+void
+lsh_index_reader_open(LshIndexReader *reader, Relation index, LshMeta *meta)
+{
+	*reader = (LshIndexReader){.index = index, .layout = lsh_read_layout(index, NULL, meta)};
 }
 
 static int
@@ -37,12 +43,12 @@ lsh_read_index(Relation index, Snapshot snapshot, LshReadFunction read, void *ar
 
 	(void) sigsetjmp(restart, 0);
 	CHECK_FOR_INTERRUPTS();
-	lsh_meta_read_under(index, snapshot, &meta);
+	reader = (LshIndexReader){.index = index,
+							  .layout = lsh_read_layout(index, snapshot, &meta),
+							  .snapshot = snapshot,
+							  .restart = &restart};
 	lsh_meta_check_unicode(index, &meta);
 	qsort(meta.extents, meta.count, sizeof(LshExtent), compare_extent_sizes);
-	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
-	reader.snapshot = snapshot;
-	reader.restart = &restart;
 	read(&reader, &meta, argument);
 	lsh_index_reader_unlock(&reader);
 }

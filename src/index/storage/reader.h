@@ -9,8 +9,7 @@
 #include "storage/buffile.h"
 
 #include "index/storage/buffer_hints.h"
-#include "index/storage/meta.h"
-#include "index/storage/row_layout.h"
+#include "index/storage/model.h"
 
 struct LshIndexReader;
 
@@ -38,7 +37,10 @@ typedef struct LshIndexReader
 } LshIndexReader;
 
 extern void lsh_index_reader_init(LshIndexReader *reader, Relation index, BufFile *file,
-								  const LshScheme *scheme);
+								  const LshRowLayout *layout);
+
+/* Copies the metapage, and readies a reader for extents that the caller keeps from being freed. */
+extern void lsh_index_reader_open(LshIndexReader *reader, Relation index, LshMeta *meta);
 
 /*
  * Calls `read` with a copy of the metapage whose extents are ordered by size, since small ones are

@@ -1,16 +1,16 @@
-/* From a value to a row of the index: its class, table keys and code. */
+/* What the rows of an index consist of, and the class, keys and code of a value. */
 #include "postgres.h"
 
 #include "port/pg_bitutils.h"
 #include "port/pg_bswap.h"
-#include "utils/memutils.h"
 
-#include "index/storage/meta.h"
 #include "index/storage/row_layout.h"
+#include "index/storage/vector_tier.h"
 #include "prune/pruner.h"
 #include "sketch/hash/minhash.h"
 #include "sketch/hash/mix.h"
 #include "sketch/packed.h"
+#include "sketch/token_bitmap.h"
 #include "types/set.h"
 
 /* Each size up to 2^EXACT_BITS has its own class; above, each doubling has 2^STEP_BITS classes. */
@@ -27,24 +27,86 @@ StaticAssertDecl(FIRST_RANGE_CLASS + (32 - EXACT_BITS) * STEPS == LSH_CLASSES,
  */
 #define CHECKSUM_BITS 4
 
-LshRowLayout
-lsh_row_layout(const LshScheme *scheme)
+static uint32
+class_bitmap_width(int class)
 {
-	LshRowLayout layout = {.scheme = *scheme, .first_long_class = LSH_CLASS_SIZED};
+	uint32 least;
+	uint32 greatest;
 
-	layout.row_bytes[LSH_TIER_BARE] = offsetof(LshRow, keys);
+	lsh_class_sizes(class, &least, &greatest);
+	return lsh_token_bitmap_bytes(greatest);
+}
+
+/* The bands of the long sets whose bitmaps fit one piece. They are the same for every index. */
+static const LshBands *
+set_bands(void)
+{
+	static LshBands bands;
+	int class = LSH_CLASS_SIZED + LSH_SHORT_TOKENS;
+
+	if (bands.count > 0)
+		return &bands;
+	memset(bands.of_class, LSH_MAX_BANDS, sizeof(bands.of_class));
+	for (; class_bitmap_width(class) <= LSH_BITMAP_PIECE_BYTES; class ++)
+	{
+		int bytes = (int) class_bitmap_width(class);
+
+		if (bands.count == 0 || bytes != bands.bytes[bands.count - 1])
+		{
+			Assert(bands.count < LSH_MAX_BANDS);
+			bands.first_class[bands.count] = class;
+			bands.bytes[bands.count++] = bytes;
+		}
+		bands.of_class[class] = bands.count - 1;
+	}
+	bands.first_class[bands.count] = class;
+	return &bands;
+}
+
+static void
+set_tier(LshRowLayout *layout, LshTier tier, int tables, int head_bytes, int tail_bytes)
+{
+	layout->tables[tier] = tables;
+	layout->head_bytes[tier] = head_bytes;
+	layout->tail_bytes[tier] = tail_bytes;
+}
+
+/* What format 2 has for sets: the tiny tier, token bitmaps and their pieces. */
+static void
+refine_set_tiers(LshRowLayout *layout)
+{
+	bool chosen = layout->options.k != 0 || layout->options.l != 0;
+	int room = LSH_PAGE_BYTES - lsh_class_row_bytes(layout, layout->first_class[LSH_TIER_LONG]);
+
+	layout->first_class[LSH_TIER_SHORT] += LSH_TINY_TOKENS;
+	set_tier(layout, LSH_TIER_TINY, chosen ? layout->scheme.l : LSH_TINY_TABLES,
+			 LSH_SHORT_HEAD_BYTES, LSH_TINY_TAIL_BYTES);
+	layout->first_class[LSH_TIER_PIECE] = LSH_CLASS_PIECE;
+	set_tier(layout, LSH_TIER_PIECE, 0, LSH_BITMAP_PIECE_BYTES, sizeof(LshPieceTail));
+
+	/* A row must fit a page, so the largest options leave no room for the widest bitmaps. */
+	layout->bands = set_bands();
+	layout->band_count = layout->bands->count;
+	while (layout->bands->bytes[layout->band_count - 1] > room)
+		layout->band_count--;
+}
+
+LshRowLayout
+lsh_index_layout(uint32 version, const LshOptions *options, const LshScheme *scheme,
+				 const LshModel *model)
+{
+	LshRowLayout layout = {.version = version,
+						   .options = *options,
+						   .scheme = *scheme,
+						   .model = model,
+						   .first_class = {[LSH_TIER_TINY] = LSH_CLASS_SIZED,
+										   [LSH_TIER_SHORT] = LSH_CLASS_SIZED,
+										   [LSH_TIER_LONG] = LSH_CLASS_SIZED,
+										   [LSH_TIER_PIECE] = LSH_CLASSES,
+										   [LSH_TIERS] = LSH_CLASSES}};
+
 	if (!lsh_layout_has_shape(&layout))
 		return layout;
-
-	if (scheme->shape.kind == LSH_KIND_SET)
-		layout.first_long_class += LSH_SHORT_TOKENS;
-	layout.head_bytes[LSH_TIER_SHORT] = LSH_SHORT_HEAD_BYTES;
-	layout.tail_bytes[LSH_TIER_SHORT] = LSH_SHORT_TAIL_BYTES;
-	layout.head_bytes[LSH_TIER_LONG] = LSH_STEP_BYTES;
-	layout.tail_bytes[LSH_TIER_LONG] = lsh_scheme_code_bytes(scheme) - LSH_STEP_BYTES;
-	for (int tier = LSH_TIER_SHORT; tier < LSH_TIERS; tier++)
-		layout.row_bytes[tier] = (int) (offsetof(LshRow, keys) + scheme->l * sizeof(uint32)) +
-								 layout.head_bytes[tier] + layout.tail_bytes[tier];
 
 	layout.prefix_hashes = scheme->k;
 	layout.prefix_bits = scheme->key_bits;
@@ -53,7 +115,34 @@ lsh_row_layout(const LshScheme *scheme)
 		layout.prefix_hashes = Min(scheme->k, LSH_KEY_BITS - CHECKSUM_BITS);
 		layout.prefix_bits = (LSH_KEY_BITS - CHECKSUM_BITS) / layout.prefix_hashes;
 	}
+
+	set_tier(&layout, LSH_TIER_LONG, scheme->l, LSH_STEP_BYTES,
+			 lsh_scheme_code_bytes(scheme) - LSH_STEP_BYTES);
+	if (scheme->shape.kind == LSH_KIND_SET)
+	{
+		layout.first_class[LSH_TIER_LONG] += LSH_SHORT_TOKENS;
+		set_tier(&layout, LSH_TIER_SHORT, scheme->l, LSH_SHORT_HEAD_BYTES, LSH_SHORT_TAIL_BYTES);
+		if (version >= 2)
+			refine_set_tiers(&layout);
+	}
+	else if (scheme->shape.kind == LSH_KIND_VECTOR && version >= 2)
+		lsh_refine_vector_tier(&layout);
 	return layout;
+}
+
+LshRowLayout
+lsh_row_layout(const LshScheme *scheme)
+{
+	return lsh_index_layout(1, &(LshOptions){0}, scheme, NULL);
+}
+
+uint32
+lsh_class_pieces(const LshRowLayout *layout, int class)
+{
+	if (layout->bands == NULL || class < layout->bands->first_class[layout->bands->count] ||
+		lsh_is_piece(layout, class))
+		return 0;
+	return class_bitmap_width(class) / LSH_BITMAP_PIECE_BYTES;
 }
 
 static int
@@ -66,6 +155,19 @@ size_class(uint32 size)
 	magnitude = pg_leftmost_one_pos32(size - 1);
 	return FIRST_RANGE_CLASS + (magnitude - EXACT_BITS) * STEPS +
 		   (int) ((size - 1) >> (magnitude - STEP_BITS)) % STEPS;
+}
+
+int
+lsh_value_class(const LshRowLayout *layout, const LshValue *value)
+{
+	uint32 size = value == NULL ? 0 : lsh_value_size(value);
+
+	if (size == 0)
+		return value == NULL ? LSH_CLASS_NULL : LSH_CLASS_EMPTY;
+
+	/* Invariant 6: a row that is not bare has the scheme's shape. */
+	Assert(value->kind == layout->scheme.shape.kind);
+	return lsh_scheme_family(&layout->scheme)->to_native ? size_class(size) : LSH_CLASS_SIZED;
 }
 
 void
@@ -130,38 +232,51 @@ whole_keys(const LshScheme *scheme, const uint32 *hashes, uint32 *keys)
 	}
 }
 
-void
-lsh_encode_value(const LshRowLayout *layout, const LshValue *value, uint32 *keys, uint8 *code)
+/* lsh_encode_value() for the first `tables` tables. */
+static void
+encode_for_tables(const LshRowLayout *layout, const LshValue *value, int tables, uint32 *keys,
+				  uint8 *code)
 {
-	const LshScheme *scheme = &layout->scheme;
+	LshScheme scheme = layout->scheme;
 	uint32 hashes[LSH_MAX_HASHES];
 
-	lsh_scheme_encode(scheme, value, hashes, code);
-	if (scheme->k * scheme->key_bits <= LSH_KEY_BITS)
-		whole_keys(scheme, hashes, keys);
+	/* A set's hashes depend on the number of tables only if those need more than the code has. */
+	if (value->kind == LSH_KIND_SET && scheme.k * scheme.l <= scheme.hashes)
+		scheme.l = tables;
+	lsh_scheme_encode(&scheme, value, hashes, code);
+	scheme.l = tables;
+	if (scheme.k * scheme.key_bits <= LSH_KEY_BITS)
+		whole_keys(&scheme, hashes, keys);
 	else
-		for (int table = 0; table < scheme->l; table++)
-			keys[table] = checksummed_key(layout, hashes + (Size) table * scheme->k);
+		for (int table = 0; table < tables; table++)
+			keys[table] = checksummed_key(layout, hashes + (Size) table * scheme.k);
 
 	/* Reversed, so that a prefix of a key has the lowest bits of its last hash. */
-	for (int table = 0; table < scheme->l; table++)
+	for (int table = 0; table < tables; table++)
 		keys[table] = reverse_bits(keys[table]) >> (32 - LSH_KEY_BITS);
 }
 
-/* Every token sets one bit of the head and one of the tail. */
 void
-lsh_encode_bitmaps(const LshRowLayout *layout, const LshValue *set, uint8 *code)
+lsh_encode_value(const LshRowLayout *layout, const LshValue *value, uint32 *keys, uint8 *code)
+{
+	encode_for_tables(layout, value, layout->scheme.l, keys, code);
+}
+
+/* Every token sets one bit of the head and one of the tail. Their widths are powers of two. */
+void
+lsh_encode_bitmaps(const LshRowLayout *layout, LshTier tier, const LshValue *set, uint8 *code)
 {
 	const uint64 *tokens = ((const LshSet *) set)->tokens;
 	uint32 count = lsh_set_count((const LshSet *) set);
 	uint64 salt = lsh_random64(layout->scheme.seed, 0);
+	uint32 tail_mask = layout->tail_bytes[tier] * BITS_PER_BYTE - 1;
 
-	memset(code, 0, LSH_SHORT_CODE_BYTES);
+	memset(code, 0, LSH_SHORT_HEAD_BYTES + layout->tail_bytes[tier]);
 	for (uint32 i = 0; i < count; i++)
 	{
 		uint64 hash = lsh_mix64(tokens[i] ^ salt);
 		uint32 head_bit = (uint32) hash % (LSH_SHORT_HEAD_BYTES * 8);
-		uint32 tail_bit = (uint32) (hash >> 32) % (LSH_SHORT_TAIL_BYTES * 8);
+		uint32 tail_bit = (uint32) (hash >> 32) & tail_mask;
 
 		code[head_bit / 8] |= 1 << (head_bit % 8);
 		code[LSH_SHORT_HEAD_BYTES + tail_bit / 8] |= 1 << (tail_bit % 8);
@@ -171,102 +286,28 @@ lsh_encode_bitmaps(const LshRowLayout *layout, const LshValue *set, uint8 *code)
 void
 lsh_encode_row(const LshRowLayout *layout, const LshValue *value, LshRow *row)
 {
-	uint32 size = value == NULL ? 0 : lsh_value_size(value);
-	uint8 *code = unconstify(uint8 *, lsh_row_code(layout, row));
+	const LshSet *set = (const LshSet *) value;
+	LshTier tier;
+	uint8 *code;
+	int bitmap_bytes;
 
-	if (size == 0)
-	{
-		row->class = value == NULL ? LSH_CLASS_NULL : LSH_CLASS_EMPTY;
+	row->class = lsh_value_class(layout, value);
+	tier = lsh_class_tier(layout, row->class);
+	if (tier == LSH_TIER_BARE)
 		return;
-	}
-
-	/* Invariant 6: a row that is not bare has the scheme's shape. */
-	Assert(value->kind == layout->scheme.shape.kind);
-	row->class = lsh_scheme_family(&layout->scheme)->to_native ? size_class(size) : LSH_CLASS_SIZED;
-	if (lsh_class_tier(layout, row->class) == LSH_TIER_SHORT)
+	code = unconstify(uint8 *, lsh_row_code(layout, row));
+	if (lsh_tier_is_short(tier))
 	{
-		lsh_encode_value(layout, value, row->keys, NULL);
-		lsh_encode_bitmaps(layout, value, code);
+		encode_for_tables(layout, value, layout->tables[tier], row->keys, NULL);
+		lsh_encode_bitmaps(layout, tier, value, code);
 	}
+	else if (layout->encode != NULL)
+		row->class = layout->encode(layout, value, row->keys, code);
 	else
-		lsh_encode_value(layout, value, row->keys, code);
-}
+		encode_for_tables(layout, value, layout->tables[tier], row->keys, code);
 
-void
-lsh_check_index_shape(Relation index, const LshShape *indexed, const LshShape *shape,
-					  const char *hint)
-{
-	MemoryContext caller = CurrentMemoryContext;
-
-	PG_TRY();
-	{
-		lsh_check_shapes(indexed, shape);
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
-
-		MemoryContextSwitchTo(caller);
-		error = CopyErrorData();
-		FlushErrorState();
-		error->message =
-			psprintf("%s in index \"%s\"", error->message, RelationGetRelationName(index));
-		error->hint = pstrdup(hint);
-		ReThrowError(error);
-	}
-	PG_END_TRY();
-}
-
-static bool
-has_shape(const LshRowLayout *layout, const LshShape *shape)
-{
-	return memcmp(shape, &layout->scheme.shape, sizeof(LshShape)) == 0;
-}
-
-static void
-form_row(Relation index, LshRowLayout *layout, const LshValue *value, bool live, LshRow *row)
-{
-	if (value != NULL && lsh_value_size(value) > 0)
-	{
-		LshShape shape = lsh_value_shape(value);
-
-		/* The index may have no shape yet, or have lost the one that `layout` remembers. */
-		if (live && !has_shape(layout, &shape))
-		{
-			LshScheme scheme = lsh_meta_settle(index, &shape);
-
-			*layout = lsh_row_layout(&scheme);
-			lsh_check_index_shape(
-				index, &scheme.shape, &shape,
-				"The left is what the index holds. Make the new value in the same way. "
-				"If the table has no such row any more, VACUUM it or REINDEX, and the "
-				"index takes any one shape again.");
-		}
-		if (!has_shape(layout, &shape))
-		{
-			row->class = LSH_CLASS_UNCODED;
-			return;
-		}
-	}
-	lsh_encode_row(layout, value, row);
-}
-
-const LshValue *
-lsh_indexed_value(Relation index, Datum datum)
-{
-	if (lsh_index_is_on_text(index))
-		return &lsh_set_from_text((const text *) DatumGetPointer(datum))->header;
-	return lsh_value_from_datum(datum);
-}
-
-void
-lsh_form_row(Relation index, LshRowLayout *layout, Datum datum, bool is_null, bool live,
-			 ItemPointer tid, LshRow *row, MemoryContext scratch)
-{
-	MemoryContext caller = MemoryContextSwitchTo(scratch);
-
-	row->tid = *tid;
-	form_row(index, layout, is_null ? NULL : lsh_indexed_value(index, datum), live, row);
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(scratch);
+	bitmap_bytes = lsh_class_bitmap_bytes(layout, row->class);
+	if (bitmap_bytes > 0)
+		lsh_token_bitmap(set->tokens, lsh_set_count(set), bitmap_bytes,
+						 unconstify(uint8 *, lsh_row_bitmap(layout, row)));
 }

@@ -5,49 +5,139 @@
 
 #include "index/storage/segment.h"
 
-static LshColumn
-place_column(uint32 *page, uint32 first_ordinal, uint32 rows, uint32 record_bytes)
+/* The end of what has been placed in a segment. */
+typedef struct Place
 {
-	LshColumn column = {
-		.first_page = *page, .first_ordinal = first_ordinal, .record_bytes = record_bytes};
+	uint32 page;
+	uint32 used;
+} Place;
 
-	if (record_bytes > 0)
+static uint32
+end_page(Place *place)
+{
+	*place = (Place){.page = place->page + (place->used > 0)};
+	return place->page;
+}
+
+/* Places a column, whose first ordinal and rows are set, after what its first page has. */
+static void
+place_column(LshColumn *column, uint32 record_bytes, Place *place)
+{
+	uint32 records;
+
+	column->record_bytes = record_bytes;
+	column->first_page = place->page;
+	if (record_bytes == 0 || column->rows == 0)
+		return;
+	column->per_page = LSH_PAGE_BYTES / record_bytes;
+	column->skipped = (place->used + record_bytes - 1) / record_bytes;
+	if (column->skipped >= column->per_page)
 	{
-		column.per_page = LSH_PAGE_BYTES / record_bytes;
-		*page += (rows + column.per_page - 1) / column.per_page;
+		column->first_page = end_page(place);
+		column->skipped = 0;
 	}
-	return column;
+	column->first_ordinal -= column->skipped;
+	records = column->skipped + column->rows;
+	place->page += records / column->per_page;
+	place->used = records % column->per_page * record_bytes;
+}
+
+static void
+count_run(LshColumn *column, const LshRun *run)
+{
+	if (column->rows == 0)
+		column->first_ordinal = run->first;
+	column->rows += run[1].first - run->first;
+}
+
+/* The tables from `table` on that hold the same tiers. Those tiers are adjacent. */
+static LshTableGroup
+table_group(const LshRowLayout *layout, const LshGeometry *geometry, int table)
+{
+	LshTableGroup group = {.first_table = table, .end_table = layout->scheme.l};
+
+	for (int tier = LSH_TIERS - 1; tier >= 0; tier--)
+		if (layout->tables[tier] > table && geometry->tails[tier].rows > 0)
+		{
+			group.end_table = Min(group.end_table, layout->tables[tier]);
+			group.first_ordinal = geometry->tails[tier].first_ordinal;
+			group.rows += geometry->tails[tier].rows;
+		}
+	group.ordinal_bits = Max((int) pg_ceil_log2_32(group.rows), LSH_BUCKET_SHIFT);
+	group.directory_bits = group.ordinal_bits - LSH_BUCKET_SHIFT;
+	group.words = group.rows + (UINT64_C(1) << group.directory_bits) + 1;
+	return group;
+}
+
+/* Returns the page after them. */
+static uint32
+place_tables(const LshRowLayout *layout, LshGeometry *geometry, uint32 page)
+{
+	uint64 word = (uint64) page * LSH_PAGE_WORDS;
+
+	for (LshTableGroup *group = geometry->groups;; group++)
+	{
+		*group = table_group(layout, geometry, geometry->tables);
+		if (group->rows == 0)
+			return (word + LSH_PAGE_WORDS - 1) / LSH_PAGE_WORDS;
+		group->first_word = word;
+		word += (group->end_table - group->first_table) * group->words;
+		geometry->tables = group->end_table;
+	}
 }
 
 LshGeometry
 lsh_geometry(const LshRowLayout *layout, const LshSegmentHeader *header)
 {
 	LshGeometry geometry = {0};
-	uint32 rows[LSH_TIERS] = {0};
-	uint32 page = 0;
+	Place place = {0};
 
 	for (const LshRun *run = header->runs; run->class < LSH_CLASSES; run++)
-		rows[lsh_class_tier(layout, (int) run->class)] += run[1].first - run->first;
+	{
+		count_run(&geometry.tails[lsh_class_tier(layout, (int) run->class)], run);
+		if (lsh_class_bitmap_bytes(layout, (int) run->class) > 0)
+			count_run(&geometry.bitmaps[layout->bands->of_class[run->class]], run);
+		geometry.rows = run[1].first;
+	}
 	for (int tier = 0; tier < LSH_TIERS; tier++)
 	{
-		geometry.tails[tier] = place_column(&page, geometry.rows, rows[tier],
-											sizeof(ItemPointerData) + layout->tail_bytes[tier]);
-		geometry.heads[tier] =
-			place_column(&page, geometry.rows, rows[tier], layout->head_bytes[tier]);
-		geometry.rows += rows[tier];
+		geometry.heads[tier] = geometry.tails[tier];
+		place_column(&geometry.tails[tier], sizeof(ItemPointerData) + layout->tail_bytes[tier],
+					 &place);
+		end_page(&place);
+		place_column(&geometry.heads[tier], layout->head_bytes[tier], &place);
+		end_page(&place);
 	}
-	geometry.bare_rows = rows[LSH_TIER_BARE];
-	geometry.keyed_rows = geometry.rows - geometry.bare_rows;
-	geometry.table_page = page;
-	if (geometry.keyed_rows > 0)
-	{
-		geometry.ordinal_bits = Max((int) pg_ceil_log2_32(geometry.keyed_rows), LSH_BUCKET_SHIFT);
-		geometry.directory_bits = geometry.ordinal_bits - LSH_BUCKET_SHIFT;
-		geometry.table_words = geometry.keyed_rows + (UINT64_C(1) << geometry.directory_bits) + 1;
-		page += (layout->scheme.l * geometry.table_words + LSH_PAGE_WORDS - 1) / LSH_PAGE_WORDS;
-	}
-	geometry.pages = page + 1;
+	geometry.shared_page = place.page;
+	for (int band = 0; band < layout->band_count; band++)
+		place_column(&geometry.bitmaps[band], layout->bands->bytes[band], &place);
+	geometry.pages = place_tables(layout, &geometry, end_page(&place)) + 1;
 	return geometry;
+}
+
+void
+lsh_list_runs(LshSegmentHeader *header, const uint32 class_rows[LSH_CLASSES])
+{
+	uint32 rows = 0;
+
+	for (int class = 0; class < LSH_CLASSES; class ++)
+	{
+		if (class_rows[class] > 0)
+			header->runs[header->run_count++] = (LshRun){.class = class, .first = rows};
+		rows += class_rows[class];
+	}
+	header->runs[header->run_count] = (LshRun){.class = LSH_CLASSES, .first = rows};
+}
+
+int
+lsh_column_classes(const LshRowLayout *layout, int number, int *end)
+{
+	const int *first = number < LSH_TIER_COLUMNS
+						   ? &layout->first_class[number / 2]
+						   : &layout->bands->first_class[number - LSH_TIER_COLUMNS];
+
+	*end = first[1];
+	return first[0];
 }
 
 static bool
@@ -95,13 +185,27 @@ lsh_segment_open(LshSegment *segment, LshIndexReader *reader, const LshExtent *e
 	lsh_index_reader_unlock(reader);
 }
 
+void
+lsh_segment_count(const LshSegment *segment, uint32 *live, uint32 *dead)
+{
+	const LshColumn *pieces = &segment->geometry.tails[LSH_TIER_PIECE];
+	LshCursor *cursor = lsh_locking_cursor(segment->reader, 0, &segment->extent);
+	uint32 rows = segment->geometry.rows - pieces->rows;
+
+	*dead = segment->extent.dead;
+	for (uint32 ordinal = rows; *dead > 0 && ordinal < segment->geometry.rows; ordinal++)
+		*dead -= lsh_tail_is_dead(lsh_column_record(cursor, pieces, ordinal));
+	lsh_index_reader_unlock(segment->reader);
+	*live = rows - Min(*dead, rows);
+}
+
 static inline uint32
 directory_word(LshCursor *directory, const LshTableScan *scan, uint32 slot, uint32 least)
 {
-	const LshGeometry *geometry = scan->geometry;
-	uint32 word = *lsh_table_word(directory, geometry, scan->table, geometry->keyed_rows + slot);
+	const LshTableGroup *group = scan->group;
+	uint32 word = *lsh_table_word(directory, group, scan->table, group->rows + slot);
 
-	if (unlikely(word < least || word > geometry->keyed_rows))
+	if (unlikely(word < least || word > group->rows))
 		lsh_cursor_corrupt(directory, "A table's directory is out of order.");
 	return word;
 }
@@ -110,15 +214,14 @@ LshTableScan
 lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table, uint32 low_key,
 			   uint32 high_key)
 {
-	int shift = LSH_KEY_BITS - geometry->directory_bits;
-	LshTableScan scan = {.geometry = geometry,
-						 .table = table,
-						 .low_key = low_key,
-						 .high_key = high_key,
-						 .slot = low_key >> shift};
+	LshTableScan scan = {.table = table, .low_key = low_key, .high_key = high_key};
+	int shift;
 
-	if (geometry->keyed_rows == 0)
+	if (table >= geometry->tables)
 		return scan;
+	scan.group = lsh_table_group(geometry, table);
+	shift = LSH_KEY_BITS - scan.group->directory_bits;
+	scan.slot = low_key >> shift;
 	scan.position = directory_word(directory, &scan, scan.slot, 0);
 	scan.slot_end = directory_word(directory, &scan, scan.slot + 1, scan.position);
 	scan.end = directory_word(directory, &scan, (high_key >> shift) + 1, scan.slot_end);
@@ -129,7 +232,7 @@ lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table, uin
 static inline const uint32 *
 next_words(const LshTableScan *scan, LshCursor *entries, uint32 *count)
 {
-	const uint32 *words = lsh_table_word(entries, scan->geometry, scan->table, scan->position);
+	const uint32 *words = lsh_table_word(entries, scan->group, scan->table, scan->position);
 	uint32 on_page = (const uint32 *) entries->data + LSH_PAGE_WORDS - words;
 
 	*count = Min(on_page, scan->end - scan->position);
@@ -139,15 +242,17 @@ next_words(const LshTableScan *scan, LshCursor *entries, uint32 *count)
 int
 lsh_table_read(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uint64 *read, int room)
 {
-	const LshGeometry *geometry = scan->geometry;
-	int ordinal_bits = geometry->ordinal_bits;
-	uint32 mask = (UINT32_C(1) << ordinal_bits) - 1;
+	const LshTableGroup *group = scan->group;
+	int ordinal_bits;
+	uint32 mask;
 	uint32 greatest = 0;
 	const uint32 *words;
 	uint32 count;
 
 	if (scan->position == scan->end)
 		return 0;
+	ordinal_bits = group->ordinal_bits;
+	mask = (UINT32_C(1) << ordinal_bits) - 1;
 	words = next_words(scan, entries, &count);
 	count = Min(count, (uint32) room);
 	for (uint32 i = 0; i < count;)
@@ -157,15 +262,15 @@ lsh_table_read(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uin
 		/* This stops at the last slot at the latest, whose end is scan->end. */
 		while (scan->position + i >= scan->slot_end)
 			scan->slot_end = directory_word(directory, scan, ++scan->slot + 1, scan->slot_end);
-		base = lsh_table_entry(scan->slot << (LSH_KEY_BITS - geometry->directory_bits),
-							   geometry->bare_rows);
+		base = lsh_table_entry(scan->slot << (LSH_KEY_BITS - group->directory_bits),
+							   group->first_ordinal);
 		for (uint32 stop = Min(count, scan->slot_end - scan->position); i < stop; i++)
 		{
 			read[i] = base + lsh_table_entry(words[i] >> ordinal_bits, words[i] & mask);
 			greatest = Max(greatest, words[i] & mask);
 		}
 	}
-	if (unlikely(greatest >= geometry->keyed_rows))
+	if (unlikely(greatest >= group->rows))
 		lsh_cursor_corrupt(entries, "A table names a row that the segment does not have.");
 	scan->position += count;
 	return (int) count;
@@ -175,20 +280,20 @@ int
 lsh_table_read_page(LshTableScan *scan, LshCursor *entries, uint32 first, uint32 end,
 					uint32 ordinals[LSH_PAGE_WORDS])
 {
-	const LshGeometry *geometry = scan->geometry;
+	const LshTableGroup *group = scan->group;
 	uint32 count;
 	const uint32 *words = next_words(scan, entries, &count);
-	uint32 mask = (UINT32_C(1) << geometry->ordinal_bits) - 1;
+	uint32 mask = (UINT32_C(1) << group->ordinal_bits) - 1;
 
 	/* Over several slots, the bits that entries hold are all 0 in the low key and 1 in the high. */
-	uint32 low = scan->low_key << geometry->ordinal_bits;
-	uint32 width = (scan->high_key << geometry->ordinal_bits | mask) - low;
-	uint32 bare_rows = geometry->bare_rows;
+	uint32 low = scan->low_key << group->ordinal_bits;
+	uint32 width = (scan->high_key << group->ordinal_bits | mask) - low;
+	uint32 first_held = group->first_ordinal;
 	int found = 0;
 
 	for (uint32 i = 0; i < count; i++)
 	{
-		uint32 ordinal = bare_rows + (words[i] & mask);
+		uint32 ordinal = first_held + (words[i] & mask);
 
 		ordinals[found] = ordinal;
 		found += (words[i] - low <= width) & (ordinal - first < end - first);

@@ -4,40 +4,98 @@
 
 #include "index/storage/reader.h"
 
-/* Records of one length, a whole number to a page, for the rows of one tier. */
+/* Records of one length, a whole number to a page, for the rows of one tier or band. */
 typedef struct LshColumn
 {
 	uint32 first_page;
-	uint32 first_ordinal;
+	uint32 first_ordinal; /* that a record at the start of that page would have; it may wrap */
+	uint32 skipped;       /* records for which that page has no room, as earlier bands take it */
+	uint32 rows;
 	uint32 record_bytes;
 	uint32 per_page;
 } LshColumn;
 
+/* Consecutive tables that hold the same rows. */
+typedef struct LshTableGroup
+{
+	int first_table;
+	int end_table;
+	uint32 first_ordinal;
+	uint32 rows;
+	int ordinal_bits;
+	int directory_bits;
+	uint64 first_word; /* counted from the start of the segment's data */
+	uint64 words;      /* of one table */
+} LshTableGroup;
+
 /*
- * A segment's pages, in order: for each tier its tails and its heads; the tables; the header.
+ * A segment's pages, in order: for each tier its tails and its heads; the token bitmaps; the
+ * tables; the header.
  *
  * A tail record is the row's tid, invalid once the row is dead, and then the tail of its code.
+ *
+ * The bitmaps of one band follow those of the last on the same page, at a multiple of their width.
  *
  * The tables are one stream of words. Each is its entries, in order of key and ordinal, and then
  * its directory. The top `directory_bits` of a key pick a directory word, which gives the first
  * entry with those bits; one more word ends the last. An entry holds the rest of the key and,
- * below it, the ordinal less `bare_rows`.
+ * below it, the ordinal less the first that the table holds.
  */
 typedef struct LshGeometry
 {
 	uint32 rows;
-	uint32 bare_rows;
-	uint32 keyed_rows; /* the rest, which the tables hold */
 	LshColumn tails[LSH_TIERS];
 	LshColumn heads[LSH_TIERS];
-	int ordinal_bits;
-	int directory_bits;
-	uint32 table_page;
-	uint64 table_words; /* of one table */
+	LshColumn bitmaps[LSH_MAX_BANDS];
+	LshTableGroup groups[LSH_TIERS];
+	int tables;         /* that hold any row; the later ones take no room */
+	uint32 shared_page; /* from here on, one page may hold several bands or tables */
 	uint32 pages;
 } LshGeometry;
 
+/* Gives a zeroed header its runs. */
+extern void lsh_list_runs(LshSegmentHeader *header, const uint32 class_rows[LSH_CLASSES]);
+
 extern LshGeometry lsh_geometry(const LshRowLayout *layout, const LshSegmentHeader *header);
+
+/* Columns are numbered in the order of their pages. */
+#define LSH_TIER_COLUMNS (2 * LSH_TIERS)
+
+static inline int
+lsh_column_count(const LshRowLayout *layout)
+{
+	return LSH_TIER_COLUMNS + layout->band_count;
+}
+
+static inline const LshColumn *
+lsh_numbered_column(const LshGeometry *geometry, int number)
+{
+	if (number >= LSH_TIER_COLUMNS)
+		return &geometry->bitmaps[number - LSH_TIER_COLUMNS];
+	return number % 2 == 0 ? &geometry->tails[number / 2] : &geometry->heads[number / 2];
+}
+
+/* The first class of a column's rows. They end where `end` says. */
+extern int lsh_column_classes(const LshRowLayout *layout, int number, int *end);
+
+/* The token bitmaps of a class for which lsh_class_bitmap_bytes() is not 0. */
+static inline const LshColumn *
+lsh_bitmap_column(const LshRowLayout *layout, const LshGeometry *geometry, int class)
+{
+	return &geometry->bitmaps[layout->bands->of_class[class]];
+}
+
+/* The group of a table that holds some row. */
+static inline const LshTableGroup *
+lsh_table_group(const LshGeometry *geometry, int table)
+{
+	const LshTableGroup *group = geometry->groups;
+
+	Assert(table < geometry->tables);
+	while (table >= group->end_table)
+		group++;
+	return group;
+}
 
 typedef struct LshSegment
 {
@@ -63,6 +121,16 @@ lsh_segment_is_unsorted(const LshSegment *segment)
  */
 extern void lsh_segment_open(LshSegment *segment, LshIndexReader *reader, const LshExtent *extent);
 
+/* Counts the rows that are not pieces, alive and dead. It reads the tails of the pieces. */
+extern void lsh_segment_count(const LshSegment *segment, uint32 *live, uint32 *dead);
+
+/* The records that a page has room for, from that of this ordinal on. */
+static inline uint32
+lsh_column_left_on_page(const LshColumn *column, uint32 ordinal)
+{
+	return column->per_page - (ordinal - column->first_ordinal) % column->per_page;
+}
+
 static inline const uint8 *
 lsh_column_record(LshCursor *cursor, const LshColumn *column, uint32 ordinal)
 {
@@ -87,31 +155,36 @@ lsh_tail_is_dead(const uint8 *record)
 	return !ItemPointerIsValid((const ItemPointerData *) record);
 }
 
-/* Word `position` of a table: an entry, or from keyed_rows on, of its directory. */
-static inline const uint32 *
-lsh_table_word(LshCursor *cursor, const LshGeometry *geometry, int table, uint32 position)
+/* The place among the segment's words of a table's entry, or from `rows` on, directory word. */
+static inline uint64
+lsh_table_place(const LshTableGroup *group, int table, uint32 position)
 {
-	uint64 word = table * geometry->table_words + position;
-	const char *data = lsh_cursor_page(cursor, geometry->table_page + word / LSH_PAGE_WORDS);
+	return group->first_word + (table - group->first_table) * group->words + position;
+}
 
-	return (const uint32 *) data + word % LSH_PAGE_WORDS;
+static inline const uint32 *
+lsh_table_word(LshCursor *cursor, const LshTableGroup *group, int table, uint32 position)
+{
+	uint64 word = lsh_table_place(group, table, position);
+
+	return (const uint32 *) lsh_cursor_page(cursor, word / LSH_PAGE_WORDS) + word % LSH_PAGE_WORDS;
 }
 
 static inline void
-lsh_table_prefetch(const LshCursor *cursor, const LshGeometry *geometry, int table, uint32 position,
+lsh_table_prefetch(const LshCursor *cursor, const LshTableGroup *group, int table, uint32 position,
 				   uint32 words)
 {
-	uint64 word = table * geometry->table_words + position;
+	uint64 word = lsh_table_place(group, table, position);
 
-	lsh_cursor_prefetch(cursor, geometry->table_page + word / LSH_PAGE_WORDS,
-						word % LSH_PAGE_WORDS * sizeof(uint32), words * sizeof(uint32));
+	lsh_cursor_prefetch(cursor, word / LSH_PAGE_WORDS, word % LSH_PAGE_WORDS * sizeof(uint32),
+						words * sizeof(uint32));
 }
 
 /* Where a table's directory has the word for a key. */
 static inline uint32
-lsh_directory_position(const LshGeometry *geometry, uint32 key)
+lsh_directory_position(const LshTableGroup *group, uint32 key)
 {
-	return geometry->keyed_rows + (key >> (LSH_KEY_BITS - geometry->directory_bits));
+	return group->rows + (key >> (LSH_KEY_BITS - group->directory_bits));
 }
 
 /* A key and an ordinal, ordered as a table is. */
@@ -130,7 +203,7 @@ lsh_entry_key(uint64 entry)
 /* The entries of one table whose keys lie in a range, in turn. */
 typedef struct LshTableScan
 {
-	const LshGeometry *geometry;
+	const LshTableGroup *group; /* NULL if the table holds no row */
 	int table;
 	uint32 low_key;
 	uint32 high_key;

@@ -21,9 +21,7 @@
 typedef struct Ordered
 {
 	uint32 class_rows[LSH_CLASSES];
-	uint32 tier_end[LSH_TIERS];
-	uint32 keyed_rows;
-	int tables;
+	LshGeometry geometry;
 	const LshRow **rows; /* by ordinal */
 	uint32 *keys;        /* of the tables of the latest pass, one table after another */
 	uint64 *spare;
@@ -62,6 +60,7 @@ lsh_batch_add(LshBatch *batch, const LshRow *row)
 	memcpy(batch->rows + batch->used, row, bytes);
 	batch->used += bytes;
 	batch->count++;
+	batch->pieces += lsh_is_piece(batch->layout, row->class);
 }
 
 void
@@ -86,8 +85,8 @@ lsh_batch_is_full(const LshBatch *batch)
 static void
 order_rows(const LshBatch *batch, Ordered *ordered)
 {
+	LshSegmentHeader header = {0};
 	uint32 next[LSH_CLASSES];
-	uint32 ordinal = 0;
 
 	*ordered = (Ordered){.keys = lsh_alloc((Size) batch->count * TABLES_PER_PASS * sizeof(uint32)),
 						 .rows = lsh_alloc(batch->count * sizeof(LshRow *)),
@@ -95,17 +94,12 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
 		ordered->class_rows[row->class]++;
-	for (int class = 0; class < LSH_CLASSES; class ++)
-	{
-		next[class] = ordinal;
-		ordinal += ordered->class_rows[class];
-		for (int tier = lsh_class_tier(batch->layout, class); tier < LSH_TIERS; tier++)
-			ordered->tier_end[tier] = ordinal;
-	}
+	lsh_list_runs(&header, ordered->class_rows);
+	ordered->geometry = lsh_geometry(batch->layout, &header);
+	for (const LshRun *run = header.runs; run->class < LSH_CLASSES; run++)
+		next[run->class] = run->first;
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
 		ordered->rows[next[row->class]++] = row;
-	ordered->keyed_rows = batch->count - ordered->tier_end[LSH_TIER_BARE];
-	ordered->tables = ordered->keyed_rows > 0 ? batch->layout->scheme.l : 0;
 }
 
 static void
@@ -121,19 +115,21 @@ free_ordered(Ordered *ordered)
 static const uint32 *
 table_keys(Ordered *ordered, int table)
 {
-	const LshRow **rows = ordered->rows + ordered->tier_end[LSH_TIER_BARE];
-	int tables = Min(ordered->tables - table, TABLES_PER_PASS);
-	Size count = ordered->keyed_rows;
+	const LshTableGroup *group = lsh_table_group(&ordered->geometry, table);
+	const LshRow **rows = ordered->rows + group->first_ordinal;
+	int in_pass = (table - group->first_table) % TABLES_PER_PASS;
+	int tables = Min(group->end_table - table, TABLES_PER_PASS);
+	Size count = group->rows;
 	uint32 *keys = ordered->keys;
 
-	for (Size i = 0; table % TABLES_PER_PASS == 0 && i < count; i++)
+	for (Size i = 0; in_pass == 0 && i < count; i++)
 	{
 		if (i + PREFETCH_DISTANCE < count)
 			__builtin_prefetch(&rows[i + PREFETCH_DISTANCE]->keys[table]);
 		for (int next = 0; next < tables; next++)
 			keys[next * count + i] = rows[i]->keys[table + next];
 	}
-	return keys + table % TABLES_PER_PASS * count;
+	return keys + in_pass * count;
 }
 
 /* A table's entries, in order. The tables must be asked for in order too. */
@@ -141,8 +137,8 @@ static const uint64 *
 sorted_entries(Ordered *ordered, int table)
 {
 	const uint32 *keys = table_keys(ordered, table);
-	uint32 first = ordered->tier_end[LSH_TIER_BARE];
-	uint32 count = ordered->keyed_rows;
+	uint32 first = lsh_table_group(&ordered->geometry, table)->first_ordinal;
+	uint32 count = lsh_table_group(&ordered->geometry, table)->rows;
 
 	for (uint32 i = 0; i < count; i++)
 		ordered->entries[i] = lsh_table_entry(keys[i], first + i);
@@ -150,45 +146,48 @@ sorted_entries(Ordered *ordered, int table)
 }
 
 static void
-write_tier(LshWriter *writer, const LshRowLayout *layout, const Ordered *ordered, LshTier tier)
+write_column(LshWriter *writer, const LshRowLayout *layout, const Ordered *ordered, int number)
 {
-	const LshGeometry *geometry = lsh_writer_geometry(writer);
-	uint32 first = tier == LSH_TIER_BARE ? 0 : ordered->tier_end[tier - 1];
-	int head_bytes = layout->head_bytes[tier];
-	int tail_bytes = layout->tail_bytes[tier];
+	const LshColumn *column = lsh_numbered_column(&ordered->geometry, number);
+	const LshRow **rows = ordered->rows + (uint32) (column->first_ordinal + column->skipped);
+	bool tails = number < LSH_TIER_COLUMNS && number % 2 == 0;
+	int tid_bytes = tails ? sizeof(ItemPointerData) : 0;
+	const uint8 *part;
+	Size offset;
 
-	lsh_writer_begin_column(writer, &geometry->tails[tier], &(LshWriterPlace){0});
-	for (uint32 ordinal = first; ordinal < ordered->tier_end[tier]; ordinal++)
-	{
-		const LshRow *row = ordered->rows[ordinal];
-		uint8 *record = lsh_writer_record(writer, (int) sizeof(ItemPointerData) + tail_bytes);
-
-		memcpy(record, &row->tid, sizeof(ItemPointerData));
-		if (tail_bytes > 0)
-			memcpy(record + sizeof(ItemPointerData), lsh_row_code(layout, row) + head_bytes,
-				   tail_bytes);
-	}
-	if (head_bytes == 0)
+	if (column->rows == 0 || column->record_bytes == 0)
 		return;
-	lsh_writer_begin_column(writer, &geometry->heads[tier], &(LshWriterPlace){0});
-	for (uint32 ordinal = first; ordinal < ordered->tier_end[tier]; ordinal++)
-		memcpy(lsh_writer_record(writer, head_bytes), lsh_row_code(layout, ordered->rows[ordinal]),
-			   head_bytes);
+	part = number < LSH_TIER_COLUMNS ? lsh_row_code(layout, *rows) : lsh_row_bitmap(layout, *rows);
+	offset = part - (const uint8 *) *rows + (tails ? layout->head_bytes[number / 2] : 0);
+
+	lsh_writer_begin_column(writer, column, &(LshWriterPlace){0});
+	for (uint32 i = 0; i < column->rows; i++)
+	{
+		uint8 *record = lsh_writer_record(writer, (int) column->record_bytes);
+
+		if (i + PREFETCH_DISTANCE < column->rows)
+			__builtin_prefetch((const char *) rows[i + PREFETCH_DISTANCE] + offset);
+		if (tails)
+			memcpy(record, &rows[i]->tid, sizeof(ItemPointerData));
+		memcpy(record + tid_bytes, (const char *) rows[i] + offset,
+			   column->record_bytes - tid_bytes);
+	}
 }
 
 static void
 write_segment(LshWriter *writer, const LshRowLayout *layout, Ordered *ordered, bool unsorted)
 {
-	for (int tier = 0; tier < LSH_TIERS; tier++)
-		write_tier(writer, layout, ordered, (LshTier) tier);
-	for (int table = 0; table < ordered->tables; table++)
+	for (int number = 0; number < lsh_column_count(layout); number++)
+		write_column(writer, layout, ordered, number);
+	for (int table = 0; table < ordered->geometry.tables; table++)
 	{
 		lsh_writer_begin_table(writer, table, &(LshWriterPlace){0});
 		if (unsorted)
 			lsh_writer_unsorted_table(writer, table_keys(ordered, table));
 		else
 		{
-			lsh_writer_entries(writer, sorted_entries(ordered, table), ordered->keyed_rows);
+			lsh_writer_entries(writer, sorted_entries(ordered, table),
+							   lsh_table_group(&ordered->geometry, table)->rows);
 			lsh_writer_end_table(writer);
 		}
 	}
@@ -208,7 +207,7 @@ lsh_batch_write(LshBatch *batch, LshTarget *target)
 		write_segment(writer, batch->layout, &ordered, target->unsorted);
 	free_ordered(&ordered);
 	batch->used = 0;
-	batch->count = 0;
+	batch->count = batch->pieces = 0;
 	return extent;
 }
 
@@ -219,12 +218,12 @@ lsh_batch_largest_bucket(const LshBatch *batch)
 	Ordered ordered;
 
 	order_rows(batch, &ordered);
-	for (int table = 0; table < ordered.tables; table++)
+	for (int table = 0; table < ordered.geometry.tables; table++)
 	{
 		const uint64 *entries = sorted_entries(&ordered, table);
 		LshBucket bucket = {.table = table};
 
-		for (Size i = 0; i < ordered.keyed_rows; i++)
+		for (Size i = 0; i < lsh_table_group(&ordered.geometry, table)->rows; i++)
 			lsh_count_bucket(&bucket, lsh_entry_key(entries[i]), &largest);
 	}
 	free_ordered(&ordered);
@@ -237,6 +236,7 @@ lsh_batch_bucket_rows(const LshBatch *batch, int table, uint32 key)
 	uint32 rows = 0;
 
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
-		rows += row->class >= LSH_CLASS_SIZED && row->keys[table] == key;
+		rows += table < batch->layout->tables[lsh_class_tier(batch->layout, row->class)] &&
+				row->keys[table] == key;
 	return rows;
 }

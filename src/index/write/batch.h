@@ -12,6 +12,7 @@ typedef struct LshBatch
 	Size used;
 	Size allocated;
 	uint32 count;
+	uint32 pieces; /* among those */
 } LshBatch;
 
 /* Its memory is in the current context. */

@@ -7,7 +7,8 @@
 
 #include "index/callbacks.h"
 #include "index/storage/append.h"
-#include "index/storage/row_layout.h"
+#include "index/storage/form.h"
+#include "index/storage/model.h"
 #include "index/write/maintain.h"
 #include "index/write/space.h"
 
@@ -15,7 +16,8 @@
 typedef struct Inserter
 {
 	LshRowLayout layout;
-	MemoryContext scratch;
+	MemoryContext rows;    /* for those of one value */
+	MemoryContext scratch; /* for flushing and merging */
 } Inserter;
 
 /* What a failed append saw. */
@@ -50,8 +52,7 @@ try_append(Relation index, const LshRowLayout *layout, const LshRow *row, Obstac
 	Buffer buffer;
 	const LshMeta *meta = lsh_meta_lock(index, BUFFER_LOCK_SHARE, &buffer);
 	const LshExtent *open = lsh_extent_by_state(meta, LSH_EXTENT_OPEN);
-	bool reshaped = row->class >= LSH_CLASS_SIZED &&
-					memcmp(&meta->scheme, &layout->scheme, sizeof(LshScheme)) != 0;
+	bool reshaped = row->class >= LSH_CLASS_SIZED && !lsh_layout_is_current(layout, meta);
 	bool appended = !reshaped && open != NULL && open->used_pages > 0 &&
 					append_to_page(index, open, row, lsh_row_bytes(layout, row));
 
@@ -132,11 +133,28 @@ create_inserter(Relation index, MemoryContext context)
 	Inserter *inserter = MemoryContextAlloc(context, sizeof(Inserter));
 	LshMeta meta;
 
-	lsh_meta_read(index, &meta);
+	inserter->layout = lsh_read_layout(index, NULL, &meta);
 	lsh_meta_check_unicode(index, &meta);
-	inserter->layout = lsh_row_layout(&meta.scheme);
+	inserter->rows = AllocSetContextCreate(context, "lsh insert rows", ALLOCSET_DEFAULT_SIZES);
 	inserter->scratch = AllocSetContextCreate(context, "lsh insert", ALLOCSET_DEFAULT_SIZES);
 	return inserter;
+}
+
+/* Returns false if the layout is out of date. Sets have one shape, so that never parts pieces. */
+static bool
+append_rows(Relation index, Inserter *inserter, LshRows rows)
+{
+	const LshRow *row;
+	Obstacle obstacle;
+
+	while ((row = lsh_next_row(&inserter->layout, &rows)) != NULL)
+		while (!try_append(index, &inserter->layout, row, &obstacle))
+		{
+			if (obstacle.reshaped)
+				return false;
+			make_room(index, &obstacle, inserter->scratch);
+		}
+	return true;
 }
 
 bool
@@ -144,26 +162,20 @@ lsh_insert(Relation index, Datum *values, bool *nulls, ItemPointer tid, Relation
 		   IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
 {
 	Inserter *inserter;
-	LshRowSpace space;
-	Obstacle obstacle;
 
 	if (info->ii_AmCache == NULL)
 		info->ii_AmCache = create_inserter(index, info->ii_Context);
 	inserter = info->ii_AmCache;
 
-	lsh_form_row(index, &inserter->layout, values[0], nulls[0], true, tid, &space.row,
-				 inserter->scratch);
-	while (!try_append(index, &inserter->layout, &space.row, &obstacle))
+	while (!append_rows(
+		index, inserter,
+		lsh_form_rows(index, &inserter->layout, values[0], nulls[0], true, tid, inserter->rows)))
 	{
-		if (!obstacle.reshaped)
-		{
-			make_room(index, &obstacle, inserter->scratch);
-			continue;
-		}
-		inserter->layout = lsh_row_layout(&(LshScheme){0});
-		lsh_form_row(index, &inserter->layout, values[0], nulls[0], true, tid, &space.row,
-					 inserter->scratch);
+		LshMeta meta;
+
+		inserter->layout = lsh_read_layout(index, NULL, &meta);
 	}
+	MemoryContextReset(inserter->rows);
 
 	/*
 	 * The server looked for serializable readers before this call. One that has searched since

@@ -94,9 +94,8 @@ flush_closed_lists(Relation index, LshEffort *effort)
 	int count;
 	int done = 0;
 
-	lsh_meta_read(index, &meta);
+	lsh_index_reader_open(&reader, index, &meta);
 	count = gather_extents(&meta, LSH_EXTENT_CLOSED);
-	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
 	reader.strategy = effort->strategy;
 	while (done < count && (done == 0 || !lsh_effort_is_late(effort)))
 	{

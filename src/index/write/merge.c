@@ -20,9 +20,6 @@ StaticAssertDecl((uint64) LSH_MAX_SEGMENT_ROWS << INPUT_BITS <= ~KEY_MASK, "entr
 StaticAssertDecl(LSH_MAX_MERGE_INPUTS == 1 << INPUT_BITS, "inputs cannot be numbered");
 StaticAssertDecl(LSH_MAX_EXTENTS <= LSH_MAX_MERGE_INPUTS, "the index cannot be merged whole");
 
-/* Each tier has two columns. The tables are the parts after those. */
-#define COLUMN_PARTS (2 * LSH_TIERS)
-
 /* Enough about GROUP_ROWS adjacent rows of an input to give each its new ordinal. */
 typedef struct Group
 {
@@ -183,31 +180,24 @@ copy_run(ColumnCopy *copy, Input *input, const LshColumn *column)
 	return true;
 }
 
-static const LshColumn *
-part_column(const LshGeometry *geometry, uint32 part)
-{
-	return part % 2 == 0 ? &geometry->tails[part / 2] : &geometry->heads[part / 2];
-}
-
 /* Carries on with the checkpoint's column. Returns whether it has reached the end. */
 static bool
 copy_column(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 {
-	const LshColumn *column = part_column(lsh_writer_geometry(writer), at->part);
+	int number = (int) at->part;
+	const LshColumn *column = lsh_numbered_column(lsh_writer_geometry(writer), number);
 	ColumnCopy copy = {.writer = writer, .stop = stop, .passed = at->passed, .skip = at->passed};
-	LshTier tier = (LshTier) (at->part / 2);
-	int class = 0;
+	int end;
+	int class = lsh_column_classes(merge->layout, number, &end);
 
-	if (column->record_bytes == 0)
+	if (column->record_bytes == 0 || column->rows == 0)
 		return true;
 	lsh_writer_begin_column(writer, column, &at->writer);
-	while (lsh_class_tier(merge->layout, class) < tier)
-		class ++;
 	rewind_runs(merge->inputs, merge->count, class);
-	for (; class < LSH_CLASSES && lsh_class_tier(merge->layout, class) == tier; class ++)
+	for (; class < end; class ++)
 		for (Input *input = merge->inputs; input < merge->inputs + merge->count; input++)
 			if ((int) input->next_run->class == class &&
-				!copy_run(&copy, input, part_column(&input->segment->geometry, at->part)))
+				!copy_run(&copy, input, lsh_numbered_column(&input->segment->geometry, number)))
 			{
 				at->passed = copy.passed;
 				return false;
@@ -307,10 +297,10 @@ start_table_scans(LshMerge *merge, int table, const LshCheckpoint *at)
 		input->table = lsh_table_scan(&input->cursors[0], geometry, table, 0, LSH_MAX_KEY);
 		input->least_entry = at->next_entry;
 		input->next = input->end;
-		if (at->writer.written == 0)
+		if (at->writer.written == 0 || input->table.group == NULL)
 			continue;
 		if (at->inputs[i].position > input->table.end ||
-			at->inputs[i].slot >> geometry->directory_bits != 0)
+			at->inputs[i].slot >> input->table.group->directory_bits != 0)
 			lsh_corrupt(input->segment->reader->index, LSH_META_BLOCK,
 						"A merge's checkpoint lies outside its inputs.");
 		input->table.position = at->inputs[i].position;
@@ -323,14 +313,14 @@ start_table_scans(LshMerge *merge, int table, const LshCheckpoint *at)
 static uint64 *
 list_unsorted_run(Input *input, int table, int number, uint64 *entries)
 {
-	const LshGeometry *geometry = &input->segment->geometry;
+	const LshTableGroup *group = lsh_table_group(&input->segment->geometry, table);
 	const LshRun *run = input->next_run++;
 	uint32 shift = input->shift[run - input->segment->header.runs];
 
 	for (uint32 ordinal = run->first; ordinal < run[1].first;)
 	{
 		const uint32 *keys =
-			lsh_table_word(&input->cursors[0], geometry, table, ordinal - geometry->bare_rows);
+			lsh_table_word(&input->cursors[0], group, table, ordinal - group->first_ordinal);
 		uint32 on_page = (const uint32 *) input->cursors[0].data + LSH_PAGE_WORDS - keys;
 
 		for (uint32 end = Min(run[1].first, ordinal + on_page); ordinal < end; ordinal++)
@@ -340,32 +330,46 @@ list_unsorted_run(Input *input, int table, int number, uint64 *entries)
 	return entries;
 }
 
-/* Gives the first unsorted input a table's entries of all of them, and the others none. */
-static void
+/*
+ * Gives the first unsorted input a table's entries of all of them, and the others none. Returns
+ * their number.
+ */
+static Size
 sort_unsorted_inputs(LshMerge *merge, int table)
 {
 	Input *inputs = merge->inputs;
 	uint64 *listed = merge->unsorted[0];
 	uint64 *sorted;
+	Size count;
 	int first = 0;
 
 	while (!lsh_segment_is_unsorted(inputs[first].segment))
 		first++;
 
 	/* In the order of their new ordinals, which the sort keeps within a key. */
-	rewind_runs(inputs, merge->count, LSH_CLASS_SIZED);
-	for (uint32 class = LSH_CLASS_SIZED; class < LSH_CLASSES; class ++)
-		for (Input *input = inputs; input < inputs + merge->count; input++)
-			if (input->next_run->class == class && lsh_segment_is_unsorted(input->segment))
-				listed = list_unsorted_run(input, table, first, listed);
-	sorted = lsh_sort_table(merge->unsorted[0], merge->unsorted[1], merge->unsorted_rows);
-	sorted[merge->unsorted_rows] = EXHAUSTED;
+	for (int tier = 0; tier < LSH_TIERS; tier++)
+	{
+		const int *classes = &merge->layout->first_class[tier];
+
+		if (table >= merge->layout->tables[tier])
+			continue;
+		rewind_runs(inputs, merge->count, classes[0]);
+		for (int class = classes[0]; class < classes[1]; class ++)
+			for (Input *input = inputs; input < inputs + merge->count; input++)
+				if ((int) input->next_run->class == class &&
+					lsh_segment_is_unsorted(input->segment))
+					listed = list_unsorted_run(input, table, first, listed);
+	}
+	count = listed - merge->unsorted[0];
+	sorted = lsh_sort_table(merge->unsorted[0], merge->unsorted[1], count);
+	sorted[count] = EXHAUSTED;
 	for (int i = first; i < merge->count; i++)
 		if (lsh_segment_is_unsorted(inputs[i].segment))
 		{
-			inputs[i].next = i == first ? sorted : sorted + merge->unsorted_rows;
-			inputs[i].end = sorted + merge->unsorted_rows + 1;
+			inputs[i].next = i == first ? sorted : sorted + count;
+			inputs[i].end = sorted + count + 1;
 		}
+	return count;
 }
 
 static void
@@ -389,20 +393,20 @@ save_table_scans(const LshMerge *merge, uint64 next_entry, LshCheckpoint *at)
 static bool
 merge_table(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 {
-	int table = (int) at->part - COLUMN_PARTS;
+	const LshGeometry *geometry = lsh_writer_geometry(writer);
+	int table = (int) at->part - lsh_column_count(merge->layout);
 	int leaves = (int) pg_nextpower2_32(merge->count);
 	Input *inputs = merge->inputs;
 	uint64 losers[LSH_MAX_MERGE_INPUTS];
 	uint64 output[OUTPUT_ENTRIES];
 	uint64 winner;
 
-	if (lsh_writer_geometry(writer)->keyed_rows == 0)
+	if (table >= geometry->tables)
 		return true;
 	lsh_writer_begin_table(writer, table, &at->writer);
 	start_table_scans(merge, table, at);
-	if (merge->unsorted_rows > 0)
-		sort_unsorted_inputs(merge, table);
-	if (merge->unsorted_rows == lsh_writer_geometry(writer)->keyed_rows &&
+	if (merge->unsorted_rows > 0 &&
+		sort_unsorted_inputs(merge, table) == lsh_table_group(geometry, table)->rows &&
 		lsh_segment_is_unsorted(inputs->segment))
 		leaves = 1;
 	winner = play(losers, 1, leaves, inputs, merge->count);
@@ -456,7 +460,7 @@ lsh_merge_begin(const LshRowLayout *layout, LshSegment **segments, int count, bo
 		if (input->drops_rows)
 			find_dead_rows(input, layout);
 		if (lsh_segment_is_unsorted(segments[i]))
-			merge->unsorted_rows += segments[i]->geometry.keyed_rows;
+			merge->unsorted_rows += segments[i]->geometry.groups[0].rows;
 	}
 	for (int i = 0; i < 2 && merge->unsorted_rows > 0; i++)
 		merge->unsorted[i] = lsh_alloc((merge->unsorted_rows + 1) * sizeof(uint64));
@@ -479,14 +483,14 @@ lsh_merge_writer(const LshMerge *merge, LshTarget *target, LshExtent *extent)
 uint32
 lsh_merge_parts(const LshRowLayout *layout)
 {
-	return COLUMN_PARTS + layout->scheme.l;
+	return lsh_column_count(layout) + layout->scheme.l;
 }
 
 static bool
 carry_on(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 {
-	return at->part < COLUMN_PARTS ? copy_column(merge, writer, at, stop)
-								   : merge_table(merge, writer, at, stop);
+	return (int) at->part < lsh_column_count(merge->layout) ? copy_column(merge, writer, at, stop)
+															: merge_table(merge, writer, at, stop);
 }
 
 void

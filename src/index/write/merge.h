@@ -1,7 +1,7 @@
 /*
  * Merging segments into one.
  *
- * The new segment is written in parts: the tails and the heads of each tier, and then each table.
+ * The new segment is written in parts: each column, and then each table.
  * The same inputs always give the same bytes, so a part can be left and taken up again, or be
  * written by another process.
  */

@@ -196,8 +196,7 @@ lsh_run_merge(Relation index, LshMergeJob *job, LshEffort *effort)
 	LshMeta meta;
 	bool done;
 
-	lsh_meta_read(index, &meta);
-	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
+	lsh_index_reader_open(&reader, index, &meta);
 	reader.strategy = effort->strategy;
 	merge = open_inputs(&reader, job);
 	done = lsh_merge_rows(merge) == 0 || write_slices(index, job, merge, effort);

@@ -44,7 +44,7 @@ sweep_shaped_rows(Relation index, BufferAccessStrategy strategy)
 							   .strategy = strategy,
 							   .is_dead = is_pruned,
 							   .state = &census,
-							   .first_tier = LSH_TIER_SHORT},
+							   .first_tier = LSH_TIER_BARE + 1},
 					 .table = table_open(index->rd_index->indrelid, NoLock)};
 
 	lsh_sweep_claimed(&census.sweep);
@@ -71,7 +71,7 @@ has_shaped_row(LshIndexReader *reader, const LshExtent *extent)
 		LshSegment segment;
 
 		lsh_segment_open(&segment, reader, extent);
-		return segment.geometry.keyed_rows > 0;
+		return segment.geometry.rows > segment.geometry.tails[LSH_TIER_BARE].rows;
 	}
 	scan = (LshPendingScan){.cursor = lsh_locking_cursor(reader, 0, extent)};
 	do
@@ -83,16 +83,14 @@ has_shaped_row(LshIndexReader *reader, const LshExtent *extent)
 
 /* The metapage's exclusive lock keeps inserters out while it looks at every extent. */
 static void
-clear_scheme_if_unused(Relation index)
+clear_scheme_if_unused(LshIndexReader *reader)
 {
-	LshMetaUpdate update = lsh_meta_begin(index);
+	LshMetaUpdate update = lsh_meta_begin(reader->index);
 	LshMeta *meta = update.meta;
-	LshIndexReader reader;
 
-	lsh_index_reader_init(&reader, index, NULL, &meta->scheme);
 	for (LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
 	{
-		if (lsh_is_reservation(extent) || has_shaped_row(&reader, extent))
+		if (lsh_is_reservation(extent) || has_shaped_row(reader, extent))
 		{
 			lsh_meta_abort(&update);
 			return;
@@ -102,6 +100,9 @@ clear_scheme_if_unused(Relation index)
 		if (extent->state == LSH_EXTENT_OPEN)
 			extent->state = LSH_EXTENT_CLOSED;
 	}
+	if (lsh_extent_by_state(meta, LSH_EXTENT_MODEL) != NULL)
+		lsh_remove_extent(meta, lsh_extent_by_state(meta, LSH_EXTENT_MODEL));
+	meta->model_crc = 0;
 	memset(&meta->scheme, 0, sizeof(LshScheme));
 	lsh_meta_commit(&update);
 }
@@ -119,13 +120,12 @@ lsh_forget_unused_shape(Relation index, LshEffort *effort)
 		return;
 
 	/* The scheme gives the layout of those rows, so they must leave the segments first. */
-	lsh_meta_read(index, &meta);
-	lsh_index_reader_init(&reader, index, NULL, &meta.scheme);
+	lsh_index_reader_open(&reader, index, &meta);
 	for (const LshExtent *extent = meta.extents; extent < meta.extents + meta.count; extent++)
 		if (extent->state == LSH_EXTENT_CLAIMED && has_shaped_row(&reader, extent))
 			lsh_run_merge(index, lsh_merge_job(extent, 1, true), effort);
 
 	throttled = lsh_vacuum_lock_flush(index);
-	clear_scheme_if_unused(index);
+	clear_scheme_if_unused(&reader);
 	lsh_vacuum_unlock_flush(index, throttled);
 }

@@ -48,7 +48,7 @@ sweep_pending_page(LshSweep *sweep, LshCursor *cursor, uint32 page)
 		offset += bytes;
 		if (lsh_class_tier(layout, row->class) >= sweep->first_tier &&
 			sweep->is_dead(&tid, sweep->state))
-			sweep->removed++;
+			sweep->removed += !lsh_is_piece(layout, row->class);
 		else
 		{
 			memcpy(kept.data + kept_bytes, row, bytes);
@@ -88,7 +88,8 @@ sweep_tails(LshSweep *sweep, LshCursor *cursor, uint32 page, LshTier tier, uint3
 	}
 	if (died > 0)
 		replace_data(cursor, cursor->used, cursor->data, cursor->used);
-	sweep->removed += died;
+	if (tier != LSH_TIER_PIECE)
+		sweep->removed += died;
 	return dead + died;
 }
 
@@ -125,8 +126,7 @@ sweep_extents(LshSweep *sweep, bool pending)
 	LshIndexReader reader;
 	LshMeta meta;
 
-	lsh_meta_read(sweep->index, &meta);
-	lsh_index_reader_init(&reader, sweep->index, NULL, &meta.scheme);
+	lsh_index_reader_open(&reader, sweep->index, &meta);
 	reader.strategy = sweep->strategy;
 
 	/* Invariant 5: no merge has copied a row that is about to be marked. */

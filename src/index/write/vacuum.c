@@ -2,7 +2,7 @@
 #include "postgres.h"
 
 #include "index/callbacks.h"
-#include "index/storage/reader.h"
+#include "index/storage/segment.h"
 #include "index/write/locks.h"
 #include "index/write/maintain.h"
 #include "index/write/reshape.h"
@@ -20,10 +20,20 @@ count_rows_and_pages(LshIndexReader *reader, const LshMeta *meta, void *argument
 	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
 	{
 		LshPendingScan scan = {.cursor = lsh_locking_cursor(reader, 0, extent)};
+		const LshRow *row;
 
-		stats->num_index_tuples += extent->rows - extent->dead;
-		while (lsh_is_pending_list(extent) && lsh_pending_next(&scan) != NULL)
-			stats->num_index_tuples++;
+		while (lsh_is_pending_list(extent) && (row = lsh_pending_next(&scan)) != NULL)
+			stats->num_index_tuples += !lsh_is_piece(&reader->layout, row->class);
+		if (lsh_is_segment(extent))
+		{
+			LshSegment segment;
+			uint32 live;
+			uint32 dead;
+
+			lsh_segment_open(&segment, reader, extent);
+			lsh_segment_count(&segment, &live, &dead);
+			stats->num_index_tuples += live;
+		}
 	}
 }
 

@@ -22,14 +22,14 @@ struct LshWriter
 	LshSegmentHeader header;
 
 	/* The column or table being written. */
-	const LshColumn *column; /* NULL for a table */
+	const LshTableGroup *group; /* NULL for a column */
 	LshWriterPlace place;
 	uint32 *slot_entries; /* how many entries each word of the table's directory has */
 };
 
-/* Writes out what the page has got since the last call. */
+/* Writes out what the page has got since the last call. If it is `full`, no more is to come. */
 static void
-flush_page(LshWriter *writer)
+flush_page(LshWriter *writer, bool full)
 {
 	const LshTarget *target = writer->target;
 	BufferAccessStrategy strategy = target->effort != NULL ? target->effort->strategy : NULL;
@@ -42,9 +42,9 @@ flush_page(LshWriter *writer)
 		elog(ERROR, "segment outgrew its %u pages", writer->extent.pages);
 	lsh_vacuum_delay_point();
 
-	/* A column has its pages to itself, but a table shares its first and last with others. */
-	if (writer->from == 0 && (writer->in_order || writer->used == LSH_PAGE_BYTES ||
-							  writer->number < writer->geometry.table_page ||
+	/* Tails and heads have their pages to themselves. A band or table shares its first and last. */
+	if (writer->from == 0 && (writer->in_order || full || writer->used == LSH_PAGE_BYTES ||
+							  writer->number < writer->geometry.shared_page ||
 							  writer->number == writer->extent.pages - 1))
 	{
 		lsh_page_seal(page, writer->used);
@@ -69,9 +69,12 @@ flush_page(LshWriter *writer)
 static void
 seek(LshWriter *writer, uint32 number, int offset)
 {
+	/* The bytes between two bands are zeros. */
+	if (number == writer->number && writer->in_order && offset > writer->used)
+		writer->used = offset;
 	if (number == writer->number && offset == writer->used)
 		return;
-	flush_page(writer);
+	flush_page(writer, false);
 	writer->number = number;
 	writer->from = writer->used = offset;
 	lsh_page_init(writer->page.data, writer->extent.id, writer->extent.start + number);
@@ -81,7 +84,10 @@ static inline void *
 next_bytes(LshWriter *writer, int bytes)
 {
 	if (unlikely(writer->used + bytes > LSH_PAGE_BYTES))
+	{
+		flush_page(writer, true);
 		seek(writer, writer->number + 1, 0);
+	}
 	writer->used += bytes;
 	return lsh_page_data(writer->page.data) + writer->used - bytes;
 }
@@ -95,21 +101,6 @@ next_words(LshWriter *writer, Size *count)
 	*count = Min(*count, (LSH_PAGE_BYTES - writer->used) / sizeof(uint32) + 1);
 	writer->used += (int) ((*count - 1) * sizeof(uint32));
 	return words;
-}
-
-static void
-list_runs(LshSegmentHeader *header, const uint32 class_rows[LSH_CLASSES])
-{
-	uint32 rows = 0;
-
-	for (int class = 0; class < LSH_CLASSES; class ++)
-	{
-		if (class_rows[class] > 0)
-			header->runs[header->run_count++] = (LshRun){.class = class, .first = rows};
-		rows += class_rows[class];
-	}
-	header->runs[header->run_count] = (LshRun){.class = LSH_CLASSES, .first = rows};
-	Assert(rows > 0 && rows <= LSH_MAX_SEGMENT_ROWS);
 }
 
 static LshExtent
@@ -127,8 +118,9 @@ lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
 {
 	LshWriter *writer = palloc0(sizeof(LshWriter));
 
-	list_runs(&writer->header, class_rows);
+	lsh_list_runs(&writer->header, class_rows);
 	writer->geometry = lsh_geometry(layout, &writer->header);
+	Assert(writer->geometry.rows > 0 && writer->geometry.rows <= LSH_MAX_SEGMENT_ROWS);
 	writer->in_order = extent->pages == 0;
 	if (extent->pages == 0)
 		*extent = find_place(target, writer->geometry.pages);
@@ -142,7 +134,7 @@ lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
 	extent->rows = writer->geometry.rows;
 	writer->extent = *extent;
 	writer->target = target;
-	writer->slot_entries = palloc0(sizeof(uint32) << writer->geometry.directory_bits);
+	writer->slot_entries = palloc0(sizeof(uint32) << writer->geometry.groups[0].directory_bits);
 	lsh_page_init(writer->page.data, extent->id, extent->start);
 	return writer;
 }
@@ -168,10 +160,12 @@ lsh_writer_largest(LshWriter *writer)
 void
 lsh_writer_begin_column(LshWriter *writer, const LshColumn *column, const LshWriterPlace *place)
 {
-	writer->column = column;
+	uint32 position = column->skipped + place->written;
+
+	writer->group = NULL;
 	writer->place = *place;
-	seek(writer, column->first_page + place->written / column->per_page,
-		 (int) (place->written % column->per_page * column->record_bytes));
+	seek(writer, column->first_page + position / column->per_page,
+		 (int) (position % column->per_page * column->record_bytes));
 }
 
 uint8 *
@@ -181,23 +175,22 @@ lsh_writer_record(LshWriter *writer, int bytes)
 	return next_bytes(writer, bytes);
 }
 
-/* Goes to a word of the current table: an entry, or from keyed_rows on, of its directory. */
+/* Goes to a word of the current table: an entry, or after the last, of its directory. */
 static void
 seek_word(LshWriter *writer, uint32 position)
 {
-	uint64 word = writer->place.bucket.table * writer->geometry.table_words + position;
+	uint64 word = lsh_table_place(writer->group, (int) writer->place.bucket.table, position);
 
-	seek(writer, writer->geometry.table_page + word / LSH_PAGE_WORDS,
-		 (int) (word % LSH_PAGE_WORDS * sizeof(uint32)));
+	seek(writer, word / LSH_PAGE_WORDS, (int) (word % LSH_PAGE_WORDS * sizeof(uint32)));
 }
 
 void
 lsh_writer_begin_table(LshWriter *writer, int table, const LshWriterPlace *place)
 {
-	if (place->slot >> writer->geometry.directory_bits != 0)
+	writer->group = lsh_table_group(&writer->geometry, table);
+	if (place->slot >> writer->group->directory_bits != 0)
 		lsh_corrupt(writer->target->index, writer->extent.start + writer->extent.pages - 1,
 					"A merge's checkpoint lies outside its table.");
-	writer->column = NULL;
 	writer->place = *place;
 	writer->place.bucket.table = table;
 	writer->slot_entries[place->slot] = place->written - place->slot_start;
@@ -209,9 +202,9 @@ StaticAssertDecl(LSH_KEY_BITS + LSH_BUCKET_SHIFT == 32, "an entry is not one wor
 void
 lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
 {
-	int ordinal_bits = writer->geometry.ordinal_bits;
-	int slot_shift = LSH_KEY_BITS - writer->geometry.directory_bits;
-	uint32 bare_rows = writer->geometry.bare_rows;
+	int ordinal_bits = writer->group->ordinal_bits;
+	int slot_shift = LSH_KEY_BITS - writer->group->directory_bits;
+	uint32 first_held = writer->group->first_ordinal;
 	uint32 *slot_entries = writer->slot_entries;
 	LshBucket bucket = writer->place.bucket;
 
@@ -225,7 +218,7 @@ lsh_writer_entries(LshWriter *writer, const uint64 *entries, Size count)
 			uint32 key = lsh_entry_key(entries[done]);
 
 			/* The shift drops exactly the bits that the directory holds. */
-			*words++ = key << ordinal_bits | ((uint32) entries[done] - bare_rows);
+			*words++ = key << ordinal_bits | ((uint32) entries[done] - first_held);
 			slot_entries[key >> slot_shift]++;
 			lsh_count_bucket(&bucket, key, &writer->header.largest);
 		}
@@ -240,7 +233,7 @@ write_directory(LshWriter *writer, uint32 end)
 {
 	LshWriterPlace *place = &writer->place;
 
-	seek_word(writer, writer->geometry.keyed_rows + place->slot);
+	seek_word(writer, writer->group->rows + place->slot);
 	for (; place->slot < end; place->slot++)
 	{
 		*(uint32 *) next_bytes(writer, sizeof(uint32)) = place->slot_start;
@@ -252,10 +245,9 @@ write_directory(LshWriter *writer, uint32 end)
 void
 lsh_writer_end_table(LshWriter *writer)
 {
-	if (writer->place.written != writer->geometry.keyed_rows)
-		elog(ERROR, "table has %u entries for %u rows", writer->place.written,
-			 writer->geometry.keyed_rows);
-	write_directory(writer, UINT32_C(1) << writer->geometry.directory_bits);
+	if (writer->place.written != writer->group->rows)
+		elog(ERROR, "table has %u entries for %u rows", writer->place.written, writer->group->rows);
+	write_directory(writer, UINT32_C(1) << writer->group->directory_bits);
 	*(uint32 *) next_bytes(writer, sizeof(uint32)) = writer->place.slot_start;
 	writer->place = (LshWriterPlace){0};
 }
@@ -263,7 +255,7 @@ lsh_writer_end_table(LshWriter *writer)
 void
 lsh_writer_unsorted_table(LshWriter *writer, const uint32 *keys)
 {
-	Size count = writer->geometry.keyed_rows;
+	Size count = writer->group->rows;
 
 	for (Size done = 0; done < count;)
 	{
@@ -281,14 +273,14 @@ lsh_writer_unsorted_table(LshWriter *writer, const uint32 *keys)
 LshWriterPlace
 lsh_writer_pause(LshWriter *writer)
 {
-	int slot_shift = LSH_KEY_BITS - writer->geometry.directory_bits;
-
-	flush_page(writer);
+	flush_page(writer, false);
 	writer->in_order = false;
-	if (writer->column == NULL && writer->place.written > 0)
+	if (writer->group != NULL && writer->place.written > 0)
 	{
+		int slot_shift = LSH_KEY_BITS - writer->group->directory_bits;
+
 		write_directory(writer, (writer->place.bucket.key & LSH_MAX_KEY) >> slot_shift);
-		flush_page(writer);
+		flush_page(writer, false);
 	}
 	return writer->place;
 }
@@ -301,7 +293,7 @@ lsh_writer_finish(LshWriter *writer)
 
 	seek(writer, writer->extent.pages - 1, 0);
 	memcpy(next_bytes(writer, bytes), header, bytes);
-	flush_page(writer);
+	flush_page(writer, false);
 	pfree(writer->slot_entries);
 	pfree(writer);
 }

@@ -33,14 +33,14 @@ extern const LshGeometry *lsh_writer_geometry(const LshWriter *writer);
 /* How many pages it has written. */
 extern uint32 lsh_writer_pages(const LshWriter *writer);
 
-/* Goes to the record of a column at which `place` stands. */
+/* Goes to the record of a column, which must have some, at which `place` stands. */
 extern void lsh_writer_begin_column(LshWriter *writer, const LshColumn *column,
 									const LshWriterPlace *place);
 
 /* Room for the next record of that column. */
 extern uint8 *lsh_writer_record(LshWriter *writer, int bytes);
 
-/* Goes to the entry of a table at which `place` stands. */
+/* Goes to the entry of a table, which must have some, at which `place` stands. */
 extern void lsh_writer_begin_table(LshWriter *writer, int table, const LshWriterPlace *place);
 
 /* Takes the next lsh_table_entry()s of that table, in order. */
