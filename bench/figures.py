@@ -80,9 +80,9 @@ class Figure:
 
 
 def timed(work: Callable[[], object], reset: Callable[[], object] = lambda: None) -> float:
-    """Median seconds of up to five runs. No run starts once three seconds are spent."""
+    """Median seconds of up to five runs. No run starts once two seconds are spent."""
     times: list[float] = []
-    while len(times) < 5 and sum(times) < 3:
+    while len(times) < 5 and sum(times) < 2:
         reset()
         start = perf_counter()
         work()

@@ -19,6 +19,7 @@ import pairs
 import report
 import scale
 import search
+import serving
 import signatures
 import statements
 import topk
@@ -29,6 +30,7 @@ from workbench import Workbench
 
 PUBLISHED = TOP / "bench/results.json"
 LIBRARIES = (
+    "gaoya",
     "datasketch",
     "rensa",
     "fastsketchlsh",
@@ -38,34 +40,37 @@ LIBRARIES = (
     "sparse-dot-topn",
 )
 
-# A name's first word is its section of the page.
+# A name's first word is its section of the page. They run in this order, the most important first.
 CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     **{f"search-{name}": partial(search.warm, corpus=name) for name in search.SEARCHES},
-    "search-prepared": search.prepared,
-    "search-cold": search.cold,
-    "search-scores": statements.searches,
-    "statements-stock": statements.stock,
-    "statements-tuned": statements.tuned,
-    "hamming": hamming.search,
+    "pairs-code": pairs.code,
+    "pairs-companies": pairs.companies,
     "recall": search.planted,
+    **{f"build-{name}": partial(build.build, corpus=name) for name in build.BUILDS},
+    **{f"insert-{name}": partial(build.insert, corpus=name) for name in search.SEARCHES},
     "nearest-names": nearest.names,
     "nearest-images": nearest.images,
-    **{f"build-{name}": partial(build.build, corpus=name) for name in build.BUILDS},
-    "build-memory": build.memory,
-    **{f"insert-{name}": partial(build.insert, corpus=name) for name in search.SEARCHES},
-    "sketch": signatures.all_tokens,
-    "pairs-code": pairs.code,
-    "pairs-exact": pairs.code_exact,
-    "pairs-companies": pairs.companies,
-    "pairs-tfidf": pairs.tf_idf,
-    "pairs-bayes": pairs.bayes,
-    **dedup.CASES,
+    **serving.CASES,
+    "search-prepared": search.prepared,
+    "search-scores": statements.searches,
     "topk-companies": topk.companies,
     "topk-embeddings": topk.embeddings,
+    **dedup.CASES,
+    "statements-stock": statements.stock,
+    "hamming": hamming.search,
+    "sketch": signatures.all_tokens,
+    "build-memory": build.memory,
+    "pairs-exact": pairs.code_exact,
+    "pairs-tfidf": pairs.tf_idf,
+    "pairs-bayes": pairs.bayes,
+    "pairs-python": pairs.code_in_python,
     "retail": pairs.retail,
-    "scale-index": scale.index,
+    "statements-tuned": statements.tuned,
     "scale-pairs": scale.pairs,
     "scale-text": scale.text,
+    # These empty the system's cache.
+    "search-cold": search.cold,
+    "scale-index": scale.index,
 }
 
 
@@ -98,21 +103,35 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def run(name: str, bench: Workbench) -> list[Figure]:
+def run(name: str, bench: Workbench) -> tuple[list[Figure], bool]:
+    """The case's figures, and whether it ran to its end."""
     print(name)
-    start = perf_counter()
     figures = []
-    for figure in CASES[name](bench):
-        print(report.line(figure))
-        figures.append(figure)
-    print(f"  ({perf_counter() - start:.0f} s)")
-    return figures
+    try:
+        for figure in CASES[name](bench):
+            print(report.line(figure))
+            figures.append(figure)
+    except Exception:
+        traceback.print_exc()
+        bench.restart()
+        return figures, False
+    return figures, True
+
+
+def publish(results: Results) -> None:
+    sections: dict[str, list[Figure]] = {section(name): [] for name in CASES}
+    for name in CASES:
+        sections[section(name)] += results.figures(name)
+    report.publish(results.runs, sections)
 
 
 def main() -> int:
     arguments = parse_arguments()
     path = arguments.results or (None if arguments.quick else PUBLISHED)
+    if path == PUBLISHED and (missing := report.missing_tables(map(section, CASES))):
+        sys.exit(f"{report.PAGE} has no place for these tables: {', '.join(missing)}")
     results = Results.read(path) if path else Results()
+    results.keep_only(CASES)
     chosen = [
         name
         for name in CASES
@@ -124,25 +143,22 @@ def main() -> int:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     bench = Workbench(arguments.quick)
     failed = []
-    for name in chosen:
-        setup = describe(bench)
-        try:
-            figures = run(name, bench)
-        except Exception:
-            traceback.print_exc()
-            figures = []
-            failed.append(name)
-            bench.server.stop()
-            bench.server.start()
-        results.record(name, setup, figures)
-        if path:
-            results.write(path)
-
-    if path == PUBLISHED:
-        sections: dict[str, list[Figure]] = {section(name): [] for name in CASES}
-        for name in CASES:
-            sections[section(name)] += results.figures(name)
-        report.publish(results.runs, sections)
+    begun = perf_counter()
+    try:
+        for name in chosen:
+            setup = describe(bench)
+            start = perf_counter()
+            figures, complete = run(name, bench)
+            end = perf_counter()
+            print(f"  ({name} took {end - start:.0f} s; {(end - begun) / 60:.1f} min so far)")
+            if not complete:
+                failed.append(name)
+            results.record(name, setup, figures)
+            if path:
+                results.write(path)
+    finally:
+        if path == PUBLISHED:
+            publish(results)
 
     verdicts = [figure.verdict for name in chosen for figure in results.figures(name)]
     print(", ".join(f"{verdicts.count(word)} {word}" for word in ("met", "missed", "wrong")))

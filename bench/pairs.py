@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import mean
+from time import perf_counter
 
 import peers
 from exact import Pair
@@ -17,12 +18,12 @@ from workbench import WORD_SHINGLES, Workbench, gin, tf_idf_query
 CODE = f"SELECT id, {WORD_SHINGLES} FROM code"
 CODE_THRESHOLD = 0.8
 
-# Name -> (how it sketches, cores, times as fast that we must be).
-PEERS: dict[str, tuple[peers.Sketcher, tuple[int, ...], float]] = {
-    "datasketch, strings": (peers.datasketch_strings, (1,), 40),
-    "datasketch, hashed": (peers.datasketch_hashed, (1, 2), 40),
-    "rensa, hashed": (peers.rensa_hashed, (1, 2), 3),
-    "fastsketchlsh, hashed": (peers.fastsketch_hashed, (1, 2), 3),
+# These only make signatures. Python does the rest, which takes most of the time.
+# Name -> (how it sketches, times as fast that we must be).
+SKETCHERS: dict[str, tuple[peers.Sketcher, float]] = {
+    "fastsketchlsh": (peers.fastsketch_hashed, 3),
+    "rensa": (peers.rensa_hashed, 3),
+    "datasketch": (peers.datasketch_hashed, 20),
 }
 
 # (measure, threshold) -> pairs among the baskets of five or more items, counted with SciPy.
@@ -39,10 +40,15 @@ def find(server: Server, source: str, threshold: float, options: str = "") -> Si
     return {(a, b): value for a, b, value in server.run(call(options), source, threshold)}
 
 
+def unequal(exact: Similarities) -> list[Pair]:
+    """Equal sets are always found, so they are left out of the recall."""
+    return [pair for pair, similarity in exact.items() if similarity < 1]
+
+
 def measured(work: Callable[[], list[Pair]], exact: Similarities, name: str = "") -> Side:
     answers: list[list[Pair]] = []
     seconds = timed(lambda: answers.append(work()), reset=peers.forget_tokens)
-    return Side(seconds, score(answers[-1], exact, exact), name)
+    return Side(seconds, score(answers[-1], exact, unequal(exact)), name)
 
 
 def ours(
@@ -59,40 +65,76 @@ def load_code(bench: Workbench, source: str) -> Similarities:
     return find(bench.server, source, CODE_THRESHOLD, "recall => 1")
 
 
-def code(bench: Workbench) -> Iterator[Figure]:
-    exact = load_code(bench, CODE)
+def gaoya_sides(peer: peers.Gaoya, exact: Similarities, cores: int, verify: bool) -> list[Side]:
+    """Its pairs as it returns them, and perhaps after a test of each in Python."""
+    seconds, pairs = peer.pairs(range(len(peers.texts)), cores)
+    options = f"{peer.bands.count} bands of {peer.bands.k}, estimates from {peer.least:.2f}"
+    sides = [Side(seconds, score(pairs, exact, unequal(exact)), f"gaoya unverified, {options}")]
+    if verify:
+        work = partial(peers.verify_all, pairs, CODE_THRESHOLD, cores)
+        tests = measured(work, exact, "gaoya, the same pairs verified in Python")
+        sides.append(replace(tests, value=seconds + (tests.value or 0)))
+    return sides
+
+
+def code_contest(
+    bench: Workbench, exact: Similarities, cores: int, peer: Callable[[], list[Side]], times: float
+) -> Iterator[Figure]:
+    """We run before the peer and after it, so that a slow spell of the machine hits both."""
     server = bench.server
-    for name, (sketch, core_counts, times) in PEERS.items():
-        bands = peers.tune(sketch, exact, RECALL)
-        for cores in core_counts:
-            work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, cores)
-            with server.cores(cores):
-                server.expect_plan("Parallel Seq Scan" if cores > 1 else "Seq Scan", CODE)
-                before = ours(server, CODE, CODE_THRESHOLD, exact)
-                theirs = measured(work, exact, f"{name}, {bands.count} bands of {bands.k}")
-                after = ours(server, CODE, CODE_THRESHOLD, exact)
-            yield Figure(
-                f"All pairs of `code` at {CODE_THRESHOLD}, {CORES[cores]}",
-                "s",
-                replace(after, value=mean(side.value or 0 for side in (before, after))),
-                theirs,
-                Target(times=times, recall=RECALL),
-                headline="All pairs of code" if cores == 1 else "",
-            )
+    with server.cores(cores):
+        if cores > 1 and not bench.quick:
+            server.expect_plan("Parallel Seq Scan", CODE)
+        before = ours(server, CODE, CODE_THRESHOLD, exact)
+        sides = peer()
+        after = ours(server, CODE, CODE_THRESHOLD, exact)
     peers.forget_tokens()
+    for theirs in sides:
+        yield Figure(
+            f"All pairs of `code` at {CODE_THRESHOLD}, {CORES[cores]}",
+            "s",
+            replace(after, value=mean(side.value or 0 for side in (before, after))),
+            theirs,
+            Target(times=times, recall=RECALL),
+            headline="All pairs of code" if cores == 1 else "",
+        )
+
+
+def code(bench: Workbench) -> Iterator[Figure]:
+    """Beside gaoya, as it is tuned for our recall and with its default bands."""
+    exact = load_code(bench, CODE)
+    tuned = peers.tune_gaoya(unequal(exact), CODE_THRESHOLD, RECALL)
+    default = peers.Gaoya(peers.GAOYA_BANDS[-1], CODE_THRESHOLD)
+    for peer, cores in ((default, 1), (tuned, 1), (tuned, 2)):
+        sides = partial(gaoya_sides, peer, exact, cores, verify=peer is tuned)
+        yield from code_contest(bench, exact, cores, sides, 1)
+
+
+def code_in_python(bench: Workbench) -> Iterator[Figure]:
+    exact = load_code(bench, CODE)
+
+    def sides(name: str, sketch: peers.Sketcher) -> list[Side]:
+        bands = peers.tune(sketch, unequal(exact), RECALL)
+        work = partial(peers.lsh_pairs, sketch, bands, CODE_THRESHOLD, 1)
+        return [measured(work, exact, f"{name} with Python, {bands.count} bands of {bands.k}")]
+
+    for name, (sketch, times) in SKETCHERS.items():
+        yield from code_contest(bench, exact, 1, partial(sides, name, sketch), times)
 
 
 def code_exact(bench: Workbench) -> Iterator[Figure]:
     """SetSimilaritySearch is also the independent check of `recall => 1`, the others' yardstick."""
-    source = f"{CODE} WHERE id % 3 = 0"
+    bench.load("code")
+    rows = bench.server.count("code") // 4
+    source = f"{CODE} WHERE id <= {rows}"
     exact = load_code(bench, source)
 
     def peer() -> list[Pair]:
-        sets = [peers.distinct_shingles(row).tolist() for row in range(2, len(peers.texts), 3)]
-        return [(3 * a, 3 * b) for a, b in peers.exact_pairs(sets, "jaccard", CODE_THRESHOLD)]
+        sets = [peers.distinct_shingles(row).tolist() for row in range(rows)]
+        return peers.exact_pairs(sets, "jaccard", CODE_THRESHOLD)
 
     yield Figure(
-        f"Every third row of `code` at {CODE_THRESHOLD}, `recall => 1`",
+        f"The first quarter of `code` at {CODE_THRESHOLD}, `recall => 1`",
         "s",
         ours(bench.server, source, CODE_THRESHOLD, exact, "recall => 1"),
         measured(peer, exact, "SetSimilaritySearch"),
@@ -125,7 +167,7 @@ def bayes(bench: Workbench) -> Iterator[Figure]:
         yield Figure(
             f"`code` at {threshold}, `verify => 'bayes'`: estimates off by more than 0.05",
             "%",
-            Side(100 * off / max(len(found), 1), score(found, found, exact)),
+            Side(100 * off / max(len(found), 1), score(found, found, unequal(exact))),
             target=Target(most=5, recall=0.97),
         )
 
@@ -136,22 +178,24 @@ def companies(bench: Workbench) -> Iterator[Figure]:
     sets = bench.sets("companies")
     sample = [row for row, _ in bench.sample("companies", 2000)]
 
-    def side(statement: str, rows: list[int], seconds: float, name: str = "") -> Side:
+    def side(pairs: list[tuple[int, ...]], rows: list[int], seconds: float, name: str = "") -> Side:
         answers: dict[int, list[int]] = {row: [] for row in rows}
-        for a, b in server.run(statement, rows):
+        for a, b in pairs:
             answers[a].append(b)
         return Side(seconds, sets.score_search(answers, threshold), name)
 
     index = gin("companies")
     bench.build(index)
     outer = sample[: bench.scaled(500)]
-    peer_join = "FROM companies a JOIN companies b ON a.v % b.v WHERE a.id = ANY($1::int[])"
+    peer_join = """SELECT a.id, b.id FROM companies a JOIN companies b ON a.v % b.v
+        WHERE a.id = ANY($1::int[])"""
     with settings(server, index, threshold), server.using({"enable_seqscan": "on"}):
-        server.expect_plan(index.name, f"SELECT count(*) {peer_join}", outer)
-        seconds = timed(lambda: server.run(f"SELECT count(*) {peer_join}", outer))
-        seconds *= server.count("companies") / len(outer)
+        server.expect_plan(index.name, peer_join, outer)
+        start = perf_counter()
+        pairs = server.run(peer_join, outer)
+        seconds = (perf_counter() - start) * server.count("companies") / len(outer)
         name = f"{index.label}, one core, scaled from {len(outer)} outer rows"
-        theirs = side(f"SELECT a.id, b.id {peer_join}", outer, seconds, name)
+        theirs = side(pairs, outer, seconds, name)
 
     join = f"""FROM companies a JOIN companies b
         ON lsh_similar(trigrams(a.v), trigrams(b.v), {threshold})"""
@@ -166,7 +210,7 @@ def companies(bench: Workbench) -> Iterator[Figure]:
             yield Figure(
                 f"`companies` joined to itself at {threshold}, {CORES[cores]}",
                 "s",
-                side(sampled, sample, seconds),
+                side(server.run(sampled, sample), sample, seconds),
                 theirs,
                 Target(times=100, recall=RECALL) if cores == 1 else None,
                 headline="Self-join of companies" if cores == 1 else "",
@@ -180,27 +224,26 @@ def tf_idf(bench: Workbench) -> Iterator[Figure]:
     server.settle("tf_idf")
     work = f"`dictionary` as tf-idf at {threshold}"
 
-    def compare(work: str, source: str, exact: Similarities, generator: str) -> Figure:
+    exact = find(server, source, threshold, "recall => 1")
+    yield Figure(work, "s", ours(server, source, threshold, exact), target=Target(recall=RECALL))
+
+    # Testing every candidate of the whole corpus would take minutes.
+    last = server.count("dictionary") // 6
+    source = f"{source} WHERE id <= {last}"
+    exact = {pair: value for pair, value in exact.items() if max(pair) <= last}
+    for generator in ("allpairs", "lsh"):
         lite, plain = (
             ours(server, source, threshold, exact, f"generator => '{generator}', verify => '{how}'")
             for how in ("lite", "exact")
         )
-        plain = replace(plain, name=f"'{generator}' with 'exact'")
-        return Figure(f"{work}, '{generator}' with 'lite'", "s", lite, plain, Target(recall=RECALL))
-
-    exact = find(server, source, threshold, "recall => 1")
-    for label, options in (
-        ("defaults", ""),
-        ("'lsh' with 'lite'", "generator => 'lsh', verify => 'lite'"),
-    ):
-        side = ours(server, source, threshold, exact, options)
-        yield Figure(f"{work}, {label}", "s", side, target=Target(recall=RECALL))
-    yield compare(work, source, exact, "allpairs")
-
-    # Testing every LSH candidate of the whole corpus would take longer than all other cases.
-    last = server.count("dictionary") // 6
-    exact = {pair: value for pair, value in exact.items() if max(pair) <= last}
-    yield compare(f"A sixth of {work}", f"{source} WHERE id <= {last}", exact, "lsh")
+        yield Figure(
+            f"A sixth of {work}, '{generator}' with 'lite'",
+            "s",
+            lite,
+            replace(plain, name=f"'{generator}' with 'exact'"),
+            Target(recall=RECALL),
+        )
+    server.run("DROP TABLE tf_idf")
 
 
 def retail(bench: Workbench) -> Iterator[Figure]:
@@ -225,12 +268,18 @@ def retail(bench: Workbench) -> Iterator[Figure]:
         if len(exact) != known:
             raise RuntimeError(f"{len(exact)} pairs at {measure} {threshold}, not {known}")
 
-        theirs = Side()
-        if threshold == 0.8 and not bench.quick:
-            peer = partial(
-                peers.exact_pairs, [list(items) for items in baskets], measure, threshold
+        # So few pairs say little of a recall, so they only serve the exact search.
+        if threshold == 0.8:
+            sets = [list(items) for items in baskets]
+            peer = partial(peers.exact_pairs, sets, measure, threshold)
+            yield Figure(
+                f"`retail` at {measure} {threshold}, `recall => 1`",
+                "s",
+                ours(server, source, threshold, exact, f"{options}, recall => 1"),
+                Side() if bench.quick else measured(peer, exact, "SetSimilaritySearch"),
+                Target(recall=1),
             )
-            theirs = measured(peer, exact, "SetSimilaritySearch")
+            continue
         for generator in ("auto", "lsh", "allpairs", "ppjoin"):
             is_exact = generator in ("allpairs", "ppjoin")
             chosen = f"{options}, generator => '{generator}'" + ", verify => 'exact'" * is_exact
@@ -238,6 +287,5 @@ def retail(bench: Workbench) -> Iterator[Figure]:
                 f"`retail` at {measure} {threshold}, '{generator}'",
                 "s",
                 ours(server, source, threshold, exact, chosen),
-                theirs,
-                Target(recall=1 if is_exact else RECALL),
+                target=Target(recall=1 if is_exact else RECALL),
             )

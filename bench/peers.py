@@ -1,17 +1,21 @@
-"""From text to verified pairs of word 3-shingle sets, with the Python libraries."""
+"""From text to pairs of word 3-shingle sets, with the libraries that Python offers."""
 
 import multiprocessing
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, combinations
+from time import perf_counter
 from typing import Any
 
 import datasketch
 import FastSketchLSH
+import gaoya
 import numpy as np
 import rensa
 from exact import Pair
@@ -73,11 +77,6 @@ def flat(rows: Sequence[int]) -> tuple[Hashes, Hashes]:
     return np.concatenate(tokens), np.cumsum([0, *map(len, tokens)]).astype(np.uint64)
 
 
-def datasketch_strings(rows: Sequence[int], hashes: int) -> Any:
-    sketches = datasketch.MinHash.generator(map(string_shingles, rows), num_perm=hashes)
-    return [sketch.hashvalues for sketch in sketches]
-
-
 def datasketch_hashed(rows: Sequence[int], hashes: int) -> Any:
     tokens = ((distinct_shingles(row) >> np.uint64(32)).tolist() for row in rows)
     sketches = datasketch.MinHash.generator(tokens, num_perm=hashes, hashfunc=int)
@@ -110,6 +109,16 @@ BANDS = (
     Bands(32, 4, 8),
     Bands(64, 4, 16),
 )
+
+# gaoya's time grows with the hashes. The last are its default.
+GAOYA_BANDS = (
+    Bands(24, 4, 6),
+    Bands(32, 4, 8),
+    Bands(48, 4, 12),
+    Bands(60, 5, 12),
+    Bands(100, 5, 20),
+)
+GAOYA_STEP = 0.04
 
 
 def candidates(signatures: Hashes, bands: Bands) -> NDArray[np.intp]:
@@ -159,7 +168,7 @@ def tune(sketch: Sketcher, exact: Collection[Pair], recall: float) -> Bands:
     left, right = pairs.reshape(-1, 2).T
     signatures = cache(lambda hashes: sketch_chunk(sketch, (ids - 1).tolist(), hashes))
     # The time of datasketch grows with the hashes, and that of the others hardly does.
-    fewest_first = sketch in (datasketch_strings, datasketch_hashed)
+    fewest_first = sketch is datasketch_hashed
     for bands in sorted(BANDS, key=lambda bands: bands.hashes if fewest_first else 0):
         used = signatures(bands.hashes)[:, : bands.count * bands.k]
         equal = (used[left] == used[right]).reshape(-1, bands.count, bands.k)
@@ -168,16 +177,71 @@ def tune(sketch: Sketcher, exact: Collection[Pair], recall: float) -> Bands:
     return bands
 
 
+def least_estimate(bands: Bands, threshold: float) -> float:
+    """A pair whose estimate is three standard errors under the threshold is not worth a test."""
+    return float(threshold - 3 * (threshold * (1 - threshold) / bands.hashes) ** 0.5)
+
+
 def lsh_pairs(sketch: Sketcher, bands: Bands, threshold: float, cores: int) -> list[Pair]:
     rows = range(len(texts))
     with processes(cores) as run:
         chunks = [(sketch, rows[at : at + CHUNK], bands.hashes) for at in rows[::CHUNK]]
         signatures = np.concatenate(run(sketch_chunk, chunks))
         pairs = candidates(signatures, bands)
-        # A pair whose estimate is three standard errors under the threshold is not worth a test.
-        floor = threshold - 3 * (threshold * (1 - threshold) / bands.hashes) ** 0.5
         estimates = (signatures[pairs[:, 0]] == signatures[pairs[:, 1]]).mean(axis=1)
-        parts = np.array_split(pairs[estimates >= floor], cores)
+        parts = np.array_split(pairs[estimates >= least_estimate(bands, threshold)], cores)
+        return list(chain(*run(verify, [(part.tolist(), threshold) for part in parts])))
+
+
+@dataclass(frozen=True)
+class Gaoya:
+    """gaoya tokenizes, hashes and searches in Rust. It keeps estimates from `least` up."""
+
+    bands: Bands
+    least: float
+
+    def _search(self, rows: Sequence[int], threads: int) -> tuple[float, list[Pair]]:
+        os.environ["RAYON_NUM_THREADS"] = str(threads)
+        documents = [texts[row] for row in rows]
+        start = perf_counter()
+        index = gaoya.minhash.MinHashStringIndex(
+            jaccard_threshold=self.least,
+            num_bands=self.bands.count,
+            band_size=self.bands.k,
+            lowercase=True,
+            ngram_range=(3, 3),
+            id_container="smallvec",
+        )
+        index.par_bulk_insert_docs(list(rows), documents)
+        found = index.par_bulk_query(documents)
+        seconds = perf_counter() - start
+        pairs = zip(rows, found, strict=True)
+        return seconds, [(a + 1, b + 1) for a, others in pairs for b in others if a < b]
+
+    def pairs(self, rows: Sequence[int], threads: int = 1) -> tuple[float, list[Pair]]:
+        """Seconds and unverified pairs. A process can choose its number of threads only once."""
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
+            return process.submit(self._search, rows, threads).result()
+
+
+def tune_gaoya(exact: Collection[Pair], threshold: float, recall: float) -> Gaoya:
+    """The fewest hashes that reach the recall, and with them the highest estimate that does."""
+    rows = (np.unique(list(exact)) - 1).tolist()
+    for bands in GAOYA_BANDS:
+        peer = Gaoya(bands, least_estimate(bands, threshold))
+        best = None
+        while len(set(peer.pairs(rows)[1]).intersection(exact)) >= recall * len(exact):
+            best, peer = peer, Gaoya(bands, peer.least + GAOYA_STEP)
+            if peer.least > threshold:
+                break
+        if best:
+            return best
+    return peer
+
+
+def verify_all(pairs: list[Pair], threshold: float, cores: int) -> list[Pair]:
+    parts = np.array_split(np.array(pairs, np.intp).reshape(-1, 2) - 1, cores)
+    with processes(cores) as run:
         return list(chain(*run(verify, [(part.tolist(), threshold) for part in parts])))
 
 

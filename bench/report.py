@@ -15,7 +15,7 @@ PAGE = TOP / "docs/benchmarks.md"
 HEADER = ("Work", "minhash_lsh", "Found", "Beside", "Ratio")
 # Other products. A figure may also stand beside a memory limit, or another run of our own.
 PEERS = re.compile(
-    "pg_trgm|pgvector|datasketch|rensa|fastsketchlsh|SetSimilaritySearch"
+    "pg_trgm|pgvector|gaoya|datasketch|rensa|fastsketchlsh|SetSimilaritySearch"
     "|scikit-learn|sparse_dot_topn|NumPy|bit_count"
 )
 WON, LOST, MARK = "#2b6cb0", "#c05621", "#1a202c"
@@ -30,6 +30,8 @@ def quantity(value: float | None, unit: str) -> str:
         return ""
     if unit == "B":
         return f"{number(value / MB)} MB"
+    if unit == "s/query":
+        return f"{number(1 / value)} queries/s"
     if unit.startswith("s") and value < 1:
         prefix, scale = ("m", 1e3) if value >= 1e-4 else ("µ", 1e6)
         return f"{number(value * scale)} {prefix}{unit}"
@@ -173,6 +175,11 @@ def slow_statements(figures: Sequence[Figure]) -> str:
     good = len(figures) - len(slow)
     text = f"In {good} of {len(figures)} runs, the planner's choice took at most twice as long."
     return f"{text} The others:\n\n{table(HEADER, map(cells, slow))}" if slow else text
+
+
+def missing_tables(sections: Iterable[str]) -> list[str]:
+    text = PAGE.read_text()
+    return sorted({name for name in sections if f"<!-- {name} -->" not in text})
 
 
 def publish(runs: Sequence[Run], sections: dict[str, list[Figure]]) -> None:

@@ -1,6 +1,7 @@
 """The JSON file that holds each case's latest figures."""
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,11 @@ class Results:
                 run.cases[case] = figures
             else:
                 run.cases.pop(case, None)
+        self.runs = [run for run in self.runs if run.cases]
+
+    def keep_only(self, cases: Collection[str]) -> None:
+        for run in self.runs:
+            run.cases = {name: figures for name, figures in run.cases.items() if name in cases}
         self.runs = [run for run in self.runs if run.cases]
 
     def write(self, path: Path) -> None:

@@ -3,15 +3,13 @@
 import random
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import combinations
-from time import perf_counter
 
 from corpus import CORPORA, write
 from exact import Pair, as_pairs
-from figures import MB, RECALL, Figure, Score, Side, Target, timed
+from figures import MB, RECALL, Figure, Score, Side, Target
 from search import Searcher, cold_search, search
-from server import Server
+from server import STOCK, Server
 from workbench import WARM_UP_QUERIES, Workbench, lsh
 
 THRESHOLD = 0.8
@@ -88,6 +86,11 @@ def index(bench: Workbench) -> Iterator[Figure]:
         sides["size"].append(Side(server.size(built.name) / people.rows))
     server.warm(*(built.name for built in indexes), *(built.table for built in indexes))
     runs = search(server, THRESHOLD, [Searcher(built, queries) for built in indexes], others)
+    with server.restarted(STOCK):
+        (stock,) = search(server, THRESHOLD, [Searcher(indexes[1], queries)], others)
+        buffers = server.value("SHOW shared_buffers")
+    stock_side = Side(stock.mean(queries), tables[1].score(as_pairs(stock.answers), planted))
+    size = server.size(indexes[1].name)
     for people, built, run in zip(tables, indexes, runs, strict=True):
         sides["warm"].append(Side(run.mean(queries), people.score(as_pairs(run.answers), planted)))
         sides["cold"].append(Side(cold_search(server, built, THRESHOLD, queries)))
@@ -97,35 +100,36 @@ def index(bench: Workbench) -> Iterator[Figure]:
         few, many = sides[key]
         return Figure(work, unit, many, replace(few, name=f"{small:,} rows"), target)
 
-    work = f"Search at {THRESHOLD} among {large:,} rows"
+    work = f"Search at {THRESHOLD} among {large:,} synthetic names"
     yield figure("warm", work, "s", Target(times=0.5, recall=RECALL))
+    yield Figure(
+        f"{work}, stock settings: {size / MB:,.0f} MB of index, `shared_buffers` {buffers}",
+        "s",
+        stock_side,
+        replace(sides["warm"][1], name="tuned settings"),
+        Target(recall=RECALL),
+    )
     yield figure("cold", f"{work}, cold cache", "s")
-    yield figure("build", f"Build on {large:,} rows, two cores", "s")
-    yield figure("size", f"Size on {large:,} rows", "B/row")
+    yield figure("build", f"Build on {large:,} synthetic names, two cores", "s")
+    yield figure("size", f"Size on {large:,} synthetic names", "B/row")
 
 
 def pairs(bench: Workbench) -> Iterator[Figure]:
     server = bench.server
     limit = {"work_mem": f"{PAIRS_WORK_MEM_MIB}MB", "hash_mem_multiplier": 2}
     allowed = Side(2 * PAIRS_WORK_MEM_MIB << 20, name="work_mem × hash_mem_multiplier")
-    smaller = Side()
+    runs = []
     for rows in (bench.scaled(200_000), bench.scaled(2_000_000)):
         people = People(server, rows)
-        query = (
-            f"SELECT a, b FROM lsh_pairs('SELECT id, trigrams(v) FROM {people.table}', {THRESHOLD})"
-        )
-        with server.using(limit):
-            start = perf_counter()
-            found = [(a, b) for a, b in server.run(query)]
-            seconds = perf_counter() - start
+        source = f"SELECT id, trigrams(v) FROM {people.table}"
+        run = server.watched(f"SELECT a, b FROM lsh_pairs('{source}', {THRESHOLD})", limit)
         planted = [pair for group in people.groups for pair in combinations(sorted(group), 2)]
-        side = Side(seconds, people.score(found, planted), f"{rows:,} rows")
-        work = f"All pairs at {THRESHOLD} of {rows:,} rows"
-        yield Figure(work, "s", side, smaller, Target(recall=RECALL))
-        peak = Side(server.peak_memory(query, limit))
-        yield Figure(f"{work}, peak memory", "B", peak, allowed, Target(times=1))
-        smaller = side
+        found = people.score([(a, b) for a, b in run.rows], planted)
+        runs.append(Side(run.seconds, found, f"{rows:,} rows"))
         server.run(f"DROP TABLE {people.table}")
+    work = f"All pairs at {THRESHOLD} of {rows:,} synthetic names"
+    yield Figure(work, "s", runs[1], runs[0], Target(recall=RECALL))
+    yield Figure(f"{work}, peak memory", "B", Side(run.peak_bytes), allowed, Target(times=1))
 
 
 def text(bench: Workbench) -> Iterator[Figure]:
@@ -145,8 +149,8 @@ def text(bench: Workbench) -> Iterator[Figure]:
             f"SELECT lsh_size({value}) FROM long_text WHERE size = {n}" for n in (small, large)
         )
         work, name = f"`{value}` of {large / MB:g} MB", f"{small / MB:g} MB"
-        seconds = [timed(partial(server.run, query)) for query in (many, few)]
-        yield Figure(work, "s", Side(seconds[0]), Side(seconds[1], name=name))
-        peaks = [server.peak_memory(query, {}) for query in (many, few)]
-        yield Figure(f"{work}, peak memory", "B", Side(peaks[0]), Side(peaks[1], name=name))
+        big, little = (server.watched(query, {}) for query in (many, few))
+        yield Figure(work, "s", Side(big.seconds), Side(little.seconds, name=name))
+        peaks = Side(big.peak_bytes), Side(little.peak_bytes, name=name)
+        yield Figure(f"{work}, peak memory", "B", *peaks)
     server.run("DROP TABLE long_text")

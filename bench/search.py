@@ -3,23 +3,26 @@
 import random
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import mean
 
-from exact import as_pairs
 from figures import RECALL, TURNS, Figure, Side, Target, score
+from queries import Queries, Workload
 from server import Server
-from workbench import QUERIES, Index, Workbench, gin, lsh
+from workbench import Index, Workbench, gin, lsh
 
 COLD_QUERIES = 5
+FIRST_QUERIES = 10
 
-# Corpus -> threshold -> (queries that pg_trgm has time for, times as fast that we must be).
-SEARCHES = {
-    "names": {0.5: (300, 5), 0.8: (300, 25)},
-    "dictionary": {0.5: (10, 300), 0.8: (30, 50)},
+# pg_trgm answers the first queries for so long, and at least so many of them.
+PEER_SECONDS = 6
+PEER_QUERIES = 5
+
+# Corpus -> threshold -> times as fast that we must be. 0.3 is pg_trgm's default.
+SEARCHES: dict[str, dict[float, float | None]] = {
+    "names": {0.3: None, 0.5: 5, 0.8: 25},
+    "dictionary": {0.3: None, 0.5: 300, 0.8: 50},
 }
-
-Queries = list[tuple[int, str]]
 
 
 def statement(index: Index, threshold: float) -> str:
@@ -41,6 +44,7 @@ class Searcher:
     index: Index
     queries: Queries
     prepared: bool = False
+    budget: float | None = None  # seconds, for a side that cannot answer every query
 
 
 @dataclass
@@ -51,6 +55,20 @@ class Searches:
 
     def mean(self, queries: Queries) -> float:
         return mean(self.seconds[row] for row, _ in queries)
+
+
+def turn_queries(searcher: Searcher, run: Searches, turn: int) -> Iterator[tuple[int, str]]:
+    """A share of the queries; or with a budget, the next ones until a share of it is spent."""
+    if searcher.budget is None:
+        queries = searcher.queries[turn::TURNS]
+        yield from random.Random(turn).sample(queries, len(queries))
+        return
+    share = (turn + 1) / TURNS
+    for query in searcher.queries[len(run.seconds) :]:
+        spent = sum(run.seconds.values()) >= share * searcher.budget
+        if spent and len(run.seconds) >= share * PEER_QUERIES:
+            return
+        yield query
 
 
 def search(
@@ -70,8 +88,8 @@ def search(
             runs.append(Searches(session.warm_up(query, probes, first)))
         for turn in range(TURNS):
             for session, searcher, run in zip(sessions, searchers, runs, strict=True):
-                query, queries = statement(searcher.index, threshold), searcher.queries[turn::TURNS]
-                for row, text in random.Random(turn).sample(queries, len(queries)):
+                query = statement(searcher.index, threshold)
+                for row, text in turn_queries(searcher, run, turn):
                     run.seconds[row], run.answers[row] = session.ask(query, text)
     return runs
 
@@ -88,74 +106,71 @@ def cold_search(server: Server, index: Index, threshold: float, queries: Queries
     return mean(times)
 
 
-def prepare(bench: Workbench, corpus: str) -> Queries:
+def prepare(bench: Workbench, corpus: str, threshold: float) -> Workload:
     bench.load(corpus)
     bench.build(lsh(corpus))
     bench.build(gin(corpus))
-    return bench.sample(corpus, QUERIES)
+    return bench.edited(corpus, threshold)
+
+
+def contest(
+    bench: Workbench, corpus: str, threshold: float, prepared: bool = False, first: int = 1
+) -> list[Searches]:
+    """Our searches and pg_trgm's, once prepare() has made the indexes."""
+    work = bench.edited(corpus, threshold)
+    searchers = [
+        Searcher(lsh(corpus), work.queries, prepared),
+        Searcher(gin(corpus), work.queries, prepared, PEER_SECONDS * bench.share),
+    ]
+    return search(bench.server, threshold, searchers, work.others, first)
+
+
+def sides(work: Workload, ours: Searches, theirs: Searches, peer: Index) -> tuple[Side, Side]:
+    """Our time is the longer of two means: of all queries, and of those that the peer answered."""
+    shared = work.queries[: len(theirs.seconds)]
+    name = f"{peer.label}, {len(shared):,} of {len(work.queries):,} queries"
+    return (
+        Side(max(ours.mean(work.queries), ours.mean(shared)), work.score(ours.answers)),
+        Side(theirs.mean(shared), work.score(theirs.answers), name),
+    )
 
 
 def warm(bench: Workbench, corpus: str) -> Iterator[Figure]:
-    queries = prepare(bench, corpus)
-    others = bench.other_rows(corpus)
-    sets = bench.sets(corpus)
-    for threshold, (count, times) in SEARCHES[corpus].items():
-        shared = queries[: bench.scaled(count)]
-        first = max(len(shared) // 10, 2)
-        searchers = [Searcher(lsh(corpus), queries), Searcher(gin(corpus), shared)]
-        run, peer_run = search(bench.server, threshold, searchers, others, first)
-        answers, peer_answers = run.answers, peer_run.answers
-        ours = sets.score_search(answers, threshold)
-        theirs = sets.score_search(peer_answers, threshold)
-        work = f"Search `{corpus}` at {threshold}"
+    peer = gin(corpus)
+    for threshold, times in SEARCHES[corpus].items():
+        work = prepare(bench, corpus, threshold)
+        # Only the shortest searches feel the work of a new connection.
+        first = FIRST_QUERIES if threshold == 0.8 else 1
+        ours, theirs = contest(bench, corpus, threshold, first=first)
+        label = f"Search `{corpus}` at {threshold}"
         yield Figure(
-            f"{work}, {len(shared)} queries",
+            label,
             "s",
-            Side(run.mean(shared), ours),
-            Side(peer_run.mean(shared), theirs, gin(corpus).label),
+            *sides(work, ours, theirs, peer),
             Target(times=times, recall=RECALL),
             headline=f"Search {corpus} at {threshold}",
         )
-        yield Figure(
-            f"{work}, first {first} queries",
-            "s",
-            Side(run.first),
-            Side(peer_run.first, name=gin(corpus).label),
-        )
-        if (corpus, threshold) == ("names", 0.5):
-            rows = as_pairs(peer_answers)
-            found = as_pairs({row: answers[row] for row in peer_answers})
-            yield Figure(
-                f"{work}, against the rows that pg_trgm returns",
-                "",
-                Side(score=score(found, rows, rows)),
-                target=Target(recall=RECALL),
-            )
+        if first > 1:
+            label += f", a connection's first {first} queries"
+            yield Figure(label, "s", Side(ours.first), Side(theirs.first, name=peer.label))
 
 
 def prepared(bench: Workbench) -> Iterator[Figure]:
     """The shortest search, without the parsing and planning that take a large share of it."""
     corpus, threshold = "names", 0.8
-    queries = prepare(bench, corpus)
-    count, times = SEARCHES[corpus][threshold]
-    shared = queries[: bench.scaled(count)]
-    searchers = [Searcher(lsh(corpus), queries, True), Searcher(gin(corpus), shared, True)]
-    ours, theirs = (
-        Side(run.mean(shared), bench.sets(corpus).score_search(run.answers, threshold))
-        for run in search(bench.server, threshold, searchers, bench.other_rows(corpus))
-    )
+    work = prepare(bench, corpus, threshold)
+    ours, theirs = contest(bench, corpus, threshold, prepared=True)
     yield Figure(
-        f"Search `{corpus}` at {threshold}, {len(shared)} prepared queries",
+        f"Search `{corpus}` at {threshold}, prepared",
         "s",
-        ours,
-        replace(theirs, name=gin(corpus).label),
-        Target(times=times, recall=RECALL),
+        *sides(work, ours, theirs, gin(corpus)),
+        Target(times=SEARCHES[corpus][threshold], recall=RECALL),
     )
 
 
 def cold(bench: Workbench) -> Iterator[Figure]:
     for corpus in SEARCHES:
-        queries = prepare(bench, corpus)
+        queries = prepare(bench, corpus, 0.8).queries
         yield Figure(
             f"Search `{corpus}` at 0.8, cold cache",
             "s",
@@ -168,7 +183,7 @@ def planted(bench: Workbench) -> Iterator[Figure]:
     """Pairs of integer sets whose Jaccard is exactly the threshold."""
     server = bench.server
     for threshold, smallest in {0.3: 10, 0.5: 4, 0.8: 5, 0.95: 20}.items():
-        for union, count in ((smallest, 4000), (100, 4000), (5000, 500)):
+        for union, count in ((smallest, 4000), (100, 4000), (5000, 1000)):
             pairs = bench.scaled(count)
             common = round(threshold * union)
             own = (union - common) // 2

@@ -8,6 +8,7 @@ import subprocess
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean
 from time import perf_counter
@@ -34,7 +35,10 @@ SETTINGS = {
     "max_parallel_maintenance_workers": "0",
 }
 
-WARM_UP_SECONDS = 3
+# What initdb chooses. The sandbox alone would turn fsync off.
+STOCK = {"fsync": "on"}
+
+WARM_UP_SECONDS = 1.5
 
 CORES = {1: "one core", 2: "two cores"}
 
@@ -56,11 +60,19 @@ def statement_name(statement: str) -> bytes:
     return b"%d" % hash(statement)
 
 
+@dataclass(frozen=True)
+class Watched:
+    rows: list[tuple[Any, ...]]
+    seconds: float
+    peak_bytes: int  # beyond those of an idle backend
+
+
 class Server:
     def __init__(self, folder: Path, pg_config: str) -> None:
         self.folder = folder
         self.pg_config = pg_config
         self.data = folder / "server/data"
+        self.settings: Mapping[str, str] = SETTINGS
         self._sandbox("install")
         self.start()
         self.run("CREATE EXTENSION minhash_lsh; CREATE EXTENSION pg_trgm")
@@ -71,12 +83,31 @@ class Server:
         subprocess.run(command, check=True, env=os.environ | {"PG_CONFIG": self.pg_config})
 
     def start(self) -> None:
-        self._sandbox("start", *(f"--{name}={value}" for name, value in SETTINGS.items()))
+        self._sandbox("start", *(f"--{name}={value}" for name, value in self.settings.items()))
         self._connect()
 
     def stop(self) -> None:
         self.connection.close()
         self._sandbox("stop")
+
+    @contextmanager
+    def restarted(self, settings: Mapping[str, str]) -> Iterator[None]:
+        """The same data on a server with these settings instead."""
+        usual = self.settings
+        self.stop()
+        self.settings = settings
+        try:
+            self.start()
+            yield
+        finally:
+            self.settings = usual
+            self.restart()
+
+    def restart(self) -> None:
+        """Also of a server that has died."""
+        with suppress(subprocess.CalledProcessError):
+            self.stop()
+        self.start()
 
     def _connect(self) -> None:
         self.connection = psycopg.connect(
@@ -95,11 +126,16 @@ class Server:
         self.connection.close()
         self._connect()
 
+    def connected(self) -> "Server":
+        """The same server, through a new connection."""
+        other = copy.copy(self)
+        other._connect()
+        return other
+
     @contextmanager
     def session(self) -> Iterator["Server"]:
         """A new connection, with both ends on one core: waking another takes a varying time."""
-        other = copy.copy(self)
-        other._connect()
+        other = self.connected()
         cores = os.sched_getaffinity(0)
         with other.connection:
             try:
@@ -200,7 +236,7 @@ class Server:
         return seconds, [int(result.get_value(row, 0) or 0) for row in range(result.ntuples)]
 
     def warm_up(self, statement: str, probes: Iterable[Sequence[object]], first: int = 1) -> float:
-        """Runs probes for a few seconds. Returns the mean seconds of the `first` ones."""
+        """Runs probes for a moment. Returns the mean seconds of the `first` ones."""
         times: list[float] = []
         for parameters in probes:
             times.append(self.ask(statement, *parameters)[0])
@@ -218,7 +254,10 @@ class Server:
         self.start()
 
     def peak_memory(self, statement: str, settings: dict[str, object], cores: int = 1) -> int:
-        """The most private memory that a new backend and its workers add, sampled every 2 ms."""
+        return self.watched(statement, settings, cores).peak_bytes
+
+    def watched(self, statement: str, settings: dict[str, object], cores: int = 1) -> Watched:
+        """Runs it in a new backend, whose private memory and its workers' is sampled every 2 ms."""
         self.reconnect()
         backend = self.connection.info.backend_pid
         postmaster = int((self.data / "postmaster.pid").read_text().split()[0])
@@ -234,8 +273,10 @@ class Server:
         watcher.start()
         try:
             with self.using(settings), self.cores(cores):
-                self.run(statement)
+                start = perf_counter()
+                rows = self.run(statement)
+                seconds = perf_counter() - start
         finally:
             done.set()
             watcher.join()
-        return max(samples) - samples[0]
+        return Watched(rows, seconds, max(samples) - samples[0])

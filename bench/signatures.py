@@ -62,7 +62,7 @@ def hashed(bench: Workbench, corpus: str, value: str) -> Iterator[Figure]:
     flat = sets.tokens, sets.offsets.astype(np.uint64)
     return compare(
         bench,
-        f"`{corpus}`, {sets.sizes.mean():.0f} hashed tokens",
+        f"{len(sets.sizes):,} rows of `{corpus}`, {sets.sizes.mean():.0f} hashed tokens",
         {
             "rensa": lambda hashes: rensa.RMinHash.digest_matrix_from_flat_token_hashes(
                 *flat, hashes, peers.SEED
@@ -84,7 +84,7 @@ def strings(bench: Workbench) -> Iterator[Figure]:
     bench.server.copy("tokens", lines)
     return compare(
         bench,
-        f"`code`, {sum(map(len, rows)) / len(rows):.0f} strings",
+        f"{len(rows):,} rows of `code`, {sum(map(len, rows)) / len(rows):.0f} strings",
         {
             "rensa": lambda hashes: rensa.RMinHash.digest_matrix_from_token_sets(
                 rows, hashes, peers.SEED

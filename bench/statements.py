@@ -1,6 +1,5 @@
 """Statements that users write, each beside the fastest plan that enable_* settings can force."""
 
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,13 +10,15 @@ from statistics import mean
 from time import perf_counter
 
 import psycopg
-from figures import TURNS, Figure, Side, Target, score
+from figures import TURNS, Figure, Side, Target
 from psycopg import sql
-from server import Server
+from queries import Workload
+from server import STOCK, Server
 from workbench import TRIGRAMS, WORD_SHINGLES, Index, Workbench, corpus_lines, lsh
 
 ROLE = "application"
 TIMEOUT_SECONDS, LEAST_TIMEOUT_SECONDS = 20, 0.1
+SCANS = 3
 SLOWER_TIMES, SLOWER_SECONDS = 3, 0.02
 
 JOINS = ("enable_nestloop", "enable_hashjoin", "enable_mergejoin", "lsh.enable_join")
@@ -75,14 +76,6 @@ LITERALS = {
 }
 
 
-class StockServer(Server):
-    """A server with the settings that initdb gives it, but for fsync."""
-
-    def start(self) -> None:
-        self._sandbox("start")
-        self._connect()
-
-
 def create_role(server: Server) -> None:
     """Policies do not apply to the superuser."""
     if not server.run("SELECT 1 FROM pg_roles WHERE rolname = $1", ROLE):
@@ -129,7 +122,7 @@ class Trial:
         connection = self.server.connection
         # The ROLLBACK runs under the timeout too, so even a short limit must leave time for it.
         timeout = ceil(max(limit, LEAST_TIMEOUT_SECONDS) * 1000)
-        while len(times) < 5 and sum(times) < min(0.5, 5 * limit):
+        while len(times) < 5 and sum(times) < min(0.25, 5 * limit):
             with connection.transaction(force_rollback=True):
                 self.server.run(f"SET LOCAL statement_timeout = {timeout}")
                 start = perf_counter()
@@ -156,9 +149,10 @@ def contest(label: str, trial: Trial) -> Figure:
     return Figure(label, "s", Side(ours), Side(best, name=name), Target(most=round(most, 4)))
 
 
-def contests(server: Server, quick: bool, title: str) -> Iterator[Figure]:
+def contests(bench: Workbench, title: str) -> Iterator[Figure]:
+    server = bench.server
     if not server.exists("people"):
-        create_tables(server, quick)
+        create_tables(server, bench.quick)
     statements = list(read_statements(server))
     with server.using({"role": ROLE, "plan_cache_mode": "force_generic_plan"}):
         for label, statement, arguments in statements:
@@ -166,15 +160,12 @@ def contests(server: Server, quick: bool, title: str) -> Iterator[Figure]:
 
 
 def tuned(bench: Workbench) -> Iterator[Figure]:
-    return contests(bench.server, bench.quick, "tuned")
+    return contests(bench, "tuned")
 
 
 def stock(bench: Workbench) -> Iterator[Figure]:
-    server = StockServer(bench.scratch / "stock", os.environ["PG_CONFIG"])
-    try:
-        yield from contests(server, bench.quick, "stock")
-    finally:
-        server.stop()
+    with bench.server.restarted(STOCK):
+        yield from contests(bench, "stock")
 
 
 def mean_seconds(sessions: list[Server], statement: str, texts: list[str]) -> list[float]:
@@ -188,22 +179,23 @@ def mean_seconds(sessions: list[Server], statement: str, texts: list[str]) -> li
     return list(map(mean, times))
 
 
-def score_search(bench: Workbench, index: Index, texts: list[str]) -> Figure:
+def score_search(bench: Workbench, index: Index, work: Workload) -> Figure:
     """A comparison of a score, beside the sequential scan that gives the same rows."""
     query = index.key.replace("(v", "($1")
     statement = f"SELECT id FROM {index.table} WHERE lsh_similarity({index.key}, {query}) >= 0.8"
     with bench.server.session() as session:
-        (ours,) = mean_seconds([session], statement, texts)
+        session.warm_up(statement, ([text] for _, text in work.others))
+        results = {row: session.ask(statement, text) for row, text in work.queries}
         with session.using({"enable_indexscan": "off", "enable_bitmapscan": "off"}):
+            texts = [text for _, text in work.queries[:SCANS]]
             session.expect_plan("Seq Scan", statement, texts[0])
-            scans = [session.ask(statement, text) for text in texts[:3]]
-        found = {(n, row) for n in range(len(scans)) for row in session.ask(statement, texts[n])[1]}
-    exact = {(n, row) for n, (_, rows) in enumerate(scans) for row in rows}
+            scan = mean(session.ask(statement, text)[0] for text in texts)
+    answers = {row: ids for row, (_, ids) in results.items()}
     return Figure(
         f"Search `{index.table}` by `lsh_similarity() >= 0.8`",
         "s",
-        Side(ours, score(found, exact, exact)),
-        Side(mean(seconds for seconds, _ in scans), name="sequential scan"),
+        Side(mean(seconds for seconds, _ in results.values()), work.score(answers)),
+        Side(scan, name=f"sequential scan, {SCANS} queries"),
         Target(times=100, recall=1),
     )
 
@@ -237,6 +229,6 @@ def searches(bench: Workbench) -> Iterator[Figure]:
     for index in (lsh("names", TRIGRAMS), lsh("code", WORD_SHINGLES, "_words")):
         bench.load(index.table)
         bench.build(index)
-        texts = [text for _, text in bench.sample(index.table, 300)]
-        yield score_search(bench, index, texts)
-        yield policy_search(bench, index, texts)
+        work = bench.edited(index.table, 0.8, index.key)
+        yield score_search(bench, index, work)
+        yield policy_search(bench, index, [text for _, text in work.queries[:500]])

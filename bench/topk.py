@@ -19,6 +19,9 @@ STOCK_WORK_MEM = "4MB"
 # The rows that NumPy multiplies at a time, since the whole product would not fit in memory.
 BLOCK_ROWS = 1024
 
+# A peer's time is in proportion to the rows that it searches for, so it does one in so many.
+PARTS = 8
+
 # Weights are stored in single precision, so similarities this close count as a tie.
 TIE = 1e-6
 
@@ -69,13 +72,16 @@ def companies(bench: Workbench) -> Iterator[Figure]:
     bench.load("companies")
     texts = [text for (text,) in bench.server.run("SELECT v FROM companies ORDER BY id")]
 
-    def search_in_python() -> None:
-        vectors = TfidfVectorizer(
-            analyzer="char_wb", ngram_range=(3, 3), binary=True, dtype=np.float32
-        ).fit_transform(texts)
-        sp_matmul_topn(vectors, vectors.T.tocsr(), top_n=COUNT + 1, sort=True)
-
-    peer = Side(timed(search_in_python), name="scikit-learn and sparse_dot_topn")
+    vectorizer = TfidfVectorizer(
+        analyzer="char_wb", ngram_range=(3, 3), binary=True, dtype=np.float32
+    )
+    start = perf_counter()
+    vectors = vectorizer.fit_transform(texts)
+    columns = vectors.T.tocsr()
+    seconds = perf_counter() - start
+    part = vectors[::PARTS]
+    seconds += PARTS * timed(lambda: sp_matmul_topn(part, columns, top_n=COUNT + 1, sort=True))
+    peer = Side(seconds, name="scikit-learn and sparse_dot_topn")
     exact = TfidfTransformer().fit_transform(bench.sets("companies").by_row)
     yield from compare(
         bench,
@@ -90,18 +96,19 @@ def companies(bench: Workbench) -> Iterator[Figure]:
 
 def search_in_numpy(vectors: NDArray[np.float32]) -> list[Side]:
     """The time of the whole search, and of its matrix product alone."""
-    product = np.empty((BLOCK_ROWS, len(vectors)), np.float32)
+    product = np.ones((BLOCK_ROWS, len(vectors)), np.float32)
+    part = vectors[::PARTS].copy()
     multiplying = 0.0
     start = perf_counter()
-    for first in range(0, len(vectors), BLOCK_ROWS):
-        block = vectors[first : first + BLOCK_ROWS]
+    for first in range(0, len(part), BLOCK_ROWS):
+        block = part[first : first + BLOCK_ROWS]
         before = perf_counter()
         cosines = np.matmul(block, vectors.T, out=product[: len(block)])
         multiplying += perf_counter() - before
         np.argpartition(cosines, -COUNT - 1)
     return [
-        Side(perf_counter() - start, name="NumPy, matrix product and argpartition"),
-        Side(multiplying, name="NumPy, the matrix product alone"),
+        Side(PARTS * (perf_counter() - start), name="NumPy, matrix product and argpartition"),
+        Side(PARTS * multiplying, name="NumPy, the matrix product alone"),
     ]
 
 

@@ -5,18 +5,25 @@ import random
 import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 from corpus import CORPORA, write
 from exact import Sets
 from figures import timed
+from numpy.typing import NDArray
+from queries import Postings, Queries, Workload, edit
 from server import TOP, Server
 
 QUICK_SHARE = 20
 QUERIES = 1000
 WARM_UP_QUERIES = 5000
+
+# Edited queries are added in batches, until so many matches that are not copies back a recall.
+MATCHES = 1000
+BATCH = 500
 
 TRIGRAMS = "trigrams(v)"
 WORD_SHINGLES = "shingles(v, 3, 'word')"
@@ -63,14 +70,22 @@ def corpus_lines(name: str, quick: bool) -> Iterator[bytes]:
     return islice(lines, len(lines) // QUICK_SHARE if quick else None)
 
 
+@cache
+def shuffled_ids(rows: int) -> list[int]:
+    return random.Random(1).sample(range(1, rows + 1), rows)
+
+
 class Workbench:
     """Every table has the columns id, from 1 without gaps, and v."""
 
     def __init__(self, quick: bool) -> None:
         self.quick = quick
+        self.share = 1 / QUICK_SHARE if quick else 1
         self.scratch = Path(os.environ["LSH_SCRATCH"])
         self._build_seconds: dict[tuple[Index, int], float] = {}
         self._sets: dict[tuple[str, str], Sets] = {}
+        self._postings: dict[tuple[str, str], Postings] = {}
+        self._workloads: dict[tuple[str, float, str], Workload] = {}
 
     @cached_property
     def server(self) -> Server:
@@ -86,6 +101,11 @@ class Workbench:
         if found.returncode:
             return self.server
         return Server(self.scratch / "vector", found.stdout.strip())
+
+    def restart(self) -> None:
+        """Ends whatever a failed case left running or set."""
+        for server in {value for value in vars(self).values() if isinstance(value, Server)}:
+            server.restart()
 
     def scaled(self, count: int) -> int:
         return max(count // QUICK_SHARE, 3) if self.quick else count
@@ -118,9 +138,7 @@ class Workbench:
 
     def sample(self, table: str, count: int, skip: int = 0) -> list[tuple[int, str]]:
         """Rows in a seeded random order, so that a shorter sample is the start of a longer."""
-        rows = self.server.count(table)
-        ids = list(range(1, rows + 1))
-        random.Random(1).shuffle(ids)
+        ids = shuffled_ids(self.server.count(table))
         ids = ids[self.scaled(skip) if skip else 0 :][: self.scaled(count)]
         texts = dict(self.server.run(f"SELECT id, v FROM {table} WHERE id = ANY($1::int[])", ids))
         return [(row, texts[row]) for row in ids]
@@ -128,3 +146,44 @@ class Workbench:
     def other_rows(self, table: str) -> list[tuple[int, str]]:
         """Probes for warming up, none of which is in a sample of up to QUERIES rows."""
         return self.sample(table, WARM_UP_QUERIES, skip=QUERIES)
+
+    def edited(self, table: str, threshold: float, value: str = TRIGRAMS) -> Workload:
+        """Seeded random rows with typing errors, whether or not they still match anything."""
+        key = table, threshold, value
+        if key not in self._workloads:
+            if (table, value) not in self._postings:
+                self._postings[table, value] = Postings(self.sets(table, value))
+            postings = self._postings[table, value]
+            ids, batch = shuffled_ids(len(postings.sizes)), self.scaled(BATCH)
+            spare = self.scaled(WARM_UP_QUERIES)
+            work = Workload(self._edit(table, ids[-spare:], threshold, value))
+            for first in range(0, len(ids) - spare - batch, batch):
+                queries = self._edit(table, ids[first : first + batch], threshold, value)
+                texts = [text for _, text in queries]
+                for (row, _), tokens in zip(queries, self._tokens(texts, value), strict=True):
+                    work.matches[row] = postings.matches(tokens, threshold)
+                work.queries += queries
+                if work.unequal_matches >= self.scaled(MATCHES):
+                    break
+            self._workloads[key] = work
+        return self._workloads[key]
+
+    def _edit(self, table: str, ids: list[int], threshold: float, value: str) -> Queries:
+        query = (
+            f"SELECT id, v, lsh_size({value}) FROM {table} WHERE id IN (SELECT unnest($1::int[]))"
+        )
+        texts = {
+            row: edit(text, tokens, threshold, random.Random(row))
+            for row, text, tokens in self.server.run(query, ids)
+        }
+        return [(row, texts[row]) for row in ids]
+
+    def _tokens(self, texts: list[str], value: str) -> list[NDArray[np.uint64]]:
+        self.server.run(
+            """CREATE TEMPORARY TABLE edited AS
+            SELECT * FROM unnest($1::text[]) WITH ORDINALITY AS texts(v, id)""",
+            texts,
+        )
+        sets = Sets(self.server, "edited", value)
+        self.server.run("DROP TABLE edited")
+        return np.split(sets.tokens, sets.offsets[1:-1])
