@@ -10,7 +10,9 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "planner/score.h"
 #include "types/compare.h"
@@ -87,17 +89,52 @@ lsh_call_parse(const Node *node, Oid *function, List **arguments)
 	return false;
 }
 
-/* The name is checked first because looking up an address loads the function's library. */
-PGFunction
-lsh_function_address(Oid function)
+/* A function whose address has been looked up. Planning one search asks for it about ten times. */
+typedef struct KnownFunction
 {
-	char *name = function >= FirstNormalObjectId ? get_func_name(function) : NULL;
+	Oid function;
+	PGFunction address;
+} KnownFunction;
+
+static KnownFunction known_functions[64];
+
+static void
+forget_functions(Datum argument, int cache, uint32 hash)
+{
+	memset(known_functions, 0, sizeof(known_functions));
+}
+
+/* The name is checked first because looking up an address loads the function's library. */
+static PGFunction
+look_up_address(Oid function)
+{
+	char *name = get_func_name(function);
 	FmgrInfo info;
 
 	if (name == NULL || strncmp(name, "lsh_", 4) != 0)
 		return NULL;
 	fmgr_info(function, &info);
 	return info.fn_addr;
+}
+
+PGFunction
+lsh_function_address(Oid function)
+{
+	static bool watching;
+	KnownFunction *known = &known_functions[function % lengthof(known_functions)];
+
+	if (function < FirstNormalObjectId)
+		return NULL;
+	if (!watching)
+		CacheRegisterSyscacheCallback(PROCOID, forget_functions, 0);
+	watching = true;
+	if (known->function != function)
+	{
+		PGFunction address = look_up_address(function);
+
+		*known = (KnownFunction){function, address};
+	}
+	return known->address;
 }
 
 const char *
