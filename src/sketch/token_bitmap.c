@@ -8,8 +8,6 @@
 /* The least bits for four tokens. Rounding makes that two bits a token, of which 40% are set. */
 #define BITS_PER_FOUR_TOKENS 7
 
-#define LEAST_BYTES 32
-
 /* The bytes of a page that bitmaps of one width fill. */
 #define PAGE_BYTES (2 * LSH_BITMAP_PIECE_BYTES)
 
@@ -47,8 +45,8 @@ lsh_token_bitmap_bytes(uint32_t size)
 	uint32_t words = (uint32_t) (((uint64_t) size * BITS_PER_FOUR_TOKENS + 255) / 256);
 	uint32_t bytes;
 
-	if (words * 8 <= LEAST_BYTES)
-		return LEAST_BYTES;
+	if (words * 8 <= LSH_LEAST_BITMAP_BYTES)
+		return LSH_LEAST_BITMAP_BYTES;
 	if (words * 8 > LSH_BITMAP_PIECE_BYTES)
 		return LSH_BITMAP_PIECE_BYTES *
 			   round_up_coarsely((words * 8 - 1) / LSH_BITMAP_PIECE_BYTES + 1);

@@ -13,6 +13,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define LSH_LEAST_BITMAP_BYTES 32
+
 /* A wider bitmap is a whole number of pieces of this width. Two pieces fit in a page. */
 #define LSH_BITMAP_PIECE_BYTES 4032
 

@@ -83,11 +83,10 @@ forget_kept(void *nearest)
 
 /* LshSearch.found: keeps a row if its ceiling is among the round's highest so far. */
 static void
-keep_if_near(void *state, uint64 tid, int class, int score)
+keep_if_near(void *state, uint64 tid, double ceiling)
 {
 	LshNearest *nearest = state;
 	LshHeap *kept = &nearest->kept;
-	double ceiling = lsh_row_filter_ceiling(nearest->filter, class, score);
 
 	if (ceiling < nearest->filter->threshold || lsh_int_array_contains(&nearest->seen, tid))
 		return;
@@ -110,6 +109,7 @@ run_round(LshNearest *nearest)
 	LshSearch search = {.source = nearest->fetcher,
 						.query = &query,
 						.mode = lsh_condition_probe_mode(&query),
+						.ranks = true,
 						.filter = nearest->filter,
 						.begin = forget_kept,
 						.found = keep_if_near,

@@ -5,7 +5,23 @@
 
 #include "index/search/row_filter.h"
 #include "sketch/packed.h"
+#include "sketch/token_bitmap.h"
 #include "types/overlap.h"
+#include "types/set.h"
+
+/* Hashes prune if their limit lies this many standard deviations under an unrelated row's mean. */
+#define PRUNING_DEVIATIONS 1.5
+
+/* The most unrelated rows that may pass, if a scan of the bitmaps or a test of one is to pay. */
+#define MOST_PASSING_SCAN 0.25
+#define MOST_PASSING_TEST 0.9
+
+/* The query's token bitmap at one width. */
+typedef struct QueryBitmap
+{
+	uint32 bytes;
+	uint8 *bits;
+} QueryBitmap;
 
 void
 lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const LshCondition *query)
@@ -18,7 +34,9 @@ lsh_row_filter_prepare(LshRowFilter *filter, const LshRowLayout *layout, const L
 	filter->query = *query;
 	filter->threshold = query->threshold;
 	filter->size = value != NULL ? lsh_value_size(value) : 0;
+	filter->ranks = false;
 	filter->hashed = filter->mismatched = false;
+	filter->token_bitmaps = NIL;
 	memset(filter->has_rule, 0, sizeof(filter->has_rule));
 	if (value == NULL || !lsh_layout_has_shape(layout))
 		return;
@@ -86,10 +104,83 @@ farthest_size(const LshRowFilter *filter, uint32 near, uint32 far, double *nativ
 	return near;
 }
 
+/* The chance that a hash of two unrelated sets differs. */
+static double
+chance_to_differ(const LshScheme *scheme)
+{
+	return 1 - 1.0 / (double) (UINT64_C(1) << scheme->bits);
+}
+
+/* Whether a limit on the distance of so many hashes rules out most unrelated sets. */
+static bool
+hashes_prune(const LshScheme *scheme, int hashes, int limit)
+{
+	double mean = hashes * chance_to_differ(scheme);
+	double margin = mean - limit;
+
+	return margin > 0 && margin * margin > PRUNING_DEVIATIONS * PRUNING_DEVIATIONS * mean *
+											   (1 - chance_to_differ(scheme));
+}
+
+/* The common tokens of the query and a row of the rule, at a Jaccard similarity. */
+static double
+overlap_at_jaccard(const LshRule *rule, double jaccard)
+{
+	double query = rule->pair.query_size;
+	double row = rule->pair.greatest_size;
+
+	return fmin(lsh_overlap_at(LSH_MEASURE_JACCARD, jaccard, query, row), fmin(query, row));
+}
+
+/*
+ * Decides what use a long class makes of its token bitmaps. They lose no row, so the choice is only
+ * one of speed: they serve where they tell more than the hashes, as between sizes that are far
+ * apart, or at a recall that leaves the hashes no margin.
+ */
+static void
+plan_bitmap_test(LshRowFilter *filter, int class, LshRule *rule)
+{
+	const LshScheme *scheme = &filter->layout.scheme;
+	int code_bytes = lsh_scheme_code_bytes(scheme);
+	int code_limit = rule->limits[code_bytes / LSH_STEP_BYTES - 1];
+	double unrelated = scheme->hashes * chance_to_differ(scheme);
+	uint32 own_bytes = lsh_class_bitmap_bytes(&filter->layout, class);
+	bool code_prunes = hashes_prune(scheme, scheme->hashes, code_limit);
+	LshBitmapOutlook outlook;
+
+	rule->pair = (LshBitmapCase){.measure = filter->query.measure,
+								 .reversed = filter->query.reversed,
+								 .query_size = filter->size,
+								 .least_size = rule->sizes[1],
+								 .greatest_size = rule->sizes[2],
+								 .bytes = own_bytes > 0 ? own_bytes
+														: lsh_class_pieces(&filter->layout, class) *
+															  LSH_BITMAP_PIECE_BYTES};
+	if (rule->pair.bytes == 0)
+		return;
+	rule->unshared = lsh_unshared_limits(&rule->pair, rule->threshold);
+	outlook = lsh_bitmap_outlook(&rule->pair, rule->unshared);
+	rule->scans_rows = outlook.scans_rows;
+	rule->scans_bitmaps = own_bytes > 0 && outlook.passes_scan < MOST_PASSING_SCAN &&
+						  (!code_prunes || own_bytes <= (uint32) code_bytes);
+
+	if (code_prunes)
+		rule->tests_bitmap =
+			outlook.passing_overlap > overlap_at_jaccard(rule, 1 - code_limit / unrelated);
+	else
+		rule->tests_bitmap = outlook.passes < MOST_PASSING_TEST;
+	if (filter->ranks && !rule->tests_bitmap)
+		rule->tests_bitmap =
+			outlook.seeming_overlap <
+			MOST_PASSING_TEST *
+				overlap_at_jaccard(rule, lsh_pruner_ceiling(filter->pruner, (int) unrelated));
+}
+
 /* Fills the rule for a class whose codes can be compared with the query's. */
 static void
 make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 {
+	const LshScheme *scheme = &filter->layout.scheme;
 	uint32 least;
 	uint32 greatest;
 	uint32 near;
@@ -125,6 +216,11 @@ make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 	{
 		rule->limits = lsh_pruner_limits(filter->pruner, rule->native);
 		rule->head_limit = rule->limits[0];
+		if (filter->layout.band_count > 0 &&
+			!hashes_prune(scheme,
+						  Min(scheme->hashes, LSH_STEP_BYTES * BITS_PER_BYTE / scheme->bits),
+						  rule->head_limit))
+			plan_bitmap_test(filter, class, rule);
 	}
 }
 
@@ -204,6 +300,42 @@ lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule, const 
 	return lsh_pruner_compare(
 		filter->code + LSH_STEP_BYTES, tail, filter->layout.scheme.field_bits, rule->limits + 1,
 		filter->layout.tail_bytes[LSH_TIER_LONG] / LSH_STEP_BYTES, head_distance);
+}
+
+const uint8 *
+lsh_row_filter_bitmap(LshRowFilter *filter, uint32 bytes)
+{
+	QueryBitmap *bitmap;
+
+	/* A scan needs the same width for many rows, so the latest is tried first. */
+	for (int i = list_length(filter->token_bitmaps) - 1; i >= 0; i--)
+	{
+		bitmap = list_nth(filter->token_bitmaps, i);
+		if (bitmap->bytes == bytes)
+			return bitmap->bits;
+	}
+	bitmap = palloc(sizeof(QueryBitmap));
+	*bitmap = (QueryBitmap){.bytes = bytes, .bits = palloc(bytes)};
+	lsh_token_bitmap(((const LshSet *) filter->query.value)->tokens, filter->size, bytes,
+					 bitmap->bits);
+	filter->token_bitmaps = lappend(filter->token_bitmaps, bitmap);
+	return bitmap->bits;
+}
+
+double
+lsh_row_filter_test_bitmap(LshRowFilter *filter, const LshRule *rule, const uint8 *bitmap)
+{
+	uint32 bytes = rule->pair.bytes;
+	LshUnshared unshared = {
+		.of_row = lsh_bitmap_excess(bitmap, lsh_row_filter_bitmap(filter, bytes), bytes)};
+	double ceiling;
+
+	if (unshared.of_row > rule->unshared.of_row)
+		return -1;
+	unshared.of_query = lsh_bitmap_misses(((const LshSet *) filter->query.value)->tokens,
+										  filter->size, bitmap, bytes, rule->unshared.of_query);
+	ceiling = lsh_unshared_ceiling(&rule->pair, unshared);
+	return ceiling >= rule->threshold ? ceiling : -1;
 }
 
 /* The most that the measure can be for a row of this size, at a native similarity. */

@@ -5,6 +5,7 @@
 #ifndef LSH_INDEX_SEARCH_ROW_FILTER_H
 #define LSH_INDEX_SEARCH_ROW_FILTER_H
 
+#include "index/search/bitmap_bound.h"
 #include "index/search/condition.h"
 #include "index/storage/row_layout.h"
 #include "prune/pruner.h"
@@ -31,6 +32,13 @@ typedef struct LshRule
 	const uint16 *limits; /* long tier: see lsh_pruner_limits() */
 	double native;        /* the least native similarity of a match */
 	uint32 sizes[3];      /* of rows that can match: nearest to the query's, least and greatest */
+
+	/* Long sets. The last three fields are set if one of the first two is. */
+	bool tests_bitmap;  /* of each row whose code has passed */
+	bool scans_bitmaps; /* a scan reads them first, in place of the heads */
+	bool scans_rows;    /* see LshBitmapOutlook */
+	LshBitmapCase pair;
+	LshUnshared unshared; /* the most */
 } LshRule;
 
 typedef struct LshRowFilter
@@ -39,6 +47,7 @@ typedef struct LshRowFilter
 	LshCondition query; /* if it has no value, every row passes */
 	double threshold;   /* a search may raise it as it goes */
 	uint32 size;        /* of the query's value */
+	bool ranks;         /* the caller wants low ceilings, and sets this before it asks for a rule */
 
 	/*
 	 * The query has another shape than the index. Then every row passes that is not NULL, so that
@@ -51,6 +60,7 @@ typedef struct LshRowFilter
 	uint32 keys[LSH_MAX_TABLES];
 	uint8 bitmaps[LSH_TIER_SHORT + 1][LSH_SHORT_CODE_BYTES]; /* by tier */
 	uint8 code[LSH_MAX_CODE_BYTES];
+	List *token_bitmaps; /* of the query, at each width that has been needed */
 	bool has_rule[LSH_CLASSES];
 	LshRule rules[LSH_CLASSES];
 } LshRowFilter;
@@ -87,7 +97,14 @@ extern int lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *r
 extern int lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule,
 									const uint8 *tail, int head_distance);
 
-/* The most that the similarity of a row can be, at the query's recall. */
+/* The query's token bitmap at one width. It lasts as long as the current memory context. */
+extern const uint8 *lsh_row_filter_bitmap(LshRowFilter *filter, uint32 bytes);
+
+/* The most that a row's similarity can be by its token bitmap, or -1 if that rules the row out. */
+extern double lsh_row_filter_test_bitmap(LshRowFilter *filter, const LshRule *rule,
+										 const uint8 *bitmap);
+
+/* The most that the similarity of a row can be by its code, at the query's recall. */
 extern double lsh_row_filter_ceiling(const LshRowFilter *filter, int class, int score);
 
 #endif

@@ -1,18 +1,23 @@
 /* Finding the rows of an index that survive pruning, by its tables or by a scan of its heads. */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
 #include "utils/float.h"
 
 #include "index/search/lookup.h"
+#include "index/search/pieces.h"
 #include "index/search/search.h"
 #include "sketch/packed.h"
+#include "sketch/token_bitmap.h"
 
 /* Rows whose pages are fetched together. */
 #define BATCH 32
 
 /* How much is prefetched of a tail, or of the next page of a scan. */
 #define PREFETCHED_BYTES 128
+#define PREFETCHED_BITMAP_BYTES 1024
 
 /* How much is prefetched of a segment's header, which is seldom longer. */
 #define HEADER_BYTES 512
@@ -33,19 +38,61 @@ typedef struct Searcher
 	BlockNumber heap_blocks; /* from the catalog, until a row lies beyond that */
 	int64 candidates;
 	int64 survivors;
+	LshPiecedRows pieced;
 	Planned planned[LSH_TIERS];
 } Searcher;
 
-/* Passes a surviving row to the caller. `cursor` is on the page that holds `tid`. */
 static void
-report(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, int class,
-	   int score)
+report(Searcher *searcher, uint64 tid, double ceiling)
+{
+	searcher->survivors++;
+	searcher->search->found(searcher->search->state, tid, ceiling);
+}
+
+/* A row whose code has passed. */
+typedef struct Survivor
+{
+	uint64 tid;
+	int class;
+	double ceiling;
+} Survivor;
+
+/* `cursor` is on the page that holds `tid`, and `score` is from the test of the code. */
+static inline Survivor
+survivor(Searcher *searcher, const LshCursor *cursor, const ItemPointerData *tid, int class,
+		 int score)
 {
 	const LshSearch *search = searcher->search;
 
 	lsh_check_tid(cursor, tid, search->source->heap, &searcher->heap_blocks);
-	searcher->survivors++;
-	search->found(search->state, lsh_tid_number(tid), class, score);
+	return (Survivor){
+		.tid = lsh_tid_number(tid),
+		.class = class,
+		.ceiling = search->ranks ? lsh_row_filter_ceiling(searcher->filter, class, score) : 1};
+}
+
+/* Whether the rule wants a token bitmap that the row holds itself. */
+static inline bool
+needs_own_bitmap(const Searcher *searcher, const LshRule *rule, int class)
+{
+	return rule->tests_bitmap && lsh_class_bitmap_bytes(&searcher->filter->layout, class) > 0;
+}
+
+/* Reports a row, unless its token bitmap rules it out. One that is in pieces has to wait. */
+static inline void
+conclude(Searcher *searcher, const LshRule *rule, Survivor row, const uint8 *bitmap)
+{
+	if (!rule->tests_bitmap)
+		report(searcher, row.tid, row.ceiling);
+	else if (bitmap == NULL)
+		lsh_pieced_rows_add(&searcher->pieced, row.tid, row.class, row.ceiling);
+	else
+	{
+		double ceiling = lsh_row_filter_test_bitmap(searcher->filter, rule, bitmap);
+
+		if (ceiling >= 0)
+			report(searcher, row.tid, Min(ceiling, row.ceiling));
+	}
 }
 
 static bool
@@ -91,7 +138,10 @@ search_pending_list(Searcher *searcher, const LshExtent *list)
 					filter, rule, code + filter->layout.head_bytes[rule->tier], score);
 		}
 		if (score >= 0)
-			report(searcher, scan.cursor, &row->tid, row->class, score);
+			conclude(searcher, rule, survivor(searcher, scan.cursor, &row->tid, row->class, score),
+					 needs_own_bitmap(searcher, rule, row->class)
+						 ? lsh_row_bitmap(&filter->layout, row)
+						 : NULL);
 	}
 }
 
@@ -111,14 +161,93 @@ finish_row(Searcher *searcher, const LshSegment *segment, const LshRule *rule, i
 {
 	LshCursor *tails = &searcher->reader->locking[1];
 	const uint8 *record = lsh_column_record(tails, &segment->geometry.tails[rule->tier], ordinal);
+	const uint8 *bitmap = NULL;
+	Survivor row;
 
 	if (lsh_tail_is_dead(record))
 		return;
 	if (rule->compares)
 		score = lsh_row_filter_test_tail(searcher->filter, rule, record + sizeof(ItemPointerData),
 										 score);
-	if (score >= 0)
-		report(searcher, tails, (const ItemPointerData *) record, class, score);
+	if (score < 0)
+		return;
+	row = survivor(searcher, tails, (const ItemPointerData *) record, class, score);
+	if (needs_own_bitmap(searcher, rule, class))
+		bitmap = lsh_column_record(
+			tails, lsh_bitmap_column(&searcher->filter->layout, &segment->geometry, class),
+			ordinal);
+	conclude(searcher, rule, row, bitmap);
+}
+
+/* A row that the tables or its bitmap put forward. */
+typedef struct Candidate
+{
+	uint32 ordinal;
+	uint16 class;
+	int16 distance; /* of its head, once that has passed */
+} Candidate;
+
+/* Keeps the candidates whose heads pass, and returns their number. */
+static int
+test_heads(Searcher *searcher, const LshSegment *segment, Candidate *candidates, int count)
+{
+	LshCursor *heads = &searcher->reader->locking[0];
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		Candidate row = candidates[i];
+		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row.class);
+
+		row.distance = lsh_row_filter_test_head(
+			searcher->filter, rule,
+			lsh_column_record(heads, &segment->geometry.heads[rule->tier], row.ordinal));
+		if (row.distance >= 0)
+		{
+			prefetch_tail(searcher, segment, rule->tier, row.ordinal);
+			candidates[kept++] = row;
+		}
+	}
+	return kept;
+}
+
+static void
+test_candidates(Searcher *searcher, const LshSegment *segment, Candidate *candidates, int count)
+{
+	count = test_heads(searcher, segment, candidates, count);
+	for (const Candidate *row = candidates; row < candidates + count; row++)
+	{
+		/* A nearest-neighbour search may have raised the threshold since. */
+		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row->class);
+
+		if (rule->admits)
+			finish_row(searcher, segment, rule, row->class, row->ordinal, row->distance);
+	}
+}
+
+/* Scans from `first` to the end of the run or of a page of bitmaps. Returns the number of rows. */
+static uint32
+scan_bitmaps(Searcher *searcher, const LshSegment *segment, const LshRun *run, const LshRule *rule,
+			 uint32 first)
+{
+	LshCursor *cursor = &searcher->reader->locking[0];
+	const LshColumn *column =
+		lsh_bitmap_column(&searcher->filter->layout, &segment->geometry, (int) run->class);
+	const uint8 *own = lsh_row_filter_bitmap(searcher->filter, column->record_bytes);
+	uint32 count = Min(run[1].first - first, lsh_column_left_on_page(column, first));
+	uint16 hits[LSH_PAGE_BYTES / LSH_LEAST_BITMAP_BYTES];
+	Candidate candidates[lengthof(hits)];
+	int hit_count;
+
+	if (first + count < run[1].first)
+		lsh_column_prefetch(cursor, column, first + count, PREFETCHED_BITMAP_BYTES);
+	hit_count = lsh_scan_bitmaps(
+		own, lsh_column_record(cursor, column, first), column->record_bytes, (int) count,
+		rule->scans_rows, rule->scans_rows ? rule->unshared.of_row : rule->unshared.of_query, hits);
+	for (int i = 0; i < hit_count; i++)
+		candidates[i] = (Candidate){.ordinal = first + hits[i], .class = run->class};
+	test_candidates(searcher, segment, candidates, hit_count);
+	return count;
 }
 
 /* Scans from `first` to the end of the run or of a page of heads. Returns the number of rows. */
@@ -157,7 +286,9 @@ scan_run(Searcher *searcher, const LshSegment *segment, const LshRun *run)
 
 		if (!rule->admits)
 			return;
-		if (rule->compares)
+		if (rule->scans_bitmaps)
+			count = scan_bitmaps(searcher, segment, run, rule, ordinal);
+		else if (rule->compares)
 			count = scan_heads(searcher, segment, run, rule, ordinal);
 		else
 			finish_row(searcher, segment, rule, (int) run->class, ordinal, 0);
@@ -189,38 +320,6 @@ scan_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *fir
 		scan_run(searcher, segment, run - 1);
 }
 
-/* A row that the tables gave. */
-typedef struct Candidate
-{
-	uint32 ordinal;
-	uint16 class;
-	int16 distance; /* of its head, once that has passed */
-} Candidate;
-
-/* Keeps the candidates whose heads pass, and returns their number. */
-static int
-test_heads(Searcher *searcher, const LshSegment *segment, Candidate *candidates, int count)
-{
-	LshCursor *heads = &searcher->reader->locking[0];
-	int kept = 0;
-
-	for (int i = 0; i < count; i++)
-	{
-		Candidate row = candidates[i];
-		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row.class);
-
-		row.distance = lsh_row_filter_test_head(
-			searcher->filter, rule,
-			lsh_column_record(heads, &segment->geometry.heads[rule->tier], row.ordinal));
-		if (row.distance >= 0)
-		{
-			prefetch_tail(searcher, segment, rule->tier, row.ordinal);
-			candidates[kept++] = row;
-		}
-	}
-	return kept;
-}
-
 /* Tests the rows that the tables gave, which lie in runs from `run` on. */
 static void
 test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
@@ -246,15 +345,7 @@ test_ordinals(Searcher *searcher, const LshSegment *segment, const LshRun *run,
 			batch[count++] = (Candidate){.ordinal = ordinal, .class = run->class};
 		}
 		searcher->candidates += count;
-		count = test_heads(searcher, segment, batch, count);
-		for (const Candidate *row = batch; row < batch + count; row++)
-		{
-			/* A nearest-neighbour search may have raised the threshold since. */
-			const LshRule *rule = lsh_row_filter_rule(searcher->filter, row->class);
-
-			if (rule->admits)
-				finish_row(searcher, segment, rule, row->class, row->ordinal, row->distance);
-		}
+		test_candidates(searcher, segment, batch, count);
 		lsh_index_reader_allow_cancel(searcher->reader);
 	}
 }
@@ -329,7 +420,8 @@ search_classes(Searcher *searcher, const LshSegment *segment, int first_class, i
 		end = run + 1;
 		native = Min(native, rule->native);
 		scan_cost +=
-			LSH_SCAN_BYTE_COST * filter->layout.head_bytes[rule->tier] * (end->first - run->first);
+			LSH_SCAN_BYTE_COST * (end->first - run->first) *
+			(rule->scans_bitmaps ? (int) rule->pair.bytes : filter->layout.head_bytes[rule->tier]);
 	}
 	if (first != NULL)
 		search_sized_runs(searcher, segment, first, end, native, scan_cost);
@@ -362,6 +454,27 @@ search_segment(Searcher *searcher, const LshExtent *extent)
 		scan_run(searcher, &segment, run);
 }
 
+/* Reports those of the rows that were put aside which their pieces do not rule out. */
+static void
+conclude_pieced(Searcher *searcher, const LshMeta *meta)
+{
+	LshPiecedRows *pieced = &searcher->pieced;
+
+	lsh_count_unshared(pieced, searcher->filter, searcher->reader, meta);
+	for (const LshPiecedRow *row = pieced->rows; row < pieced->rows + pieced->count; row++)
+	{
+		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row->class);
+		double ceiling = row->ceiling;
+
+		CHECK_FOR_INTERRUPTS();
+		if (rule->tests_bitmap)
+			ceiling = fmin(ceiling, lsh_unshared_ceiling(&rule->pair, row->unshared));
+		if (rule->admits && ceiling >= rule->threshold)
+			report(searcher, row->tid, ceiling);
+	}
+	pfree(pieced->rows);
+}
+
 static void
 search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
 {
@@ -376,6 +489,7 @@ search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
 			lsh_hinted_prefetch(reader->index, extent->start + extent->pages - 1,
 								LSH_PAGE_DATA_OFFSET, HEADER_BYTES);
 	lsh_row_filter_prepare(search->filter, &reader->layout, search->query);
+	search->filter->ranks = search->ranks;
 	search->begin(search->state);
 	for (uint32 i = 0; i < meta->count; i++)
 	{
@@ -386,6 +500,8 @@ search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
 		lsh_index_reader_unlock(reader);
 		CHECK_FOR_INTERRUPTS();
 	}
+	if (searcher.pieced.count > 0)
+		conclude_pieced(&searcher, meta);
 	search->source->counters->candidates += searcher.candidates;
 	search->source->counters->pruned += searcher.candidates - searcher.survivors;
 }
@@ -404,7 +520,7 @@ forget_tids(void *tids)
 }
 
 static void
-keep_tid(void *tids, uint64 tid, int class, int score)
+keep_tid(void *tids, uint64 tid, double ceiling)
 {
 	lsh_int_array_add(tids, tid);
 }

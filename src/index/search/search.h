@@ -29,16 +29,17 @@ typedef struct LshSearch
 	const LshFetcher *source; /* names the index, its table and the counters */
 	const LshCondition *query;
 	LshProbeMode mode;
+	bool ranks;           /* `found` wants ceilings */
 	LshRowFilter *filter; /* memory for the filter, which the search prepares */
 
 	/* Drops the rows found so far: the search is starting, or starting again. */
 	void (*begin)(void *state);
 
 	/*
-	 * Takes a surviving row, and the score that lsh_row_filter_ceiling() needs. It may raise the
-	 * filter's threshold. Pages are locked meanwhile.
+	 * Takes a surviving row, and with `ranks`, the most that its similarity can be. It may raise
+	 * the filter's threshold. Pages are locked meanwhile.
 	 */
-	void (*found)(void *state, uint64 tid, int class, int score);
+	void (*found)(void *state, uint64 tid, double ceiling);
 	void *state;
 } LshSearch;
 
