@@ -14,7 +14,7 @@
 #include "index/plan/workload.h"
 #include "planner/selectivity.h"
 
-/* The share of an index's pages that hold heads, with the default options. */
+/* The share of an index's pages that hold heads, where its profile does not tell. */
 #define HEAD_SHARE 0.11
 
 /* Work in operator calls: one head in a scan, one table entry, one search, one exact comparison. */
@@ -22,6 +22,11 @@
 #define ENTRY_OPERATIONS 6
 #define SEARCH_OPERATIONS 400
 #define COMPARE_OPERATIONS 20
+
+/* The same for a byte of token bitmaps, and for a token of a set that is made or that is read. */
+#define BITMAP_BYTE_OPERATIONS 0.005
+#define MADE_TOKEN_OPERATIONS 1.0
+#define STORED_TOKEN_OPERATIONS 0.5
 
 /* The rows that a query is assumed to take when its LIMIT is not known. */
 #define UNKNOWN_LIMIT 10
@@ -32,7 +37,8 @@ typedef struct Estimate
 	const IndexOptInfo *index;
 	double loops; /* the number of searches, of which the later find the pages cached */
 	LshProfile profile;
-	Cost check; /* of one table row */
+	Cost check;      /* of one table row */
+	double discount; /* the factor on the cost of reading the index */
 } Estimate;
 
 static LshPlannedSearch
@@ -68,14 +74,35 @@ static Cost
 reading_cost(const Estimate *estimate, const LshWorkload *workload, double matches)
 {
 	const IndexOptInfo *index = estimate->index;
-	Cost cost = page_cost(estimate, HEAD_SHARE * index->pages, seq_page_cost) +
-				HEAD_OPERATIONS * cpu_operator_cost * index->tuples;
+	double pages = workload->head_bytes > 0 ? (workload->head_bytes + workload->bitmap_bytes) *
+												  index->tuples / LSH_PAGE_BYTES
+											: HEAD_SHARE * index->pages;
+	Cost cost = page_cost(estimate, ceil(pages), seq_page_cost) +
+				(HEAD_OPERATIONS + BITMAP_BYTE_OPERATIONS * workload->bitmap_bytes) *
+					cpu_operator_cost * index->tuples;
 
 	if (workload->tables > 0 && lsh_probe_mode != LSH_PROBE_SCAN)
 		cost = fmin(cost, page_cost(estimate, 2 * workload->tables + matches, random_page_cost) +
 							  ENTRY_OPERATIONS * cpu_operator_cost *
 								  (workload->tables * matches + workload->entries * index->tuples));
-	return cost + SEARCH_OPERATIONS * cpu_operator_cost;
+	return (cost + SEARCH_OPERATIONS * cpu_operator_cost) * estimate->discount;
+}
+
+/*
+ * PostgreSQL prices a row alike whether it holds a name or a book, and does not count the pages of
+ * values that are stored out of line. So it takes a scan of long sets to be cheaper than it is. The
+ * work in the index, which does grow with the sets, is priced too low by the same factor.
+ */
+static double
+discount_for_long_sets(const Estimate *estimate)
+{
+	Cost true_check =
+		estimate->profile.mean_size * cpu_operator_cost *
+		(estimate->index->indexprs != NIL ? MADE_TOKEN_OPERATIONS : STORED_TOKEN_OPERATIONS);
+
+	if (estimate->profile.layout.scheme.shape.kind != LSH_KIND_SET || true_check <= estimate->check)
+		return 1;
+	return estimate->check / true_check;
 }
 
 /* The number of searches that a condition makes: several for key % ANY (array). */
@@ -191,7 +218,8 @@ lsh_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 	estimate.check = cpu_tuple_cost + key.per_tuple + COMPARE_OPERATIONS * cpu_operator_cost +
 					 seq_page_cost * index->rel->pages / Max(index->rel->tuples, 1);
 	if (!index->hypothetical)
-		estimate.profile = lsh_read_profile(index->indexoid);
+		estimate.profile = lsh_index_profile(index);
+	estimate.discount = discount_for_long_sets(&estimate);
 	if (path->indexorderbys != NIL && (quals == NIL || order.flags != 0))
 		nearest = planned_search(root, &order, order.flags & LSH_QUERY_SET_RECALL ? lsh_recall : 0);
 	conditions = estimate_conditions(&estimate, quals, nearest.recall);

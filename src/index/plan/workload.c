@@ -3,28 +3,36 @@
  *
  * A short set's bitmap prunes almost exactly. Any other row survives if its code makes it look
  * similar enough, and the less may be missed, the wider is the margin that the code is given. So a
- * search checks about the rows that a lower threshold would match. The constants were compared with
- * lsh_stats() on names, company names, dictionary entries, source files and embeddings.
+ * search checks about the rows that a lower threshold would match. A long set must pass its token
+ * bitmap too, which an unrelated one does with a chance that follows from the sizes. The constants
+ * were compared with lsh_stats() on names, company names, dictionary entries, source files and
+ * embeddings.
  */
 #include "postgres.h"
 
 #include <math.h>
 
-#include "access/genam.h"
-
 #include "index/plan/workload.h"
+#include "index/search/bitmap_bound.h"
 #include "index/search/lookup.h"
 #include "planner/selectivity.h"
 #include "prune/pruner.h"
+#include "sketch/token_bitmap.h"
+#include "types/overlap.h"
 
 /* The native similarity of two unrelated rows, which decides how full a bucket is. */
 #define UNRELATED 0.02
 
-/* Fetching a row takes about as long as tokenizing and comparing this many tokens. */
-#define ROW_TOKENS 30
-
 /* Rows checked for each that is wanted, where pruning is almost exact. */
 #define SHORT_CHECKS 1.5
+
+/* Where hashes leave a smaller share of the rows than this, token bitmaps are not read. */
+#define FEW_CHECKED 0.005
+
+#define BITMAP_BYTES_PER_TOKEN 0.25
+
+/* Assumed for a value of unknown size that rows are to contain. */
+#define PASSAGE_TOKENS 100
 
 /* Where codes rule out nothing, sizes still rule out some rows. */
 #define MOST_CHECKED 0.75
@@ -43,65 +51,6 @@
  * this.
  */
 #define MOST_CHECKED_FOR_NEAREST 0.3
-
-static uint32
-least_size(const LshRun *run)
-{
-	uint32 least;
-	uint32 greatest;
-
-	lsh_class_sizes((int) run->class, &least, &greatest);
-	return least;
-}
-
-/* The work of checking all the rows of a run, in tokens. */
-static double
-run_work(const LshRun *run)
-{
-	if (run->class < LSH_CLASS_SIZED || run->class == LSH_CLASS_PIECE)
-		return 0;
-	return (double) (run[1].first - run->first) * (least_size(run) + ROW_TOKENS);
-}
-
-/* Takes the sizes from the header of the largest segment. */
-static void
-read_sizes(LshIndexReader *reader, const LshMeta *meta, void *argument)
-{
-	LshProfile *profile = argument;
-	const LshExtent *largest = NULL;
-	LshSegment segment;
-	double total = 0;
-	double work = 0;
-	int count = 0;
-
-	*profile = (LshProfile){.layout = reader->layout};
-	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
-		if (lsh_is_segment(extent) && (largest == NULL || extent->rows > largest->rows))
-			largest = extent;
-	if (largest == NULL)
-		return;
-
-	lsh_segment_open(&segment, reader, largest);
-	for (const LshRun *run = segment.header.runs; run->class < LSH_CLASSES; run++)
-		total += run_work(run);
-	for (const LshRun *run = segment.header.runs; run->class < LSH_CLASSES; run++)
-	{
-		work += run_work(run);
-		while (count < LSH_PROFILE_SIZES && work > (count + 0.5) * total / LSH_PROFILE_SIZES)
-			profile->sizes[count++] = least_size(run);
-	}
-}
-
-LshProfile
-lsh_read_profile(Oid index)
-{
-	Relation relation = index_open(index, NoLock);
-	LshProfile profile;
-
-	lsh_read_index(relation, NULL, read_sizes, &profile);
-	index_close(relation, NoLock);
-	return profile;
-}
 
 /* The search's measure if the index's hashes can prune by it, or else the default. */
 static LshMeasure
@@ -162,22 +111,75 @@ surviving_similarity(const LshScheme *scheme, double native, double recall)
 		   sqrt(-2 * log(lsh_table_budget(recall)) * fmax(variance, 0) / scheme->hashes) / slope;
 }
 
-/* The share of the rows of one size that is checked, and the least native similarity of a match. */
+/* The size of the value searched for, in a search among rows of one size. */
+static uint32
+query_size(const LshProfile *profile, const LshPlannedSearch *search, LshMeasure measure,
+		   uint32 size)
+{
+	if (search->size > 0)
+		return search->size;
+	if (measure == LSH_MEASURE_CONTAINMENT && search->reversed && profile->layout.band_count > 0)
+		return Min(size, PASSAGE_TOKENS);
+	return size;
+}
+
+/* The share of long sets that pass their token bitmaps: by chance, or by being nearly similar. */
 static double
-checked_at_size(const LshProfile *profile, const LshPlannedSearch *search, LshMeasure measure,
-				uint32 size, double *native)
+passing_bitmaps(const LshBitmapCase *pair, double threshold)
+{
+	LshBitmapOutlook outlook = lsh_bitmap_outlook(pair, lsh_unshared_limits(pair, threshold));
+	double similarity = lsh_measure_at(pair->measure, fmax(outlook.passing_overlap, 0),
+									   pair->reversed ? pair->query_size : pair->least_size,
+									   pair->reversed ? pair->least_size : pair->query_size);
+
+	return outlook.passes + lsh_typical_share(pair->measure, similarity);
+}
+
+/* What a search does with the rows of one size. */
+typedef struct SizeWork
+{
+	double native;  /* the least native similarity of a match */
+	double checked; /* as a share of them */
+	bool by_bitmaps;
+} SizeWork;
+
+static SizeWork
+work_at_size(const LshProfile *profile, const LshPlannedSearch *search, LshMeasure measure,
+			 uint32 size)
 {
 	const LshScheme *scheme = &profile->layout.scheme;
-	uint32 own = search->size > 0 ? search->size : size;
+	uint32 own = query_size(profile, search, measure, size);
+	SizeWork work = {.native = lsh_native_threshold(scheme, measure, search->threshold,
+													search->reversed ? own : size,
+													search->reversed ? size : own)};
 
-	*native = lsh_native_threshold(scheme, measure, search->threshold,
-								   search->reversed ? own : size, search->reversed ? size : own);
-	if (*native > 1)
-		return 0;
+	if (work.native > 1)
+		return work;
 	if (is_short(profile, size))
-		return fmin(SHORT_CHECKS * lsh_typical_share(measure, search->threshold), 1);
-	return lsh_typical_share((LshMeasure) scheme->measure,
-							 surviving_similarity(scheme, *native, search->recall));
+	{
+		LshBitmapCase pair = {measure, search->reversed, own, size, size, LSH_SHORT_TAIL_BYTES};
+
+		work.checked = SHORT_CHECKS * lsh_typical_share(measure, search->threshold);
+
+		/* A long query leaves few bits clear, and so seems to contain any short set. */
+		if (!is_short(profile, own))
+			work.checked += passing_bitmaps(&pair, search->threshold);
+		work.checked = fmin(work.checked, 1);
+		return work;
+	}
+
+	work.checked = lsh_typical_share((LshMeasure) scheme->measure,
+									 surviving_similarity(scheme, work.native, search->recall));
+	if (profile->layout.band_count > 0 && work.checked > FEW_CHECKED)
+	{
+		LshBitmapCase pair = {
+			measure, search->reversed, own, size, size, lsh_token_bitmap_bytes(size)};
+		double passing = passing_bitmaps(&pair, search->threshold);
+
+		work.by_bitmaps = passing < work.checked;
+		work.checked = fmin(work.checked, passing);
+	}
+	return work;
 }
 
 LshWorkload
@@ -194,13 +196,16 @@ lsh_search_workload(const LshProfile *profile, const LshPlannedSearch *search)
 	measure = pruning_measure(&layout->scheme, search);
 	if (measure == LSH_MEASURE_DEFAULT)
 		return (LshWorkload){.checked = 1};
+	workload.head_bytes = layout->head_bytes[typical_tier(profile, search)];
 	for (int i = 0; i < LSH_PROFILE_SIZES; i++)
 	{
-		double native;
+		SizeWork work = work_at_size(profile, search, measure, profile->sizes[i]);
 
-		workload.checked += checked_at_size(profile, search, measure, profile->sizes[i], &native) /
-							LSH_PROFILE_SIZES;
-		least_native = Min(least_native, native);
+		workload.checked += work.checked / LSH_PROFILE_SIZES;
+		if (work.by_bitmaps)
+			workload.bitmap_bytes +=
+				profile->mean_size * BITMAP_BYTES_PER_TOKEN / LSH_PROFILE_SIZES;
+		least_native = Min(least_native, work.native);
 	}
 	workload.checked = Min(workload.checked, MOST_CHECKED);
 

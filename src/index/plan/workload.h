@@ -2,21 +2,7 @@
 #ifndef LSH_INDEX_PLAN_WORKLOAD_H
 #define LSH_INDEX_PLAN_WORKLOAD_H
 
-#include "index/storage/row_layout.h"
-
-#define LSH_PROFILE_SIZES 8
-
-/* What the planner reads from an index. */
-typedef struct LshProfile
-{
-	LshRowLayout layout;
-
-	/*
-	 * Sizes of rows, in ascending order, or zeros if there is no segment. Long rows take longer to
-	 * check, so each size stands for an equal share of the work of checking all rows.
-	 */
-	uint32 sizes[LSH_PROFILE_SIZES];
-} LshProfile;
+#include "index/plan/profile.h"
 
 /* A search, as far as the planner can tell. */
 typedef struct LshPlannedSearch
@@ -30,12 +16,12 @@ typedef struct LshPlannedSearch
 
 typedef struct LshWorkload
 {
-	double checked; /* the rows that survive pruning, as a share of the work of checking all */
-	int tables;     /* hash tables that keep the recall; 0 if the heads must be scanned */
-	double entries; /* read from those tables, as a share of all rows */
+	double checked;      /* the rows that survive pruning, as a share of the work of checking all */
+	int tables;          /* hash tables that keep the recall; 0 if the heads must be scanned */
+	double entries;      /* read from those tables, as a share of all rows */
+	double head_bytes;   /* that a scan reads of a row; 0 if unknown */
+	double bitmap_bytes; /* that it reads of the token bitmaps, for each row of the index */
 } LshWorkload;
-
-extern LshProfile lsh_read_profile(Oid index);
 
 /* The work of finding the rows that reach a threshold. */
 extern LshWorkload lsh_search_workload(const LshProfile *profile, const LshPlannedSearch *search);
