@@ -5,27 +5,33 @@
 # "not ok" for each target. With no argument it is a short round of a fixed seed and length; else each
 # target runs for SECONDS from a random seed. A failure prints the input in Base64.
 #
-# The targets are "tokenizer", and TYPE-text and TYPE-binary for each other file in seeds/.
+# The targets are "tokenizer", and TYPE-text and TYPE-binary for each other file in seeds/. LSH_JOBS
+# of them run at once.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../../scripts/lib.sh"
 cd "$top"
 
+every_target=({signature,vector,set,kernel}-{text,binary} tokenizer)
+seconds=${1-}
+targets=("${@:2}")
+[ ${#targets[@]} -gt 0 ] || targets=("${every_target[@]}")
+[[ $seconds =~ ^([1-9][0-9]*)?$ ]] || die "usage: run.sh [SECONDS [TARGET...]]"
+for target in "${targets[@]}"; do
+	[[ " ${every_target[*]} " == *" $target "* ]] || die "the targets are ${every_target[*]}"
+done
+jobs=${LSH_JOBS:-$(nproc)}
+
 need_packages clang libclang-rt-dev
 need_postgres
 make_scratch
-
-seconds=${1-}
-targets=("${@:2}")
-if [ ${#targets[@]} = 0 ]; then
-	targets=(tokenizer {set,vector,signature,kernel}-{text,binary})
-fi
-jobs=${LSH_JOBS:-$(nproc)}
 
 sanitize=("-fsanitize=address,undefined,float-cast-overflow" -fno-sanitize-recover=all)
 compile=(clang -c -O0 -w -gline-tables-only -ffp-contract=off -fno-strict-aliasing -D_GNU_SOURCE -Isrc
 	-isystem "$("$PG_CONFIG" --includedir-server)"
 	"${sanitize[@]}" -fsanitize=fuzzer-no-link)
+# Only a long run repays the time that optimizing takes.
+[ -z "$seconds" ] || compile+=(-O1)
 
 # Other functions in the same files need a real backend. If an input function comes to need more of it
 # than backend.c and formats.c have, its target fails with a jump to address 0.
@@ -45,7 +51,7 @@ ar rcs "$scratch/lsh.a" "$scratch"/{sketch,bayes,util}/**/*.o
 	-L"$("$PG_CONFIG" --pkglibdir)" -L"$("$PG_CONFIG" --libdir)" -lpgcommon -lpgport -lutf8proc
 
 fuzz() {
-	local target=$1 program=input runs=40000 length
+	local target=$1 program=input runs=40000 length TIMEFORMAT=%0U
 	local corpus=$scratch/$target.corpus seeds=test/fuzz/seeds/${target%-*}.txt
 
 	mkdir "$corpus"
@@ -55,10 +61,11 @@ fuzz() {
 	fi
 	length=(-seed=1 -runs="$runs")
 	[ -z "$seconds" ] || length=(-max_total_time="$seconds")
-	if FUZZ_TARGET=$target FUZZ_SEEDS=$seeds FUZZ_CORPUS=$corpus "$scratch/$program" "${length[@]}" \
+	if { time FUZZ_TARGET=$target FUZZ_SEEDS=$seeds FUZZ_CORPUS=$corpus "$scratch/$program" "${length[@]}" \
 		-max_len=4096 -timeout=20 -malloc_limit_mb=256 -artifact_prefix="$scratch/" "$corpus" \
-		>"$scratch/$target.log" 2>&1; then
-		echo "ok - fuzz $target: $(grep -o '[0-9]* runs' "$scratch/$target.log" | tail -n 1)"
+		>"$scratch/$target.log" 2>&1; } 2>"$scratch/$target.time"; then
+		echo "ok - fuzz $target: $(grep -o '[0-9]* runs' "$scratch/$target.log" | tail -n 1)" \
+			"in $(cat "$scratch/$target.time") s of CPU time"
 	else
 		echo "not ok - fuzz $target"
 		grep -v '^#[0-9]' "$scratch/$target.log" | tail -n 60 | sed 's/^/# /'
