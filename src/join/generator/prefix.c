@@ -161,6 +161,30 @@ lsh_token_order_create(const LshItems *items)
 	return order;
 }
 
+bytea *
+lsh_token_order_export(const LshTokenOrder *order)
+{
+	return lsh_to_bytea(order->classes, (Size) 1 << (64 - order->shift));
+}
+
+LshTokenOrder *
+lsh_token_order_import(const LshItems *items, const bytea *exported)
+{
+	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder));
+	const uint8 *classes = (const uint8 *) VARDATA_ANY(exported);
+	Size counters = VARSIZE_ANY_EXHDR(exported);
+
+	if (counters < 2 || counters != pg_prevpower2_64(counters))
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_BINARY_REPRESENTATION), errmsg("invalid order of tokens")));
+	order->items = items;
+	order->shift = 64 - pg_leftmost_one_pos64(counters);
+	order->classes = palloc(counters);
+	for (Size i = 0; i < counters; i++)
+		order->classes[i] = Min(classes[i] + 1, CLASSES - 1);
+	return order;
+}
+
 static void
 free_work_space(LshTokenOrder *order)
 {

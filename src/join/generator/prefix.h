@@ -21,6 +21,13 @@ typedef struct LshPrefixToken
 extern LshTokenOrder *lsh_token_order_create(const LshItems *items);
 extern void lsh_token_order_free(LshTokenOrder *order);
 
+/*
+ * An order as bytes, for values that it has not counted: no token is then taken to be in one value
+ * only. Of the items that it is imported for, only the task and the least size are read.
+ */
+extern bytea *lsh_token_order_export(const LshTokenOrder *order);
+extern LshTokenOrder *lsh_token_order_import(const LshItems *items, const bytea *exported);
+
 /* A value's prefix, less the tokens that no other value has. Valid until the next call. */
 extern const LshPrefixToken *lsh_prefix(LshTokenOrder *order, const LshItem *item,
 										const LshValue *value, uint32 *count);
