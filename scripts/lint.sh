@@ -84,6 +84,13 @@ lint_mypy() {
 	return "$result"
 }
 
+# The package is checked strictly, against the frameworks that its tests use.
+lint_mypy-strict() {
+	need_venv python -r test/python/requirements.txt || return
+	MYPYPATH=python python_tool mypy --no-error-summary --cache-dir "$cache/mypy-strict" \
+		--config-file python/pyproject.toml --python-executable "$venv/bin/python"
+}
+
 # pgspot cannot read a RETURN body, whose names are bound when it is created. It is shown the
 # equivalent: a string body with a safe search path.
 lint_pgspot() {
@@ -103,7 +110,8 @@ lint clang-format '\.[ch]$'
 lint includes '^src/.*\.[ch]$'
 lint shellcheck '\.sh$|^\.ci/run$'
 lint ruff '\.py$'
-lint mypy '^(?!test/).*\.py$'
+lint mypy '^(?!test/|python/).*\.py$'
+lint mypy-strict '^python/'
 lint pgspot '^sql/extension/'
 lint clang-tidy '\.c$'
 [ $status = 0 ]

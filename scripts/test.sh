@@ -4,12 +4,12 @@
 # Installs what is missing, builds, and runs the tests on throwaway servers.
 #
 #   SERVER  default (that of PG_CONFIG, or the system's), a major version, newest or sanitized
-#   SUITE   regress, isolation, tap, docs, examples: run on every SERVER
+#   SUITE   regress, isolation, tap, docs, python: run on every SERVER
 #           unit, fuzz, scripts: run once
 #           all (the default) is the above; lint and soak run only when named
 #
-# With --brief, only the first SERVER runs the regress tests of recall and against brute force, and
-# the sanitized one runs only regress, isolation and the TAP test of damaged pages.
+# With --brief, only the first SERVER runs python and the regress tests of recall and against brute
+# force, and the sanitized one runs only regress, isolation and the TAP test of damaged pages.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -28,7 +28,7 @@ if [[ ${1:-} == --on && $# -ge 2 ]]; then
 	IFS=, read -ra servers <<<"$2"
 	shift 2
 fi
-every_suite="regress isolation tap docs examples unit fuzz scripts"
+every_suite="regress isolation tap docs python unit fuzz scripts"
 suites=" ${*:-all} "
 suites=${suites// all / $every_suite }
 for suite in $suites; do
@@ -53,8 +53,8 @@ install_packages() {
 
 	! wanted tap soak || names+=(perl libipc-run-perl)
 	! wanted docs || names+=(python3)
-	! wanted examples scripts || names+=(python3 python3-psycopg)
-	! wanted scripts || names+=(dpkg-dev git zip unzip)
+	! wanted python || names+=(python3-venv git libpq5)
+	! wanted scripts || names+=(python3 python3-psycopg dpkg-dev git zip unzip)
 	! wanted fuzz || names+=(clang libclang-rt-dev)
 	! wanted lint || names+=(clang-format clang-tidy shellcheck python3-venv)
 	if wanted unit && [ "$(uname -m)" = x86_64 ]; then
@@ -113,10 +113,8 @@ test_server() {
 	fi
 	[[ ! $only_damage ]] || return 0
 	! wanted docs || job "$stage docs" "${sandbox[@]}" once run scripts/run-docs.sh
-	if wanted examples; then
-		for file in test/examples/*_test.py; do
-			job "$stage ${file##*/}" "${sandbox[@]}" once run "$python" -B "$file"
-		done
+	if wanted python && [[ ! $brief || $stage == "${stages[0]}" ]]; then
+		job "$stage python" "${sandbox[@]}" once run test/python/run.sh
 	fi
 }
 
@@ -162,7 +160,7 @@ use_ccache
 
 ! wanted lint || job "lint all" env LSH_JOBS=1 scripts/lint.sh
 stages=()
-if wanted regress isolation tap soak docs examples; then
+if wanted regress isolation tap soak docs python; then
 	for server in "${servers[@]}"; do
 		build "$server"
 	done
