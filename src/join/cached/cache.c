@@ -78,6 +78,9 @@ code_bytes(const LshRowLayout *layout, LshTier tier)
 	return layout->head_bytes[tier] + layout->tail_bytes[tier];
 }
 
+/* A cache's layout has only bare, short and long rows. */
+#define TIERS_IN_USE 3
+
 /* Each tier has its own sorter, since their codes differ in length. */
 static Record *
 add_record(LshRowCache *cache, LshTier tier, uint64 key)
@@ -88,7 +91,7 @@ add_record(LshRowCache *cache, LshTier tier, uint64 key)
 
 		cache->sorters[tier] =
 			lsh_sorter_create(MAXALIGN(sizeof(Record) + code_bytes(&cache->layout, tier)),
-							  lsh_cache_spare_memory(cache) / LSH_TIERS, cache->spilled);
+							  lsh_cache_spare_memory(cache) / TIERS_IN_USE, cache->spilled);
 		MemoryContextSwitchTo(caller);
 	}
 	return lsh_sorter_add(cache->sorters[tier], key);

@@ -1,7 +1,8 @@
 /*
  * Entries come out of the sort by bucket and then by size. Each is compared with a window of the
- * earlier ones, and then joins it. Those that find the window full go to an overflow, which is read
- * again as a bucket of its own, so that a bucket of any size takes bounded memory.
+ * earlier ones, and then joins it. From the first that finds its window full, they go to an
+ * overflow. Each further pass reads that from the first entry that no window has held, so that a
+ * bucket of any size takes bounded memory.
  */
 #include "postgres.h"
 
@@ -30,6 +31,7 @@ struct LshBuckets
 	LshTask *task;
 	LshCandidates *candidates;
 	LshCrowds *crowds;
+	bool is_scan;
 	uint32 stripes;
 
 	const LshEntry *waiting; /* the first of the next bucket, while an overflow is read */
@@ -37,15 +39,18 @@ struct LshBuckets
 	Yield yield;
 	LshWindow windows[2];
 
-	LshStore *overflow; /* being written, or NULL */
-	LshStore *reread;   /* being read, or NULL */
+	LshStore *overflow;  /* or NULL */
+	uint64 side_ends[2]; /* the offset in it after the last entry of each side */
+	bool is_full;        /* the windows take no more in this pass */
+	uint64 next_pass;    /* then, the offset at which the next one starts */
+	bool is_rereading;
 	LshStoreReader reader;
-	uint64 reread_offset;
+	uint64 offset; /* of the next entry to read again */
 };
 
 LshBuckets *
 lsh_buckets_create(const LshEntryFormat *format, LshCandidates *candidates, LshCrowds *crowds,
-				   bool striped)
+				   LshBucketing bucketing)
 {
 	LshBuckets *buckets = palloc0(sizeof(LshBuckets));
 	LshTask *task = format->task;
@@ -55,7 +60,8 @@ lsh_buckets_create(const LshEntryFormat *format, LshCandidates *candidates, LshC
 	buckets->task = task;
 	buckets->candidates = candidates;
 	buckets->crowds = crowds;
-	buckets->stripes = striped ? task->team->size : 1;
+	buckets->is_scan = bucketing != LSH_BUCKETS_MANY;
+	buckets->stripes = bucketing == LSH_BUCKETS_STRIPED ? task->team->size : 1;
 	for (int side = 0; side < sides; side++)
 		buckets->windows[side] =
 			lsh_window_open(format, lsh_quota(task, LSH_QUOTA_WINDOW) * 3 / 4 / sides);
@@ -108,25 +114,48 @@ clear_windows(LshBuckets *buckets)
 		buckets->windows[side].first = buckets->windows[side].count = 0;
 }
 
-/* Ends the overflow, and returns a reader for it. */
-static LshStoreReader
-read_overflow(LshBuckets *buckets)
+/* Turns to the entries of the overflow that no window has held. */
+static void
+start_pass(LshBuckets *buckets)
 {
-	LshStore *overflow = buckets->overflow;
+	if (!buckets->is_rereading)
+	{
+		lsh_store_seal(buckets->overflow);
+		buckets->reader =
+			lsh_store_reader_open(buckets->overflow, lsh_io_bytes(buckets->overflow->memory * 8));
+	}
+	buckets->is_rereading = true;
+	buckets->is_full = false;
+	buckets->offset = buckets->next_pass;
+}
 
+static const LshEntry *
+reread_entry(LshBuckets *buckets)
+{
+	Size bytes = buckets->format->bytes;
+
+	buckets->offset += bytes;
+	return lsh_store_read(&buckets->reader, buckets->offset - bytes, bytes);
+}
+
+static void
+drop_overflow(LshBuckets *buckets)
+{
+	if (buckets->is_rereading)
+		lsh_store_reader_close(&buckets->reader);
+	if (buckets->overflow != NULL)
+		lsh_store_free(buckets->overflow);
 	buckets->overflow = NULL;
-	lsh_store_seal(overflow);
-	return lsh_store_reader_open(overflow, lsh_io_bytes(overflow->memory));
+	buckets->is_rereading = buckets->is_full = false;
+	buckets->next_pass = buckets->side_ends[LSH_LEFT] = buckets->side_ends[LSH_RIGHT] = 0;
 }
 
 /* Begins a crowd with the entries that have yet to meet some of the bucket's. */
 static void
 start_crowd(LshBuckets *buckets)
 {
-	Size bytes = buckets->format->bytes;
-	LshEntry *entry = palloc(bytes);
-	LshStore *overflow = buckets->overflow;
-	LshStoreReader reader;
+	LshEntry *entry = palloc(buckets->format->bytes);
+	bool is_first_pass = !buckets->is_rereading;
 
 	for (int side = 0; side < 2; side++)
 		for (int at = buckets->windows[side].first; at < buckets->windows[side].count; at++)
@@ -136,74 +165,87 @@ start_crowd(LshBuckets *buckets)
 			lsh_crowds_add(buckets->crowds, entry);
 		}
 	pfree(entry);
-	if (overflow == NULL)
+	if (!buckets->is_full)
 		return;
-	reader = read_overflow(buckets);
-	for (uint64 offset = 0; offset < overflow->bytes; offset += bytes)
+	start_pass(buckets);
+	if (!is_first_pass)
+		return;
+	while (buckets->offset < buckets->overflow->bytes)
 	{
 		CHECK_FOR_INTERRUPTS();
-		lsh_crowds_add(buckets->crowds, lsh_store_read(&reader, offset, bytes));
+		lsh_crowds_add(buckets->crowds, reread_entry(buckets));
 	}
-	lsh_store_reader_close(&reader);
-	lsh_store_free(overflow);
+	drop_overflow(buckets);
 }
 
-/*
- * An entry that the window holds is met by every later one in this pass. So the overflow gets all
- * from the first that does not fit, and its own pass must not hold any that this pass did.
- */
+/* Whether later entries of this bucket are to meet this one. */
+static inline bool
+needs_holding(const LshBuckets *buckets, const LshEntry *entry)
+{
+	const LshTask *task = buckets->task;
+
+	return !(entry->key & LSH_ENTRY_VISITOR) &&
+		   (buckets->stripes == 1 ||
+			entry->item % buckets->stripes == (uint32) task->team->member) &&
+		   (!buckets->is_rereading ||
+			buckets->offset <
+				buckets->side_ends[task->options.two_sided && lsh_entry_side(entry) == LSH_LEFT]);
+}
+
+static void
+begin_overflow(LshBuckets *buckets)
+{
+	LshTask *task = buckets->task;
+
+	buckets->is_full = true;
+	if (buckets->is_rereading)
+	{
+		buckets->next_pass = buckets->offset - buckets->format->bytes;
+		return;
+	}
+	buckets->overflow =
+		lsh_store_create(lsh_quota(task, LSH_QUOTA_WINDOW) / 8, &task->report.spilled_bytes);
+
+	/* A scan may have no other bucket, and the whole team can search a crowd. */
+	buckets->yield.is_crowd |= buckets->is_scan && buckets->crowds != NULL;
+}
+
 static void
 take(LshBuckets *buckets, const LshEntry *entry)
 {
-	LshTask *task = buckets->task;
+	Size bytes = buckets->format->bytes;
 	LshSide side = lsh_entry_side(entry);
 	LshWindow *own = &buckets->windows[side];
-	LshWindow *other = task->options.two_sided ? &buckets->windows[!side] : own;
-	bool held =
-		!(entry->key & LSH_ENTRY_VISITOR) &&
-		(buckets->stripes == 1 || entry->item % buckets->stripes == (uint32) task->team->member);
+	LshWindow *other = buckets->task->options.two_sided ? &buckets->windows[!side] : own;
 
-	buckets->yield.entries += buckets->reread == NULL;
+	buckets->yield.entries += !buckets->is_rereading;
 	if (other->first < other->count)
 		meet_window(buckets, entry, other);
 
-	if (held && own->count < own->capacity)
+	if (!buckets->is_full && needs_holding(buckets, entry))
 	{
-		lsh_window_add(own, entry);
-		held = false;
+		if (own->count < own->capacity)
+			lsh_window_add(own, entry);
+		else
+			begin_overflow(buckets);
 	}
-	if (held && buckets->overflow == NULL)
-		buckets->overflow =
-			lsh_store_create(lsh_quota(task, LSH_QUOTA_WINDOW) / 8, &task->report.spilled_bytes);
-	if (buckets->overflow != NULL)
+	if (buckets->is_full && !buckets->is_rereading)
 	{
-		LshEntry *copy = lsh_store_append(buckets->overflow, buckets->format->bytes);
-
-		memcpy(copy, entry, buckets->format->bytes);
-		if (!held)
-			copy->key |= LSH_ENTRY_VISITOR;
+		memcpy(lsh_store_append(buckets->overflow, bytes), entry, bytes);
+		buckets->side_ends[side] = buckets->overflow->bytes;
 	}
 	if (buckets->yield.is_crowd)
 		start_crowd(buckets);
 }
 
-static void
-end_reread(LshBuckets *buckets)
+/* Whether the rest of a pass would meet nothing, since all that the windows hold is too small. */
+static inline bool
+is_spent(const LshBuckets *buckets)
 {
-	if (buckets->reread == NULL)
-		return;
-	lsh_store_reader_close(&buckets->reader);
-	lsh_store_free(buckets->reread);
-	buckets->reread = NULL;
-}
+	const LshWindow *windows = buckets->windows;
 
-static const LshEntry *
-reread_entry(LshBuckets *buckets)
-{
-	Size bytes = buckets->format->bytes;
-
-	buckets->reread_offset += bytes;
-	return lsh_store_read(&buckets->reader, buckets->reread_offset - bytes, bytes);
+	return buckets->is_full && windows[0].first == windows[0].count &&
+		   windows[1].first == windows[1].count;
 }
 
 /* The next entry for the windows, which are cleared between passes. NULL after the last. */
@@ -212,24 +254,23 @@ next_entry(LshBuckets *buckets, LshSorter *entries)
 {
 	uint64 bucket_mask = buckets->format->bucket_mask;
 
-	if (buckets->reread == NULL)
+	if (!buckets->is_rereading)
 	{
 		buckets->waiting = lsh_sorter_next(entries);
 		if (buckets->waiting != NULL && (buckets->waiting->key & bucket_mask) == buckets->bucket)
 			return buckets->waiting;
 	}
-	else if (buckets->reread_offset < buckets->reread->bytes)
+	else if (buckets->offset < buckets->overflow->bytes && !is_spent(buckets))
 		return reread_entry(buckets);
 
 	clear_windows(buckets);
-	end_reread(buckets);
-	if (buckets->overflow != NULL)
+	if (buckets->is_full)
 	{
-		buckets->reread = buckets->overflow;
-		buckets->reader = read_overflow(buckets);
-		buckets->reread_offset = 0;
+		start_pass(buckets);
 		return reread_entry(buckets);
 	}
+	if (buckets->overflow != NULL)
+		drop_overflow(buckets);
 	if (buckets->yield.is_crowd)
 		lsh_crowds_end_one(buckets->crowds);
 	buckets->yield = (Yield){0};
@@ -266,9 +307,7 @@ lsh_buckets_drain(LshBuckets *buckets, LshSorter *entries, int64 enough)
 void
 lsh_buckets_free(LshBuckets *buckets)
 {
-	end_reread(buckets);
-	if (buckets->overflow != NULL)
-		lsh_store_free(buckets->overflow);
+	drop_overflow(buckets);
 	for (int side = 0; side < 2; side++)
 		lsh_window_close(&buckets->windows[side]);
 	pfree(buckets);

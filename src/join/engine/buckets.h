@@ -10,12 +10,21 @@
 
 typedef struct LshBuckets LshBuckets;
 
-/*
- * `crowds` is NULL if every candidate is wanted. With `striped`, every member of the team drains
- * the same entries, and finds the pairs whose earlier entry is in its stripe of the items.
- */
+typedef enum LshBucketing
+{
+	LSH_BUCKETS_MANY, /* of tables or tokens */
+	LSH_BUCKETS_SCAN, /* one for each group */
+
+	/*
+	 * The same, but every member of the team drains all the entries, and finds the pairs whose
+	 * earlier entry is in its stripe of the items.
+	 */
+	LSH_BUCKETS_STRIPED
+} LshBucketing;
+
+/* `crowds` is NULL if every candidate is wanted. */
 extern LshBuckets *lsh_buckets_create(const LshEntryFormat *format, LshCandidates *candidates,
-									  LshCrowds *crowds, bool striped);
+									  LshCrowds *crowds, LshBucketing bucketing);
 
 /*
  * Turns sorted entries into candidates. Returns true when all are used up and the sort is empty, or

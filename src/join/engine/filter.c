@@ -1,6 +1,7 @@
-/* The two kinds of code, token bitmaps and hashes, and their mixture. */
+/* The kinds of code: token bitmaps, hashes, their mixture, and grid codes. */
 #include "postgres.h"
 
+#include "family/simhash.h"
 #include "join/engine/filter.h"
 #include "sketch/bitmap.h"
 #include "sketch/packed.h"
@@ -10,6 +11,14 @@
 
 StaticAssertDecl(LSH_STEP_BYTES << (LSH_FILTER_LEVELS - 1) <= LSH_MAX_BITMAP_BYTES,
 				 "the longest code is too long for a bitmap");
+
+StaticAssertDecl(LSH_STEP_BYTES == LSH_COLUMN_BYTES, "a step of the pruner is not a column");
+
+/* A longer grid code is of use only as an exact bound. */
+#define GRID_BYTES_MAX 1024
+
+/* A window has room for so many grid codes, at least. */
+#define GRID_WINDOW_MIN 32
 
 /* Hashes of a set are cheap, and a head of many narrow ones tells more than one of few wide ones.
  */
@@ -32,13 +41,52 @@ open_hashes(LshFilter *filter, int level)
 	filter->pruner = lsh_pruner_open(scheme, filter->task->options.recall, CurrentMemoryContext);
 }
 
+/* The code of a signature is a part of it, which is there to be compared whole. */
+static void
+put_hashes_in_columns(LshFilter *filter)
+{
+	const uint16 *limits = lsh_pruner_limits(filter->pruner, filter->task->threshold);
+	int steps = filter->bytes / LSH_STEP_BYTES;
+
+	filter->in_columns = true;
+	filter->metric = (LshMetric) filter->field_bits;
+	filter->step_limits = palloc(steps * sizeof(uint32));
+	for (int step = 0; step < steps; step++)
+		filter->step_limits[step] = limits[step];
+}
+
+static void
+open_grid(LshFilter *filter, int level)
+{
+	const LshTask *task = filter->task;
+	double budget =
+		task->options.verify == LSH_VERIFY_EXACT ? 0 : lsh_pruning_budget(task->options.recall);
+	Size most = Min(budget > 0 ? GRID_BYTES_MAX : LSH_MAX_CODE_BYTES,
+					lsh_quota(task, LSH_QUOTA_WINDOW) / GRID_WINDOW_MIN);
+	Size longest = Min(lsh_grid_size(task->scheme.shape.dimensions), most);
+	int steps = (int) (((longest >> (LSH_FILTER_LEVELS - 1 - level)) - 1) / LSH_STEP_BYTES + 1);
+
+	filter->grid = lsh_grid_create(task->scheme.shape.dimensions, task->threshold);
+	filter->bytes = steps * LSH_STEP_BYTES;
+	filter->in_columns = true;
+	filter->metric = LSH_METRIC_SQUARES;
+	filter->step_limits = palloc(steps * sizeof(uint32));
+	lsh_grid_limits(&filter->grid, steps, budget, filter->step_limits);
+}
+
 LshFilter
 lsh_filter_open(const LshTask *task, LshFilterKind kind, int level)
 {
 	LshFilter filter = {.task = task, .kind = kind, .field_bits = 1};
 
 	if (kind == LSH_FILTER_HASHES)
+	{
 		open_hashes(&filter, level);
+		if (task->family->sign == NULL && lsh_task_is_native(task))
+			put_hashes_in_columns(&filter);
+	}
+	else if (kind == LSH_FILTER_GRID)
+		open_grid(&filter, level);
 	else if (kind == LSH_FILTER_BITMAP)
 		filter.bytes = LSH_STEP_BYTES + (level > 0 ? LSH_STEP_BYTES << level : 0);
 	else if (kind == LSH_FILTER_MIXED)
@@ -53,7 +101,8 @@ lsh_filter_open(const LshTask *task, LshFilterKind kind, int level)
 static inline bool
 has_bitmap_tail(const LshFilter *filter)
 {
-	return filter->kind != LSH_FILTER_HASHES && filter->tail_bytes > 0;
+	return (filter->kind == LSH_FILTER_BITMAP || filter->kind == LSH_FILTER_MIXED) &&
+		   filter->tail_bytes > 0;
 }
 
 static void
@@ -85,6 +134,14 @@ lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
 
 	if (filter->pruner != NULL)
 		lsh_scheme_encode(&filter->scheme, value, &unused_key, code);
+	if (filter->kind == LSH_FILTER_GRID)
+	{
+		LshProjectionInput vector = lsh_projection_input(value);
+
+		lsh_grid_encode(&filter->grid, &vector, filter->bytes / LSH_STEP_BYTES, code);
+	}
+	else if (filter->in_columns)
+		lsh_make_planes(code, filter->bytes / LSH_STEP_BYTES, filter->field_bits);
 	if (has_bitmap_tail(filter))
 		encode_bitmap(set, filter->tail_bytes, code + LSH_STEP_BYTES);
 	if (filter->kind == LSH_FILTER_BITMAP && filter->tail_bytes > 0)
@@ -144,6 +201,13 @@ lsh_filter_keeps(LshFilter *filter, LshSizes sizes, const uint8 *code, const uin
 
 	if (filter->kind == LSH_FILTER_NONE)
 		return true;
+	if (filter->in_columns)
+	{
+		int steps = filter->bytes / LSH_STEP_BYTES;
+
+		Assert(other_tail == other_head + LSH_STEP_BYTES);
+		return lsh_filter_steps_within(filter, code, other_head, steps) == steps;
+	}
 	if (has_bitmap_tail(filter))
 		return lsh_mismatches(tail, other_tail, filter->tail_bytes, 1) <=
 				   lsh_task_difference(filter->task, sizes) &&

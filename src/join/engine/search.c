@@ -16,7 +16,7 @@
 #define STRIPED_COMPARISONS 2000
 
 static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin"};
-static const char *const filter_names[] = {"none", "bitmap", "hashes", "hashes and bitmap"};
+static const char *const filter_names[] = {"none", "bitmap", "hashes", "hashes and bitmap", "grid"};
 
 /* Every member makes the same plan from the same sample. */
 static LshJoinPlan
@@ -103,7 +103,10 @@ generate(LshSearch *search, const LshJoinPlan *plan)
 	search->candidates =
 		lsh_candidates_create(search->items, is_scan ? lsh_team_create() : task->team);
 	search->buckets = lsh_buckets_create(&search->format, search->candidates,
-										 plan->finds_crowds ? search->crowds : NULL, striped);
+										 plan->finds_crowds ? search->crowds : NULL,
+										 striped   ? LSH_BUCKETS_STRIPED
+										 : is_scan ? LSH_BUCKETS_SCAN
+												   : LSH_BUCKETS_MANY);
 	if (task->options.goal == LSH_GOAL_PAIRS && !task->options.two_sided &&
 		search->items->copies->bytes > 0)
 		add_copies(search);

@@ -5,8 +5,9 @@
 
 #include "join/engine/window.h"
 
-/* The heads of a full window stay in a core's own cache. */
+/* The heads of a full window, or its codes in columns, stay in a core's own cache. */
 #define WINDOW_MAX 8192
+#define COLUMNS_BYTES_MAX ((Size) 384 << 10)
 
 /* Fewer heads than this are not worth a scan. */
 #define SCAN_MIN 3
@@ -39,10 +40,12 @@ lsh_entry_describe(const LshEntryFormat *format, LshOperand operand, LshEntry *e
 LshWindow
 lsh_window_open(const LshEntryFormat *format, Size memory)
 {
-	Size capacity = Max(Min(Min(memory / format->bytes, WINDOW_MAX), format->items->count), 1);
+	Size bytes = format->filter->in_columns ? Min(memory, COLUMNS_BYTES_MAX) : memory;
+	Size capacity = Max(Min(Min(bytes / format->bytes, WINDOW_MAX), format->items->count), 1);
 	Size tail_bytes = format->filter->tail_bytes;
 	LshWindow window = {.format = format, .capacity = (int) capacity};
 
+	capacity = TYPEALIGN(LSH_BLOCK_CODES, capacity);
 	window.memory =
 		palloc(capacity * (LSH_STEP_BYTES + tail_bytes + 3 * sizeof(uint32)) + PG_CACHE_LINE_SIZE);
 	window.heads = (uint8 *) CACHELINEALIGN(window.memory);
@@ -50,6 +53,9 @@ lsh_window_open(const LshEntryFormat *format, Size memory)
 	window.sizes = (uint32 *) (window.tails + capacity * tail_bytes);
 	window.items = window.sizes + capacity;
 	window.rests = (float *) (window.items + capacity);
+	if (format->filter->in_columns)
+		window.columns = (LshColumns){memset(window.heads, 0, capacity * format->filter->bytes),
+									  (int) capacity, format->filter->bytes / LSH_STEP_BYTES};
 	return window;
 }
 
@@ -68,7 +74,9 @@ lsh_window_get(const LshWindow *window, int at, LshEntry *entry)
 	entry->key = (uint64) window->sizes[at] << LSH_ENTRY_SIZE_SHIFT;
 	entry->item = window->items[at];
 	entry->rest = window->rests[at];
-	if (filter->bytes == 0)
+	if (filter->in_columns)
+		lsh_columns_get(&window->columns, at, entry->code);
+	if (filter->in_columns || filter->bytes == 0)
 		return;
 	memcpy(entry->code, window->heads + (Size) at * LSH_STEP_BYTES, LSH_STEP_BYTES);
 	memcpy(entry->code + LSH_STEP_BYTES, window->tails + (Size) at * filter->tail_bytes,
@@ -81,6 +89,9 @@ lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int co
 	LshFilter *filter = window->format->filter;
 	int limit;
 
+	if (filter->in_columns)
+		return lsh_scan_columns(&window->columns, from, count, entry->code, filter->metric,
+								filter->step_limits, hits);
 	if (count < SCAN_MIN || filter->kind == LSH_FILTER_NONE)
 	{
 		for (int i = 0; i < count; i++)

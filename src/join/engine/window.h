@@ -14,7 +14,7 @@
 #define LSH_ENTRY_SIZE_SHIFT 2
 
 /* The most heads that lsh_window_scan() takes at once. */
-#define LSH_WINDOW_CHUNK 512
+#define LSH_WINDOW_CHUNK LSH_SCAN_CODES
 
 /*
  * When a bucket is a token, an entry's "rest" measures the part of its value from that token on.
@@ -60,6 +60,7 @@ typedef struct LshWindow
 	float *rests;
 	uint8 *heads;
 	uint8 *tails;
+	LshColumns columns; /* in place of heads and tails, if the filter is in columns */
 } LshWindow;
 
 extern LshEntryFormat lsh_entry_format(const LshItems *items, LshFilter *filter, LshRestRule rule);
@@ -75,8 +76,9 @@ extern void lsh_window_close(LshWindow *window);
 extern void lsh_window_get(const LshWindow *window, int at, LshEntry *entry);
 
 /*
- * Finds the places, counted from `from`, whose heads are near enough to the entry's, and returns
- * their number. The sizes there must allow a match. `hits` has room for count + LSH_SCAN_SLACK.
+ * Finds the places, counted from `from`, whose heads, or codes in columns, are near enough to the
+ * entry's, and returns their number. The sizes there must allow a match. `hits` has room for count
+ * + LSH_SCAN_SLACK.
  */
 extern int lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int count,
 						   uint16 *hits);
@@ -110,6 +112,11 @@ lsh_window_add(LshWindow *window, const LshEntry *entry)
 	window->sizes[at] = lsh_entry_size(window->format, entry);
 	window->items[at] = entry->item;
 	window->rests[at] = entry->rest;
+	if (filter->in_columns)
+	{
+		lsh_columns_put(&window->columns, (int) at, entry->code);
+		return;
+	}
 	if (filter->bytes > 0)
 		memcpy(window->heads + at * LSH_STEP_BYTES, entry->code, LSH_STEP_BYTES);
 	if (filter->tail_bytes > 0)
@@ -150,9 +157,10 @@ lsh_window_keeps(const LshWindow *window, const LshEntry *entry, int at)
 	LshSizes sizes = lsh_window_sizes(window, entry, at);
 
 	return lsh_rests_allow(format->task, format->rule, sizes, entry->rest, window->rests[at]) &&
-		   lsh_filter_keeps(format->filter, sizes, entry->code,
-							window->heads + (Size) at * LSH_STEP_BYTES,
-							window->tails + (Size) at * format->filter->tail_bytes) &&
+		   (format->filter->in_columns ||
+			lsh_filter_keeps(format->filter, sizes, entry->code,
+							 window->heads + (Size) at * LSH_STEP_BYTES,
+							 window->tails + (Size) at * format->filter->tail_bytes)) &&
 		   entry->item != window->items[at];
 }
 

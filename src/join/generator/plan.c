@@ -15,6 +15,8 @@
 #include "sketch/hash/minhash.h"
 
 #define SCAN_NS 1.0       /* a head */
+#define STEP_NS 0.2       /* a step of a code in columns */
+#define GRID_NS 2.0       /* a coordinate of a vector, rotated and rounded */
 #define HIT_NS 15.0       /* a closer look at two entries */
 #define CODE_BYTE_NS 0.1  /* of a tail, in that look */
 #define ENTRY_NS 90.0     /* sorted and taken into a window */
@@ -49,7 +51,7 @@ typedef struct Generation
 {
 	LshJoinPlan plan;
 	double setup_ns;
-	double scan_ns; /* a meeting; by default SCAN_NS */
+	double scan_ns; /* a meeting of two heads; by default SCAN_NS */
 	double entries;
 	LshTally meetings; /* of two entries in a bucket */
 	LshTally pairs;    /* that meet at least once */
@@ -109,6 +111,20 @@ crowds_ns(const Planner *planner, LshFilterKind kind, int level)
 			(lsh_store_spilled(planner->items->records) ? READ_NS : 0));
 }
 
+/* The time to compare the codes of the entries that meet. */
+static double
+comparing_ns(const Generation *generation, const LshFilter *filter)
+{
+	double pairs = generation->meetings.kept[LSH_FILTER_NONE][0].pairs;
+	double hits = generation->meetings.head_hits[filter->kind];
+
+	/* A block of codes goes on for as long as any of them does. */
+	if (filter->in_columns)
+		return STEP_NS * Min(pairs + 1.5 * hits, pairs * filter->bytes / LSH_STEP_BYTES);
+	return pairs * Max(generation->scan_ns, SCAN_NS) +
+		   hits * (HIT_NS + filter->tail_bytes * CODE_BYTE_NS);
+}
+
 static double
 plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
 {
@@ -120,9 +136,10 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 		cost += hashing_ns(planner, filter->scheme.hashes);
 	if (kind == LSH_FILTER_BITMAP || kind == LSH_FILTER_MIXED)
 		cost += 2 * planner->items->total_size;
+	if (kind == LSH_FILTER_GRID)
+		cost += GRID_NS * (double) filter->grid.size * planner->items->count;
 	cost += generation->entries * (ENTRY_NS + filter->bytes * ENTRY_BYTE_NS);
-	cost += meetings->kept[LSH_FILTER_NONE][0].pairs * Max(generation->scan_ns, SCAN_NS);
-	cost += meetings->head_hits[kind] * (HIT_NS + filter->tail_bytes * CODE_BYTE_NS);
+	cost += comparing_ns(generation, filter);
 	cost += meetings->kept[kind][level].pairs * CANDIDATE_NS;
 	return cost + testing_ns(planner, generation->pairs.kept[kind][level]);
 }
@@ -278,6 +295,9 @@ choose_filters(Planner *planner)
 	planner->usable[LSH_FILTER_NONE] = !only_hashes;
 	planner->usable[LSH_FILTER_BITMAP] = !only_hashes && task->scheme.shape.kind == LSH_KIND_SET;
 	planner->usable[LSH_FILTER_MIXED] = hashes && planner->usable[LSH_FILTER_BITMAP];
+	planner->usable[LSH_FILTER_GRID] = !only_hashes && task->scheme.shape.kind == LSH_KIND_VECTOR &&
+									   task->scheme.shape.dimensions > 0 &&
+									   task->options.measure == LSH_MEASURE_COSINE;
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 		for (int level = 0; planner->usable[kind] && level < LSH_FILTER_LEVELS; level++)
 			planner->filters[kind][level] = lsh_filter_open(task, kind, level);

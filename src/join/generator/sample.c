@@ -65,8 +65,13 @@ encode_sampled(LshSample *sample, const LshScheme *keys, const LshValue *value, 
 	for (int kind = LSH_FILTER_NONE + 1; kind < LSH_FILTER_KINDS; kind++)
 		for (int level = 0; sample->usable[kind] && level < LSH_FILTER_LEVELS; level++)
 		{
-			sampled->codes[kind][level] = palloc(sample->filters[kind][level].bytes);
-			lsh_filter_encode(&sample->filters[kind][level], value, sampled->codes[kind][level]);
+			const LshFilter *filter = &sample->filters[kind][level];
+
+			/* A code in columns begins with those of the lower levels. */
+			if (filter->in_columns && level < LSH_FILTER_LEVELS - 1)
+				continue;
+			sampled->codes[kind][level] = palloc(filter->bytes);
+			lsh_filter_encode(filter, value, sampled->codes[kind][level]);
 		}
 	if (keys == NULL)
 		return;
@@ -80,7 +85,9 @@ static void
 pick_items(LshSample *sample)
 {
 	const LshItems *items = sample->items;
-	double fitting = (double) items->task->share * LSH_SHARES / 2 / BYTES_PER_SAMPLED;
+	int bytes =
+		Max(BYTES_PER_SAMPLED, sample->filters[LSH_FILTER_GRID][LSH_FILTER_LEVELS - 1].bytes);
+	double fitting = (double) items->task->share * LSH_SHARES / 2 / bytes;
 	double wanted = Min(SAMPLE_PER_ROOT * sqrt(items->count), Min(fitting, LSH_SAMPLE_MAX));
 	uint32 total = 2 * (uint32) (Max(wanted, SAMPLE_MIN) / 2);
 
@@ -111,13 +118,13 @@ lsh_sample_create(const LshItems *items, const bool *usable, const LshScheme *ke
 	sample->hashes = keys != NULL ? keys->l : 0;
 	if (keys != NULL)
 		sample->stranger_chance = items->task->family->key_chance(keys, 0, keys->key_bits);
-	pick_items(sample);
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 	{
 		sample->usable[kind] = usable[kind];
 		for (int level = 0; usable[kind] && level < LSH_FILTER_LEVELS; level++)
 			sample->filters[kind][level] = lsh_filter_open(items->task, kind, level);
 	}
+	pick_items(sample);
 	for (int i = 0; i < sample->count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -171,10 +178,24 @@ tally_pair(LshSample *sample, const Sampled *x, const Sampled *y, LshSizes sizes
 	{
 		LshFilter *filters = sample->filters[kind];
 
-		if (!sample->usable[kind] ||
-			(int) lsh_mismatches(x->codes[kind][longest], y->codes[kind][longest], LSH_STEP_BYTES,
+		if (!sample->usable[kind])
+			continue;
+		if (filters->in_columns)
+		{
+			int steps = lsh_filter_steps_within(&filters[longest], x->codes[kind][longest],
+												y->codes[kind][longest],
+												filters[longest].bytes / LSH_STEP_BYTES);
+
+			tally->head_hits[kind] += weight * steps;
+			for (int level = 0;
+				 level < LSH_FILTER_LEVELS && filters[level].bytes <= steps * LSH_STEP_BYTES;
+				 level++)
+				add_flow(&tally->kept[kind][level], weight, bytes);
+			continue;
+		}
+		if ((int) lsh_mismatches(x->codes[kind][longest], y->codes[kind][longest], LSH_STEP_BYTES,
 								 filters[longest].field_bits) >
-				lsh_filter_head_limit(&filters[longest], sizes, sizes))
+			lsh_filter_head_limit(&filters[longest], sizes, sizes))
 			continue;
 		tally->head_hits[kind] += weight;
 		for (int level = 0; level < LSH_FILTER_LEVELS; level++)

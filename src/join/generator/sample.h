@@ -16,7 +16,7 @@ typedef struct LshFlow
 /* Some pairs of admissible sizes, scaled up to the whole join. LSH_FILTER_NONE keeps them all. */
 typedef struct LshTally
 {
-	double head_hits[LSH_FILTER_KINDS];
+	double head_hits[LSH_FILTER_KINDS]; /* for a filter in columns, the steps that were passed */
 	LshFlow kept[LSH_FILTER_KINDS][LSH_FILTER_LEVELS];
 } LshTally;
 

@@ -8,10 +8,18 @@
 #include "postgres.h"
 
 #include "join/goal/goal.h"
-#include "join/goal/pivots.h"
+#include "join/goal/lookahead.h"
+#include "util/spill/paged_array.h"
 
 /* A shorter list is not worth rewriting without the items that were claimed. */
 #define REWRITE_MIN 256
+
+/* A crowd is calm while each representative claims less than this fraction of its entries. */
+#define CALM_DIVISOR 32
+
+/* It is searched ahead if it has so many entries, and has been calm for so many representatives. */
+#define AHEAD_ENTRIES_MIN 128
+#define AHEAD_CALM_MIN 8
 
 #define NO_CROWD PG_UINT64_MAX
 
@@ -28,12 +36,28 @@ typedef struct Lead
 	};
 } Lead;
 
-/* A list of a crowd that the whole team searches. The last job has NO_CROWD. */
+/* The search of a lead's crowd. The last job has NO_CROWD. */
 typedef struct Job
 {
 	Lead lead;
-	int list;
+	int ahead; /* the representatives to guess, or 0 to search for the lead's alone */
 } Job;
+
+/* The entries of each list that had an answer before a job. */
+typedef struct Answered
+{
+	uint64 counts[LSH_CROWD_LISTS];
+} Answered;
+
+/* How the searches for the representatives in one list of a crowd have gone. */
+typedef struct History
+{
+	int64 open;   /* the entries that the last search met */
+	int32 served; /* the items that it was for */
+	int32 calm;   /* the items since the crowd was last not calm */
+	int64 next;   /* the claims that it noted, and that have yet to take effect */
+	int64 end;
+} History;
 
 typedef struct Linker
 {
@@ -43,6 +67,12 @@ typedef struct Linker
 	LshPivots pivots; /* the current representative alone */
 	LshItemReader items;
 	LshEntry *entry;
+	LshLookahead *ahead; /* NULL until needed */
+
+	/* The leader's. */
+	LshPagedArray *histories; /* by Lead.crowd */
+	LshPagedArray *claims;
+	int64 claim_count;
 } Linker;
 
 static Lead *
@@ -116,6 +146,12 @@ set_pivot(Linker *linker, const Lead *lead)
 	window->rests[0] = lead->rest;
 }
 
+static inline bool
+has_head(const LshFilter *filter)
+{
+	return filter->bytes > 0 && !filter->in_columns;
+}
+
 /*
  * The most by which the head of an entry of this size may differ from the pivot's, or -1 if their
  * sizes rule a match out.
@@ -129,17 +165,17 @@ head_limit(Linker *linker, const LshEntry *entry)
 
 	if (!lsh_window_sizes_allow(window, entry, 0))
 		return -1;
-	return filter->bytes > 0 ? lsh_filter_head_limit(filter, sizes, sizes) : 0;
+	return has_head(filter) ? lsh_filter_head_limit(filter, sizes, sizes) : 0;
 }
 
 /* Searches this member's share of a list. Returns how many of its entries had an answer already. */
 static uint64
-search_list(Linker *linker, const Job *job, const LshTeam *team)
+search_list(Linker *linker, const Job *job, int list, const LshTeam *team)
 {
 	const LshEntryFormat *format = &linker->search->format;
 	const LshFilter *filter = format->filter;
 	const LshWindow *window = &linker->pivots.window;
-	uint64 count = linker->reader.crowd.counts[job->list];
+	uint64 count = linker->reader.crowd.counts[list];
 	uint64 end = lsh_team_share_start(team, team->member + 1, count);
 	uint64 answered = 0;
 	int64 pruned = 0;
@@ -149,11 +185,16 @@ search_list(Linker *linker, const Job *job, const LshTeam *team)
 	for (uint64 position = lsh_team_share_start(team, team->member, count); position < end;
 		 position++)
 	{
-		const LshEntry *entry = lsh_crowd_entry(&linker->reader, job->list, position);
+		const LshEntry *entry = lsh_crowd_entry(&linker->reader, list, position);
 
 		if (lsh_task_has_answer(linker->task, entry->item))
 		{
 			answered++;
+			continue;
+		}
+		if (job->ahead > 0)
+		{
+			lsh_pivots_meet(&linker->ahead->pivots, entry);
 			continue;
 		}
 		if (lsh_entry_size(format, entry) != size)
@@ -166,8 +207,8 @@ search_list(Linker *linker, const Job *job, const LshTeam *team)
 			break;
 		if (limit < 0)
 			continue;
-		if (filter->bytes > 0 && (int) lsh_mismatches(entry->code, window->heads, LSH_STEP_BYTES,
-													  filter->field_bits) > limit)
+		if (has_head(filter) && (int) lsh_mismatches(entry->code, window->heads, LSH_STEP_BYTES,
+													 filter->field_bits) > limit)
 			pruned++;
 		else
 			lsh_pivots_meet(&linker->pivots, entry);
@@ -176,14 +217,66 @@ search_list(Linker *linker, const Job *job, const LshTeam *team)
 	return answered;
 }
 
+/* Two visitors cannot match. */
+static inline bool
+is_searched(const Lead *lead, int list)
+{
+	return !(list & lead->crowd & LSH_ENTRY_VISITOR);
+}
+
+static void
+store_claims(Linker *linker, LshSorter *claims)
+{
+	const LshClaim *next;
+
+	if (linker->claims == NULL)
+		linker->claims = lsh_paged_create(LSH_PAGED_ENDLESS, sizeof(LshClaim),
+										  lsh_quota(linker->task, LSH_QUOTA_MEMBERS) / 2);
+	while ((next = lsh_sorter_next(claims)) != NULL)
+	{
+		CHECK_FOR_INTERRUPTS();
+		*(LshClaim *) lsh_paged_write(linker->claims, linker->claim_count++) = *next;
+	}
+}
+
+/* Collective: does a job in the selected crowd. */
+static Answered
+do_job(Linker *linker, const Job *job, LshTeam *team)
+{
+	LshTask *task = linker->task;
+	Answered answered = {0};
+	LshExchange *claims = NULL;
+
+	if (job->ahead > 0)
+	{
+		if (linker->ahead == NULL)
+			linker->ahead = lsh_lookahead_open(linker->search);
+		claims = lsh_exchange_create(team, 1, sizeof(LshClaim), lsh_quota(task, LSH_QUOTA_MEMBERS),
+									 &task->report.spilled_bytes);
+		lsh_lookahead_guess(linker->ahead, &linker->reader,
+							(int) (job->lead.crowd % LSH_CROWD_LISTS), job->lead.item, job->ahead,
+							claims);
+	}
+	for (int list = 0; list < LSH_CROWD_LISTS; list++)
+		if (is_searched(&job->lead, list) && linker->reader.crowd.counts[list] > 0)
+			answered.counts[list] = search_list(linker, job, list, team);
+	if (claims == NULL)
+		return answered;
+	lsh_exchange_seal(claims);
+	if (team->member == 0)
+		store_claims(linker, lsh_exchange_take(claims, 0));
+	lsh_exchange_free(claims);
+	return answered;
+}
+
 /* Collective: gives every member the leader's job, and does it. False for the last job. */
 static bool
-share_job(Linker *linker, const Job *given, uint64 *answered)
+share_job(Linker *linker, const Job *given, Answered *answered)
 {
 	LshTeam *team = linker->task->team;
 	Job *jobs = lsh_team_gather(team, given, sizeof(Job));
 	Job job = jobs[0];
-	uint64 *counts;
+	Answered *all;
 
 	pfree(jobs);
 	if (job.lead.crowd == NO_CROWD)
@@ -192,34 +285,102 @@ share_job(Linker *linker, const Job *given, uint64 *answered)
 	/* The leader may have rewritten what the reader still holds. */
 	lsh_crowd_reader_close(&linker->reader);
 	lsh_crowd_select(&linker->reader, job.lead.crowd / LSH_CROWD_LISTS);
-	*answered = search_list(linker, &job, team);
-	counts = lsh_team_gather(team, answered, sizeof(uint64));
+	*answered = do_job(linker, &job, team);
+	all = lsh_team_gather(team, answered, sizeof(Answered));
 	for (int member = 1; member < team->size; member++)
-		*answered += counts[member];
-	pfree(counts);
+		for (int list = 0; list < LSH_CROWD_LISTS; list++)
+			answered->counts[list] += all[member].counts[list];
+	pfree(all);
 	return true;
 }
 
-/* Two visitors cannot match. */
+/* Searches the selected crowd, and returns the number of entries that had no answer. */
+static int64
+lead_job(Linker *linker, const Job *job, uint64 entries)
+{
+	Answered answered = {0};
+	int64 open = 0;
+
+	if (entries > LSH_LARGE_CROWD && linker->task->team->size > 1)
+		share_job(linker, job, &answered);
+	else
+		answered = do_job(linker, job, &(LshTeam){.size = 1});
+	for (int list = 0; list < LSH_CROWD_LISTS; list++)
+	{
+		uint64 count = linker->reader.crowd.counts[list];
+
+		if (is_searched(&job->lead, list))
+			open += (int64) (count - answered.counts[list]);
+		if (count >= REWRITE_MIN && answered.counts[list] > count / 2)
+			lsh_crowd_drop_answered(&linker->reader, list);
+	}
+	return open;
+}
+
+/* Lets the claims that were noted for a representative take effect. False if it was no guess. */
+static bool
+use_claims(Linker *linker, History *history, const Lead *lead)
+{
+	bool was_guessed = false;
+
+	for (; history->next < history->end; history->next++)
+	{
+		const LshClaim *noted = lsh_paged_read(linker->claims, history->next);
+
+		CHECK_FOR_INTERRUPTS();
+		if (noted->order > lead->order)
+			break;
+		if (noted->order < lead->order)
+			continue;
+		was_guessed = true;
+		if (lsh_forest_attach(&linker->task->answers, noted->item, lead->item))
+			lsh_task_count(linker->task, (LshStats){.returned = 1});
+	}
+	return was_guessed;
+}
+
+/* Notes a search for `served` items. Its open entries tell what the one before it claimed. */
+static void
+note_search(History *history, int64 open, int served)
+{
+	int64 claimed = history->open - open - history->served;
+
+	if (claimed * CALM_DIVISOR > history->served * open)
+		history->calm = 0;
+	else
+		history->calm = Min(history->calm + served, PG_INT16_MAX);
+	history->open = open;
+	history->served = served;
+}
+
+/* The longer a crowd has been calm, the further it is searched ahead, which bounds the waste. */
 static void
 search_crowd(Linker *linker, const Lead *lead)
 {
-	lsh_crowd_select(&linker->reader, lead->crowd / LSH_CROWD_LISTS);
-	for (int list = 0; list < LSH_CROWD_LISTS; list++)
-	{
-		Job job = {*lead, list};
-		uint64 count = linker->reader.crowd.counts[list];
-		uint64 answered = 0;
+	uint64 entries = lsh_crowd_select(&linker->reader, lead->crowd / LSH_CROWD_LISTS);
+	Job job = {*lead};
+	History *history;
 
-		if (count == 0 || (list & lead->crowd & LSH_ENTRY_VISITOR))
-			continue;
-		if (count > LSH_LARGE_CROWD && linker->task->team->size > 1)
-			share_job(linker, &job, &answered);
-		else
-			answered = search_list(linker, &job, &(LshTeam){.size = 1});
-		if (count >= REWRITE_MIN && answered > count / 2)
-			lsh_crowd_drop_answered(&linker->reader, list);
+	if (entries < AHEAD_ENTRIES_MIN)
+	{
+		lead_job(linker, &job, entries);
+		return;
 	}
+	history = lsh_paged_write(linker->histories, (int64) lead->crowd);
+	if (use_claims(linker, history, lead))
+		return;
+	if (history->next < history->end)
+	{
+		lead_job(linker, &job, entries);
+		return;
+	}
+	if (history->calm >= AHEAD_CALM_MIN)
+		job.ahead = Min(history->calm, linker->pivots.window.capacity);
+	history->next = linker->claim_count;
+	note_search(history, lead_job(linker, &job, entries), Max(job.ahead, 1));
+	history->end = linker->claim_count;
+	if (job.ahead > 0 && !use_claims(linker, history, lead))
+		lead_job(linker, &(Job){*lead}, entries);
 }
 
 static void
@@ -227,8 +388,11 @@ follow_leads(Linker *linker, LshSorter *leads)
 {
 	const LshForest *answers = &linker->task->answers;
 	int64 count = (int64) lsh_sorter_count(leads);
+	Size memory = lsh_quota(linker->task, LSH_QUOTA_MEMBERS) / 2;
 	const Lead *lead;
 
+	linker->histories = lsh_paged_create((int64) linker->search->crowds->count * LSH_CROWD_LISTS,
+										 sizeof(History), memory);
 	for (int64 done = 0; (lead = lsh_sorter_next(leads)) != NULL; done++)
 	{
 		lsh_progress_tick(&linker->task->progress, "links followed", done, count);
@@ -240,6 +404,9 @@ follow_leads(Linker *linker, LshSorter *leads)
 		else
 			search_crowd(linker, lead);
 	}
+	if (linker->claims != NULL)
+		lsh_paged_free(linker->claims);
+	lsh_paged_free(linker->histories);
 }
 
 void
@@ -251,7 +418,7 @@ lsh_link_centers(LshSearch *search)
 							&task->report.spilled_bytes);
 	Linker linker = {.search = search, .task = task};
 	const Job last = {.lead.crowd = NO_CROWD};
-	uint64 answered;
+	Answered answered;
 
 	add_matches(search, leads);
 	linker.reader = lsh_crowd_reader_open(search->crowds);
@@ -265,6 +432,8 @@ lsh_link_centers(LshSearch *search)
 		follow_leads(&linker, lsh_exchange_take(leads, 0));
 	while (share_job(&linker, &last, &answered))
 		;
+	if (linker.ahead != NULL)
+		lsh_lookahead_close(linker.ahead);
 	pfree(linker.entry);
 	lsh_item_reader_close(&linker.items);
 	lsh_pivots_close(&linker.pivots);

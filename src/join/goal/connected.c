@@ -11,6 +11,9 @@
 #define FIRST_PIVOTS 8
 #define PIVOT_GROWTH 4
 
+/* The team shares a crowd that still has many open entries when this many pivots are wanted. */
+#define SHARED_PIVOTS_MIN 128
+
 /* Entries that vote on which cluster is the main one. */
 #define VOTERS 9
 
@@ -129,64 +132,99 @@ open_entry(Linker *linker, int list, uint64 position)
 	return lsh_task_is_settled(linker->task, linker->main, entry->item) ? NULL : entry;
 }
 
-/* Lets up to `wanted` open entries of a list serve as pivots. False if it has none. */
-static bool
-serve(Linker *linker, int list, uint64 wanted)
+/*
+ * Collective: lets up to `wanted` open entries of a list serve as pivots, and returns how many were
+ * open. No cluster changes while the members choose them, so all choose the same.
+ */
+static uint64
+serve(Linker *linker, int list, uint64 wanted, LshTeam *team)
 {
 	LshWindow *window = &linker->pivots.window;
 	uint64 count = linker->reader.crowd.counts[list];
 	uint64 *positions;
 	uint64 open = 0;
+	uint64 seen = 0;
 	uint64 stride;
 
 	for (uint64 position = 0; position < count; position++)
 		open += open_entry(linker, list, position) != NULL;
 	if (open == 0)
-		return false;
+		return 0;
 
 	stride = (open + wanted - 1) / wanted;
 	positions = palloc(wanted * sizeof(uint64));
 	lsh_pivots_clear(&linker->pivots);
-	open = 0;
 	for (uint64 position = 0; position < count && window->count < (int) wanted; position++)
 	{
 		const LshEntry *entry = open_entry(linker, list, position);
 
-		if (entry != NULL && open++ % stride == 0)
+		if (entry != NULL && seen++ % stride == 0)
 		{
 			positions[window->count] = position;
 			lsh_window_add(window, entry);
 		}
 	}
+	lsh_team_wait(team);
 	if (window->count > 0)
-		meet_lists(linker, list, &(LshTeam){.size = 1});
+		meet_lists(linker, list, team);
+	lsh_team_wait(team);
 	for (int at = 0; at < window->count; at++)
 		linker->served[list][positions[at] / 8] |= 1 << positions[at] % 8;
 	pfree(positions);
-	return true;
+	return open;
 }
 
-static void
-link_crowd(Linker *linker)
+/* Collective. A member that is alone gives up, and returns false, if the rest is worth sharing. */
+static bool
+link_crowd(Linker *linker, LshTeam *team)
 {
 	uint64 capacity = linker->pivots.window.capacity;
-	bool any_open = true;
+	bool may_give_up = team->size < linker->task->team->size;
+	uint64 open = 1;
 
 	for (int i = 0; i < lengthof(lists); i++)
 		linker->served[lists[i]] = palloc0(linker->reader.crowd.counts[lists[i]] / 8 + 1);
-	for (uint64 wanted = Min(FIRST_PIVOTS, capacity); any_open;
+	for (uint64 wanted = Min(FIRST_PIVOTS, capacity); open > 0;
 		 wanted = Min(wanted * PIVOT_GROWTH, capacity))
 	{
+		if (may_give_up && wanted >= Min(SHARED_PIVOTS_MIN, capacity) && open > LSH_LARGE_CROWD)
+			break;
 		elect_main(linker);
-		any_open = false;
+		open = 0;
 		for (int i = 0; i < lengthof(lists); i++)
-			any_open |= serve(linker, lists[i], wanted);
+			open += serve(linker, lists[i], wanted, team);
 	}
 	for (int i = 0; i < lengthof(lists); i++)
 	{
 		pfree(linker->served[lists[i]]);
 		linker->served[lists[i]] = NULL;
 	}
+	return open == 0;
+}
+
+/* Collective: members take a crowd each, and then work together on those that they gave up. */
+static void
+link_crowds(Linker *linker, uint64 count)
+{
+	LshTeam *team = linker->task->team;
+	LshStore *left = lsh_task_store(linker->task, LSH_NEAR_BYTES);
+	LshStoreReader reader = lsh_store_reader_open(left, 0);
+	uint64 number;
+
+	while ((number = lsh_team_claim(team)) < count)
+		if (lsh_crowd_select(&linker->reader, number) > 0 &&
+			!link_crowd(linker, &(LshTeam){.size = 1}))
+			*(uint64 *) lsh_store_append(left, sizeof(number)) = number;
+	lsh_store_share(left, team);
+	for (uint64 offset = 0; offset < left->bytes; offset += sizeof(number))
+	{
+		lsh_crowd_select(&linker->reader,
+						 *(const uint64 *) lsh_store_read(&reader, offset, sizeof(number)));
+		link_crowd(linker, team);
+	}
+	lsh_store_reader_close(&reader);
+	lsh_team_wait(team);
+	lsh_store_free(left);
 }
 
 /* The first round of a large crowd has most of its tests, so the whole team shares that. */
@@ -221,10 +259,7 @@ lsh_link_connected(LshSearch *search)
 		if (lsh_crowd_select(&linker.reader, number) > LSH_LARGE_CROWD)
 			start_large_crowd(&linker);
 	lsh_team_wait(task->team);
-	while ((number = lsh_team_claim(task->team)) < search->crowds->count)
-		if (lsh_crowd_select(&linker.reader, number) > 0)
-			link_crowd(&linker);
+	link_crowds(&linker, search->crowds->count);
 	lsh_pivots_close(&linker.pivots);
 	lsh_crowd_reader_close(&linker.reader);
-	lsh_team_wait(task->team);
 }

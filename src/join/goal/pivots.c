@@ -145,9 +145,11 @@ lsh_pivots_meet(LshPivots *pivots, const LshEntry *entry)
 		{
 			int at = from + hits[i];
 			LshMatch match;
+			bool is_needless = pivots->is_needless != NULL
+								   ? pivots->is_needless(at, entry->item, pivots->argument)
+								   : lsh_task_is_settled(task, window->items[at], entry->item);
 
-			if (lsh_task_is_settled(task, window->items[at], entry->item) ||
-				!lsh_window_keeps(window, entry, at))
+			if (is_needless || !lsh_window_keeps(window, entry, at))
 				continue;
 			CHECK_FOR_INTERRUPTS();
 			if (operand.item == NULL)

@@ -16,6 +16,10 @@ typedef struct LshPivots
 {
 	LshWindow window;
 
+	/* Whether the pivot at a place need not be tested against an item. If NULL, whether the pair is
+	 * settled. */
+	bool (*is_needless)(int at, uint32 item, void *argument);
+
 	/* Private. */
 	LshSearch *search;
 	LshMatchCallback callback;
@@ -47,7 +51,7 @@ extern void lsh_pivots_clear(LshPivots *pivots);
  */
 extern void lsh_pivots_drop_answered(LshPivots *pivots, int more);
 
-/* Tests the entry against each pivot that the filter keeps, unless the pair is settled by then. */
+/* Tests the entry against each pivot that the filter keeps, unless that is needless by then. */
 extern void lsh_pivots_meet(LshPivots *pivots, const LshEntry *entry);
 
 #endif

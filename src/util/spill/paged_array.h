@@ -4,6 +4,9 @@
 
 typedef struct LshPagedArray LshPagedArray;
 
+/* A count for an array whose length is not known. */
+#define LSH_PAGED_ENDLESS (PG_INT64_MAX / 2)
+
 /* `count` zeroed items of `width` bytes, of which it keeps about `memory` bytes in memory. */
 extern LshPagedArray *lsh_paged_create(int64 count, Size width, Size memory);
 
