@@ -129,6 +129,18 @@
 	create_subqueryscan_path(root, rel, subpath, pathkeys, (rel)->lateral_relids)
 #endif
 
+/* An unsorted scan of a foreign table that takes parameters from `outer`. It has no costs yet. */
+#if PG_VERSION_NUM >= 180000
+#define lsh_make_foreign_path(root, rel, outer)                                                    \
+	create_foreignscan_path(root, rel, NULL, 0, 0, 0, 0, NIL, outer, NULL, NIL, NIL)
+#elif PG_VERSION_NUM >= 170000
+#define lsh_make_foreign_path(root, rel, outer)                                                    \
+	create_foreignscan_path(root, rel, NULL, 0, 0, 0, NIL, outer, NULL, NIL, NIL)
+#else
+#define lsh_make_foreign_path(root, rel, outer)                                                    \
+	create_foreignscan_path(root, rel, NULL, 0, 0, 0, NIL, outer, NULL, NIL)
+#endif
+
 /* Before 17, the server plans workers for btree builds alone. */
 #if PG_VERSION_NUM >= 170000
 #define lsh_allow_parallel_build(method) ((method)->amcanbuildparallel = true)

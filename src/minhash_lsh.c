@@ -11,6 +11,7 @@
 #include "join/sql/load.h"
 #include "planner/order.h"
 #include "planner/selectivity.h"
+#include "planner/shard_scan.h"
 #include "settings.h"
 #include "types/tokenizer.h"
 #include "util/progress.h"
@@ -29,6 +30,7 @@ _PG_init(void)
 	lsh_tokenizer_init();
 	lsh_selectivity_init();
 	lsh_order_init();
+	lsh_shard_scan_init();
 	lsh_index_paths_init();
 	lsh_node_init();
 	lsh_cached_init(); /* last, so that its hook sees the paths that the others add */

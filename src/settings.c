@@ -1,6 +1,7 @@
 /* The lsh.* settings. */
 #include "postgres.h"
 
+#include "common/shortest_dec.h"
 #include "utils/guc.h"
 #include "utils/plancache.h"
 
@@ -71,27 +72,44 @@ forget_plans(double value, void *extra)
 	lsh_settings_in_plans = false;
 }
 
+/* SHOW and current_setting() give every digit, so that a value reaches another server unchanged. */
+#define SHOW_FUNCTION(setting)                                                                     \
+	static const char *show_##setting(void)                                                        \
+	{                                                                                              \
+		static char digits[DOUBLE_SHORTEST_DECIMAL_LEN];                                           \
+                                                                                                   \
+		double_to_shortest_decimal_buf(lsh_##setting, digits);                                     \
+		return digits;                                                                             \
+	}
+
+SHOW_FUNCTION(threshold)
+SHOW_FUNCTION(recall)
+SHOW_FUNCTION(epsilon)
+SHOW_FUNCTION(delta)
+SHOW_FUNCTION(gamma)
+
 /* Defines a setting that ranges from `lowest` to 1. Its default is the variable's value. */
 static void
 define_real(const char *name, const char *description, double *variable, double lowest,
-			GucRealCheckHook check)
+			GucRealCheckHook check, GucShowHook show)
 {
 	DefineCustomRealVariable(name, description, NULL, variable, *variable, lowest, 1, PGC_USERSET,
-							 GUC_EXPLAIN, check, forget_plans, NULL);
+							 GUC_EXPLAIN, check, forget_plans, show);
 }
 
 void
 lsh_settings_init(void)
 {
-	define_real("lsh.threshold", "Similarity at which % and %~ match.", &lsh_threshold, -1, NULL);
+	define_real("lsh.threshold", "Similarity at which % and %~ match.", &lsh_threshold, -1, NULL,
+				show_threshold);
 	define_real("lsh.recall", "Least chance that a search or join returns each match.", &lsh_recall,
-				0, check_positive);
+				0, check_positive, show_recall);
 	define_real("lsh.epsilon", "Chance of reaching the threshold under which %~ drops a pair.",
-				&lsh_epsilon, 0, check_proper_fraction);
+				&lsh_epsilon, 0, check_proper_fraction, show_epsilon);
 	define_real("lsh.delta", "Error that %~ allows in an estimate.", &lsh_delta, 0,
-				check_proper_fraction);
+				check_proper_fraction, show_delta);
 	define_real("lsh.gamma", "Chance that %~ allows of an error over lsh.delta.", &lsh_gamma, 0,
-				check_proper_fraction);
+				check_proper_fraction, show_gamma);
 	DefineCustomEnumVariable("lsh.probe", "How an lsh index finds candidates.",
 							 "\"tables\" uses exactly the tables built, and promises no recall.",
 							 &lsh_probe_mode, LSH_PROBE_AUTO, probe_modes, PGC_USERSET, GUC_EXPLAIN,

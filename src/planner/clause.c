@@ -12,6 +12,7 @@
 #include "utils/fmgroids.h"
 
 #include "planner/clause.h"
+#include "planner/run_time.h"
 #include "planner/score.h"
 #include "settings.h"
 #include "types/compare.h"
@@ -248,7 +249,7 @@ lsh_score_threshold(int kind, LshMeasure measure, double threshold)
 static bool
 estimate_argument(PlannerInfo *root, Expr *argument, Datum *value)
 {
-	Node *node = (Node *) argument;
+	Node *node = lsh_run_time_source(root, (Node *) argument);
 
 	if (!IsA(node, Const))
 		node = estimate_expression_value(root, node);
