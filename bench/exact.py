@@ -34,6 +34,20 @@ class Sets:
     def _by_token(self) -> sparse.csr_array:
         return self.by_row.T.tocsr()
 
+    def overlaps(self, queries: "Sets") -> sparse.csr_array:
+        """For each query, the number of tokens that it has in common with each row."""
+        known = np.unique(queries.tokens)
+
+        def by_known_token(sets: Sets) -> sparse.csr_array:
+            columns = np.searchsorted(known, sets.tokens) % len(known)
+            held = (known[columns] == sets.tokens).astype(np.int32)
+            shape = len(sets.sizes), len(known)
+            matrix = sparse.csr_array((held, columns, sets.offsets.copy()), shape)
+            matrix.eliminate_zeros()
+            return matrix
+
+        return (by_known_token(queries) @ by_known_token(self).T).tocsr()
+
     def similarities(self, row_id: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The ids of the rows that share a token with this one, and their Jaccard with it."""
         tokens = self.by_row.indices[self.offsets[row_id - 1] : self.offsets[row_id]]

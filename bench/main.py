@@ -16,6 +16,7 @@ import dedup
 import hamming
 import nearest
 import pairs
+import passages
 import report
 import scale
 import search
@@ -48,6 +49,7 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "recall": search.planted,
     **{f"build-{name}": partial(build.build, corpus=name) for name in build.BUILDS},
     **{f"insert-{name}": partial(build.insert, corpus=name) for name in search.SEARCHES},
+    **passages.CASES,
     "nearest-names": nearest.names,
     "nearest-images": nearest.images,
     **serving.CASES,
