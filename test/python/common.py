@@ -88,14 +88,13 @@ NEAREST = [
 LINKS = [(i, i + COPIES) for i in range(COPIES)]
 
 
-def generic_plan(run):
-    """The generic plan of the last statement that was prepared. run(sql) returns rows."""
-    [(name, count)] = run(
-        "SELECT name, cardinality(parameter_types) FROM pg_prepared_statements "
-        "WHERE statement ~ '^SELECT' AND statement !~ 'pg_prepared|set_config' "
-        "ORDER BY prepare_time DESC LIMIT 1"
-    )
-    assert count > 0
+def generic_plan(run, search):
+    """The generic plan of the statement that search() prepares. run(sql) returns rows."""
+    uses = """SELECT name, cardinality(parameter_types), generic_plans + custom_plans
+        FROM pg_prepared_statements WHERE cardinality(parameter_types) > 0"""
+    before = set(run(uses))
+    search()
+    [(name, count, _)] = set(run(uses)) - before
     run("SELECT set_config('plan_cache_mode', 'force_generic_plan', false)")
     plan = run(f'EXPLAIN EXECUTE "{name}" ({", ".join(["NULL"] * count)})')
     run("SELECT set_config('plan_cache_mode', 'auto', false)")

@@ -141,11 +141,9 @@ SEARCHED = {
 def check_search(queryset, index):
     ids = queryset.values_list("pk", flat=True)
     assert searches(ids.explain(), index), ids.explain()
-    if ids.db == "bound":
-        run("DEALLOCATE ALL", ids.db)
     assert sorted(ids) == FOUND
     if ids.db == "bound":
-        plan = generic_plan(lambda sql: run(sql, ids.db))
+        plan = generic_plan(lambda sql: run(sql, ids.db), lambda: list(ids.all()))
         assert searches(plan, index), plan
 
 
@@ -280,6 +278,10 @@ def test_shapes_of_sources(alias):
     for nothing in rows.none(), rows.filter(pk__in=[]), rows[:0], rows.none().union(rows.none()):
         assert lsh.clusters(nothing, 0.7) == []
 
+    by_name = lsh.pairs(docs.values_list("name", "body"), 0.7)
+    assert {frozenset(pair[:2]) for pair in by_name} == {
+        frozenset([BODIES[a], BODIES[b]]) for a, b, _ in PAIRS
+    }
     Stored.objects.using(alias).bulk_create(Stored(case_id=key(i), tags=[1]) for i in range(2))
     by_case = Stored.objects.using(alias).values_list("case", "tags")
     assert lsh.pairs(by_case, 1) == [(key(0), key(1), 1)]

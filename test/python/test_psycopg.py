@@ -173,7 +173,11 @@ def test_searches_use_the_index(connection, index, clause, value):
     assert searches("\n".join(row[0] for row in plan), index)
     assert sorted(row[0] for row in connection.execute(query, [value], prepare=True)) == FOUND
     if connection.cursor_factory is psycopg.Cursor:
-        assert searches(generic_plan(lambda text: connection.execute(text).fetchall()), index)
+        plan = generic_plan(
+            lambda text: connection.execute(text).fetchall(),
+            lambda: connection.execute(query, [value], prepare=True),
+        )
+        assert searches(plan, index)
 
 
 @pytest.mark.parametrize(("column", "id_type"), [("id", None), ("key", "uuid")])

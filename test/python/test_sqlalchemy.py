@@ -106,6 +106,7 @@ cases = sa.Table(
     sa.Column("words", sa.ARRAY(sa.Text)),
     sa.Column("data", postgresql.JSONB),
     sa.Column("50% 'odd'", sa.Integer),
+    sa.Column("model", lsh.LSH_KERNEL),
     sa.Column("sets", sa.ARRAY(lsh.LSH_SET)),
 )
 
@@ -223,7 +224,10 @@ def check_search(session, statement, index, **parameters):
     assert searches(plan, index), plan
     assert sorted(row[0] for row in connection.execute(statement, parameters)) == FOUND
     if connection.dialect.driver != "psycopg2":
-        plan = generic_plan(lambda sql: connection.exec_driver_sql(sql).all())
+        plan = generic_plan(
+            lambda sql: connection.exec_driver_sql(sql).all(),
+            lambda: connection.execute(statement, parameters),
+        )
         assert searches(plan, index), plan
 
 
@@ -258,8 +262,12 @@ def test_other_spellings_use_the_index(session):
     check(lsh.lsh_similar(Doc.tag_set, bindparam("q"), 0.7), "by_tag_set", q=WORDS)
     check(lsh.lsh_similar(Doc.vector, lsh.to_lsh_vector(VECTOR), 0.8), "by_vector")
     check(lsh.lsh_similar(BODY[:80], Doc.body, 0.9, "containment"), "by_body")
-    by_cosine = select(Doc.id).order_by(lsh.lsh_cosine_distance(Doc.vector, list(VECTOR))).limit(2)
+    by_cosine = select(Doc.id).order_by(Doc.vector.cosine_distance(list(VECTOR))).limit(2)
     check_search(session, by_cosine, "by_vector")
+
+    check_search(session, select(Doc.id).order_by(words.distance(BODY)).limit(2), "by_words")
+    check(Doc.tag_set % WORDS, "by_tag_set")
+    check(words % BODY, "by_words")
 
     other = aliased(Doc)
     statement = select(other.id).where(lsh.lsh_similar(other.signature, BODY, 0.7))
@@ -324,10 +332,12 @@ def test_columns_round_trip(session):
 @with_each_driver
 def test_many_rows(session):
     def check(table, expected):
+        name = names[column]
         expected = [(name(a), name(b), *rest) for a, b, *rest in expected]
         assert sorted(row[: len(expected[0])] for row in session.execute(select(table))) == expected
 
-    for column, name in (Doc.id, int), (Doc.key, key):  # noqa: B007
+    names = {Doc.id: int, Doc.key: key, sa.cast(Doc.key, sa.String(40)): lambda i: str(key(i))}
+    for column in names:
         rows = select(column, Doc.body).where(Doc.id < FEW)
         left, right = rows.where(Doc.id < COPIES), rows.where(Doc.id >= COPIES)
         check(lsh.pairs(rows, numpy.float64(0.7), recall=1), PAIRS)
@@ -336,6 +346,7 @@ def test_many_rows(session):
         check(lsh.nearest(left, 1, against=right, recall=1), NEAREST)
         check(lsh.link(left, right), LINKS)
 
+    rows = select(Doc.key, Doc.body).where(Doc.id < FEW)
     found = lsh.clusters(rows.order_by(Doc.id.desc()), 0.7, recall=1)
     delete = sa.delete(Doc).where(Doc.key == found.c.id, found.c.id != found.c.cluster)
     assert sorted(session.scalars(delete.returning(Doc.id))) == list(range(COPIES))
@@ -420,6 +431,42 @@ def test_values_stay_values(session):
         for i, text in enumerate(TEXTS[:-1]):
             match = lsh.lsh_similar(cases.c.label, text, 1)
             assert clustered(session, rows.where(match)) == [key(i)]
+
+
+@with_each_driver
+def test_values_survive_settings_that_print_them_inexactly(session):
+    session.execute(sa.text("SET extra_float_digits = 0"))
+    if session.bind.dialect.driver != "psycopg2":
+        session.execute(sa.text("SET DateStyle = 'SQL, DMY'"))
+    # Its abbreviation, IST, is read as Israel's.
+    session.execute(sa.text("SET TimeZone = 'Asia/Kolkata'"))
+    rows = select(cases.c.key, sa.literal("x"))
+    for i, (name, value) in enumerate(CASES):
+        if name in ("ratio", "moment", "day"):
+            assert clustered(session, rows.where(cases.c[name] == value)) == [key(i)], (name, value)
+
+
+@with_each_driver
+def test_sources_see_what_the_session_sees(session):
+    rows = select(Doc.id, Doc.body)
+    session.add(Doc(id=-1, key=key(-1), body="pending", name=""))
+    assert clustered(session, rows.where(Doc.id < 0)) == [-1]
+
+    @sa.event.listens_for(session, "do_orm_execute")
+    def hide_other_tenants(state):
+        tenant = session.info["tenant"]
+        criteria = with_loader_criteria(Doc, lambda cls: cls.id == tenant, include_aliases=True)
+        state.statement = state.statement.options(criteria)
+
+    for tenant in 1, 2, 3:
+        session.info["tenant"] = tenant
+        assert session.scalars(select(Doc.id)).all() == [tenant]
+        assert clustered(session, rows) == [tenant]
+
+
+def test_statements_print():
+    source = select(Doc.id, Doc.body).where(Doc.name == "x")
+    assert "FROM lsh_pairs(source => format(" in str(select(lsh.pairs(source, 0.5)))
 
 
 def test_mistakes_are_refused():

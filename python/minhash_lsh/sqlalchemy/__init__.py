@@ -20,9 +20,10 @@ from minhash_lsh.sqlalchemy.functions import (
     trigrams,
 )
 from minhash_lsh.sqlalchemy.sources import clusters, link, nearest, pairs, source_text
-from minhash_lsh.sqlalchemy.types import LSH_SET, LSH_SIGNATURE, LSH_VECTOR, render_item
+from minhash_lsh.sqlalchemy.types import LSH_KERNEL, LSH_SET, LSH_SIGNATURE, LSH_VECTOR, render_item
 
 __all__ = [
+    "LSH_KERNEL",
     "LSH_SET",
     "LSH_SIGNATURE",
     "LSH_VECTOR",

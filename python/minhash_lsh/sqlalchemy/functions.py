@@ -287,23 +287,24 @@ class lsh_similarity(GenericFunction[float]):
         super().__init__(*_sides(a, b), *constants, **kwargs)
 
 
-def _distance(operator: str, *given: Any) -> ColumnElement[float]:
-    # The operators are not defined on text.
+def binary(operator: str, *given: Any) -> ColumnElement[Any]:
+    """An operator on two sides. None is defined on text, which is therefore shingled."""
     a, b = _sides(
         *(
             shingles(side) if not _is_value(side) and isinstance(_type_of(side), String) else side
             for side in map(_element, given)
         )
     )
-    distance: ColumnElement[float] = a.op(operator, return_type=Double)(b)
-    return distance
+    apply = a.bool_op(operator) if operator == "%" else a.op(operator, return_type=Double)
+    result: ColumnElement[Any] = apply(b)
+    return result
 
 
 def lsh_distance(a: Any, b: Any) -> ColumnElement[float]:
     """1 minus the similarity."""
-    return _distance("<->", a, b)
+    return binary("<->", a, b)
 
 
 def lsh_cosine_distance(a: Any, b: Any) -> ColumnElement[float]:
     """1 minus the cosine."""
-    return _distance("<=>", a, b)
+    return binary("<=>", a, b)

@@ -7,13 +7,16 @@ not every driver can. So the values are bound as usual, and the server's format(
 import copy
 import re
 from collections.abc import Mapping
+from datetime import datetime
 from itertools import cycle
 from typing import Any, Unpack
 
 from sqlalchemy import (
     BindParameter,
     ColumnElement,
+    DateTime,
     Double,
+    Float,
     Integer,
     SelectBase,
     TableValuedAlias,
@@ -86,9 +89,22 @@ def _expand(compiled: Any, outer: SQLCompiler) -> tuple[str, dict[str, BindParam
         else:
             # Keeping the name lets execute() override it, but two sources may give it two values.
             taken = name in outer.binds and outer.binds[name].value is not value
-            key = None if bind.unique or taken else name
-            parameters[placeholder] = bindparam(key, value, type_=bind.type)
+            unique = bind.unique or taken
+            parameters[placeholder] = bindparam(
+                None if unique else name, value, type_=bind.type, unique=unique
+            )
     return state.statement, parameters
+
+
+def _exact_text(bind: BindParameter[Any]) -> str | None:
+    """The text of a value that the server would print inexactly under some settings."""
+    if isinstance(bind.type, Float):
+        exact = isinstance(bind.value, float)
+    else:
+        aware = isinstance(bind.value, datetime) and bind.value.tzinfo is not None
+        exact = aware and isinstance(bind.type, DateTime) and bind.type.timezone
+    # execute() may give a named parameter another value.
+    return str(bind.value) if exact and bind.unique else None
 
 
 @compiles(_SourceText)
@@ -106,7 +122,9 @@ def _format_call(element: _SourceText, compiler: SQLCompiler, **kw: Any) -> str:
     for name, position in positions.items():
         # The source's text already has whatever SQL the type wraps around a value.
         value = compiler.process(parameters[name], **(kw | {"skip_bind_expression": True}))
-        rows.append(f"({position}, CAST({value} AS text), pg_typeof({value}))")
+        exact = _exact_text(parameters[name])
+        text = value if exact is None else compiler.process(literal(exact), **kw)
+        rows.append(f"({position}, CAST({text} AS text), pg_typeof({value}))")
     if not rows:
         return f"format({template})"
     return _FORMAT.format(template=template, values=", ".join(rows))

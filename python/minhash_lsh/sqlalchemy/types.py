@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
-from sqlalchemy import Dialect
+from sqlalchemy import ColumnElement, Dialect
 from sqlalchemy.dialects.postgresql.base import ischema_names
 from sqlalchemy.types import UserDefinedType
 
@@ -17,6 +17,25 @@ class LshType(UserDefinedType[V]):
 
     value_class: type[V]
     render_bind_cast = True
+
+    class Comparator(UserDefinedType.Comparator[Any]):
+        def _operator(self, operator: str, other: object) -> ColumnElement[Any]:
+            # That module needs this one first.
+            from minhash_lsh.sqlalchemy.functions import binary
+
+            return binary(operator, self.expr, other)
+
+        def __mod__(self, other: object) -> ColumnElement[bool]:
+            """Whether the similarity reaches the setting lsh.threshold."""
+            return self._operator("%", other)
+
+        def distance(self, other: object) -> ColumnElement[float]:
+            return self._operator("<->", other)
+
+        def cosine_distance(self, other: object) -> ColumnElement[float]:
+            return self._operator("<=>", other)
+
+    comparator_factory = Comparator
 
     def get_col_spec(self, **kw: Any) -> str:
         return self.value_class.sql_type
@@ -63,11 +82,22 @@ class LSH_SIGNATURE(LshType[LshSignature]):
     value_class = LshSignature
 
 
-ischema_names.update(lsh_set=LSH_SET, lsh_vector=LSH_VECTOR, lsh_signature=LSH_SIGNATURE)
+class LSH_KERNEL(UserDefinedType[str]):
+    """A kernel model, in its text form."""
+
+    cache_ok = True
+
+    def get_col_spec(self, **kw: Any) -> str:
+        return "lsh_kernel"
+
+
+ischema_names.update(
+    lsh_kernel=LSH_KERNEL, lsh_set=LSH_SET, lsh_vector=LSH_VECTOR, lsh_signature=LSH_SIGNATURE
+)
 
 
 def render_item(kind: str, item: object, autogen_context: Any) -> Literal[False]:
     """For Alembic's context.configure: imports these types in each migration that names one."""
-    if kind == "type" and isinstance(getattr(item, "item_type", item), LshType):
+    if kind == "type" and isinstance(getattr(item, "item_type", item), LshType | LSH_KERNEL):
         autogen_context.imports.add("import minhash_lsh.sqlalchemy")
     return False
