@@ -37,8 +37,8 @@ END $$;
 
 -- 400 pairs at each cosine: 0.975 is three standard errors under 0.99.
 SELECT form, options, min(recall) >= 0.975 AS kept
-FROM (VALUES ('dense', 'bits = 2'), ('dense', 'bits = 1'), ('sparse', 'bits = 2'),
-		('sparse', 'hashes = 50, k = 30, l = 3')) AS t(form, options),
+FROM (VALUES ('dense', 'seed = 0'), ('dense', 'k = 6, l = 40'), ('dense', 'bits = 2'), ('dense', 'bits = 1'),
+		('sparse', 'bits = 2'), ('sparse', 'hashes = 50, k = 30, l = 3')) AS t(form, options),
 	pg_temp.search(form, form || '_probe', options)
 GROUP BY 1, 2 ORDER BY 1, 2;
 
@@ -49,10 +49,11 @@ GROUP BY 1 ORDER BY 1;
 
 -- The tables alone follow the (K, L) law, with the paper's collision chances for bins of width 1.5.
 SET lsh.probe = tables;
-SELECT rho, abs(recall - (1 - (1 - chance ^ 8) ^ 10)) < 0.075 AS lawful
-FROM pg_temp.search('sparse', 'sparse_probe', 'k = 8, l = 10')
+SELECT form, rho, abs(recall - (1 - (1 - chance ^ 8) ^ 10)) < 0.075 AS lawful
+FROM unnest(ARRAY['dense', 'sparse']) AS form
+	CROSS JOIN pg_temp.search(form, form || '_probe', 'k = 8, l = 10')
 	JOIN (VALUES (0.4, 0.4759), (0.7, 0.6019), (0.95, 0.8339)) AS law(rho, chance) USING (rho)
-ORDER BY 1;
+ORDER BY 1, 2;
 RESET lsh.probe;
 
 CREATE INDEX ON planted USING lsh (dense) WITH (bits = 4);

@@ -211,11 +211,17 @@ is_found(const void *stored, uint64_t seed, const LshProjectionInput *from,
 	LshDenseQuery query;
 	LshDenseHit hit;
 	Row row;
+	uint8_t bitmap[LSH_DENSE_BITMAP_BYTES];
+	int differing = 0;
 	bool found;
 
 	row.cell = lsh_dense_encode(&model, seed, to, row.head, row.tail);
 	lsh_dense_query_init(&query, &model, seed, from, miss);
+	lsh_dense_query_bitmap(&query, row.cell, bitmap);
+	for (int i = 0; i < LSH_DENSE_BITMAP_BYTES; i++)
+		differing += __builtin_popcount(bitmap[i] ^ row.head[i]);
 	found = lsh_dense_cell_floor(&query, row.cell) <= radius &&
+			differing <= lsh_dense_bitmap_limit(&query, row.cell, radius) &&
 			lsh_dense_scan(&query, row.cell, row.head, 1, radius, &hit) == 1 &&
 			lsh_dense_least(lsh_dense_tail_estimate(&query, row.cell, row.tail)) <= radius;
 	lsh_free(query.point);

@@ -6,6 +6,9 @@
  * the table, highest ceiling first, and a checked row is returned once no unchecked row can beat
  * it. The next round keeps more rows, and skips those of earlier rounds.
  *
+ * The codes of dense vectors also tell how similar a row is at least. So their rounds have a
+ * horizon, and keep only the rows that may be among a fixed number of nearest ones.
+ *
  * A ceiling is too low with the chance that the recall allows. Such a row is returned late, but is
  * never lost, since the last round prunes nothing that is above the query's own threshold.
  */
@@ -15,6 +18,8 @@
 
 #include "index/search/nearest.h"
 #include "index/search/search.h"
+#include "index/search/vectors.h"
+#include "index/storage/model.h"
 #include "util/heap.h"
 
 /*
@@ -25,6 +30,9 @@
 #define SHORT_SET_CAPACITY 64
 #define GROWTH 8
 
+/* The rows within the first round's horizon: enough for the usual LIMIT and a few dead rows. */
+#define FIRST_HORIZON 16
+
 /* The first round asks only for near-duplicates, which the tables find without a scan. */
 #define FIRST_THRESHOLD 0.8
 
@@ -34,10 +42,11 @@ struct LshNearest
 	LshCondition query;
 	LshRowFilter *filter;
 	int rounds;
-	Size capacity;   /* the rows that the next round keeps */
-	double lowest;   /* the least similarity of a row to return */
-	double floor;    /* the highest ceiling of the rows that no round has kept */
-	bool complete;   /* every row has been kept */
+	Size capacity;      /* the rows that the next round keeps */
+	LshHorizon horizon; /* of no rows, if the index's codes cannot have one */
+	double lowest;      /* the least similarity of a row to return */
+	double floor;       /* the highest ceiling of the rows that no round has kept */
+	bool complete;      /* every row has been kept */
 	LshHeap kept;    /* ranked by ceiling during a round, and by its negative while being checked */
 	LshHeap checked; /* ranked by negative similarity */
 	LshIntArray seen; /* the rows that any round kept, in ascending order */
@@ -56,6 +65,18 @@ top_rank(const LshHeap *heap)
 	return lsh_heap_number(heap->items[0].key);
 }
 
+static bool
+can_have_horizon(const LshFetcher *fetcher, const LshCondition *query)
+{
+	LshRowLayout layout;
+	LshMeta meta;
+
+	if (query->value->kind != LSH_KIND_VECTOR)
+		return false;
+	layout = lsh_read_layout(fetcher->scan->indexRelation, fetcher->scan->xs_snapshot, &meta);
+	return lsh_vector_codes_serve(&layout, query);
+}
+
 LshNearest *
 lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshRowFilter *filter)
 {
@@ -66,6 +87,7 @@ lsh_nearest_begin(LshFetcher *fetcher, const LshCondition *query, LshRowFilter *
 							.query = *query,
 							.filter = filter,
 							.capacity = is_short ? SHORT_SET_CAPACITY : FIRST_CAPACITY,
+							.horizon.rows = can_have_horizon(fetcher, query) ? FIRST_HORIZON : 0,
 							.lowest = query->threshold > LSH_NO_FLOOR ? query->threshold
 																	  : LSH_NULL_SIMILARITY,
 							.floor = INFINITY,
@@ -79,6 +101,7 @@ static void
 forget_kept(void *nearest)
 {
 	((LshNearest *) nearest)->kept.count = 0;
+	((LshNearest *) nearest)->horizon.floor = -INFINITY;
 }
 
 /* LshSearch.found: keeps a row if its ceiling is among the round's highest so far. */
@@ -98,6 +121,29 @@ keep_if_near(void *state, uint64 tid, double ceiling)
 	/* From now on a row must beat the lowest kept one; a tie can wait for the next round. */
 	if (kept->count == nearest->capacity)
 		nearest->filter->threshold = nextafter(top_rank(kept), INFINITY);
+}
+
+/* Turns `kept` over, to have the highest ceiling on top. Rows beyond the horizon are let go. */
+static void
+start_checking(LshNearest *nearest)
+{
+	LshHeap *kept = &nearest->kept;
+	Size count = 0;
+
+	for (Size i = 0; i < kept->count; i++)
+	{
+		double ceiling = lsh_heap_number(kept->items[i].key);
+		uint64 tid = kept->items[i].value;
+
+		if (ceiling < nearest->horizon.floor)
+			continue;
+		lsh_int_array_add(&nearest->seen, tid);
+		kept->items[count++] = ranked(-ceiling, tid);
+	}
+	kept->count = count;
+	lsh_int_array_sort(&nearest->seen);
+	for (Size place = count / 2; place > 0; place--)
+		lsh_heap_replace(kept, place - 1, kept->items[place - 1]);
 }
 
 /* Searches the index, and leaves in `kept` the next rows to check. */
@@ -123,28 +169,23 @@ run_round(LshNearest *nearest)
 		nearest->capacity = SIZE_MAX;
 	else if (search.mode == LSH_PROBE_TABLES)
 		search.mode = LSH_PROBE_SCAN;
-	query.threshold =
-		first && !buckets_first ? Max(FIRST_THRESHOLD, nearest->lowest) : nearest->lowest;
+	if (!buckets_first && nearest->horizon.rows > 0)
+		search.horizon = &nearest->horizon;
+	query.threshold = first && !buckets_first && search.horizon == NULL
+						  ? Max(FIRST_THRESHOLD, nearest->lowest)
+						  : nearest->lowest;
 	lsh_search(&search);
 
 	full = kept->count == nearest->capacity;
-	nearest->floor = full ? top_rank(kept) : query.threshold;
-	nearest->complete = !full && !buckets_first && query.threshold == nearest->lowest;
+	nearest->floor = Max(full ? top_rank(kept) : query.threshold, nearest->horizon.floor);
+	nearest->complete = !full && !buckets_first && nearest->floor == nearest->lowest;
 	if (buckets_first)
 		nearest->capacity = FIRST_CAPACITY;
-	else if (full)
+	else if (full || search.horizon != NULL)
 		nearest->capacity *= GROWTH;
-
-	for (Size i = 0; i < kept->count; i++)
-	{
-		LshHeapItem *row = &kept->items[i];
-
-		lsh_int_array_add(&nearest->seen, row->value);
-		*row = ranked(-lsh_heap_number(row->key), row->value);
-	}
-	lsh_int_array_sort(&nearest->seen);
-	for (Size place = kept->count / 2; place > 0; place--)
-		lsh_heap_replace(kept, place - 1, kept->items[place - 1]);
+	if (search.horizon != NULL)
+		nearest->horizon.rows *= GROWTH;
+	start_checking(nearest);
 }
 
 /* Computes a row's exact similarity, unless the snapshot does not see it. */

@@ -9,6 +9,7 @@
 #include "index/search/lookup.h"
 #include "index/search/pieces.h"
 #include "index/search/search.h"
+#include "index/search/vectors.h"
 #include "sketch/packed.h"
 #include "sketch/token_bitmap.h"
 
@@ -488,6 +489,11 @@ search_extents(LshIndexReader *reader, const LshMeta *meta, void *argument)
 		if (lsh_is_segment(extent))
 			lsh_hinted_prefetch(reader->index, extent->start + extent->pages - 1,
 								LSH_PAGE_DATA_OFFSET, HEADER_BYTES);
+	if (lsh_vector_codes_serve(&reader->layout, search->query))
+	{
+		lsh_search_vectors(search, reader, meta);
+		return;
+	}
 	lsh_row_filter_prepare(search->filter, &reader->layout, search->query);
 	search->filter->ranks = search->ranks;
 	search->begin(search->state);

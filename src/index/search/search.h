@@ -29,8 +29,9 @@ typedef struct LshSearch
 	const LshFetcher *source; /* names the index, its table and the counters */
 	const LshCondition *query;
 	LshProbeMode mode;
-	bool ranks;           /* `found` wants ceilings */
-	LshRowFilter *filter; /* memory for the filter, which the search prepares */
+	bool ranks;                 /* `found` wants ceilings */
+	LshRowFilter *filter;       /* memory for the filter, which the search prepares */
+	struct LshHorizon *horizon; /* may be NULL; only lsh_search_vectors() uses it */
 
 	/* Drops the rows found so far: the search is starting, or starting again. */
 	void (*begin)(void *state);

@@ -307,7 +307,7 @@ lsh_encode_row(const LshRowLayout *layout, const LshValue *value, LshRow *row)
 		encode_for_tables(layout, value, layout->tables[tier], row->keys, code);
 
 	bitmap_bytes = lsh_class_bitmap_bytes(layout, row->class);
-	if (bitmap_bytes > 0)
+	if (bitmap_bytes > 0 && layout->encode == NULL)
 		lsh_token_bitmap(set->tokens, lsh_set_count(set), bitmap_bytes,
 						 unconstify(uint8 *, lsh_row_bitmap(layout, row)));
 }

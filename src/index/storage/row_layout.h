@@ -42,9 +42,9 @@ typedef struct LshRowLayout
 	int tail_bytes[LSH_TIERS];
 
 	/*
-	 * If not NULL, it makes the long tier's keys and code in place of lsh_encode_value(). It
-	 * returns the row's class, which may be any of that tier, and then says nothing of the value's
-	 * size.
+	 * If not NULL, it makes the long tier's keys, code and bitmap in place of lsh_encode_value().
+	 * It returns the row's class, which may be any of that tier, and then says nothing of the
+	 * value's size.
 	 */
 	int (*encode)(const struct LshRowLayout *layout, const LshValue *value, uint32 *keys,
 				  uint8 *code);

@@ -3,13 +3,22 @@
 #define LSH_INDEX_STORAGE_VECTOR_TIER_H
 
 #include "index/storage/row_layout.h"
+#include "sketch/dense/model.h"
 
 /*
- * Changes the long tier of a layout from what format 1 has: its tables, up to the scheme's; its
- * head, of an even width of at least LSH_SHORT_HEAD_BYTES; its tail, of an even width; and
- * `encode`. A row must fit a page, and be a whole number of words.
+ * Gives the long tier the codes of sketch/dense/, whose cells are then its classes. Sparse vectors
+ * keep the family's code, and so does an index with the option `hashes` or `bits`.
  */
 extern void lsh_refine_vector_tier(LshRowLayout *layout);
+
+static inline bool
+lsh_has_dense_codes(const LshRowLayout *layout)
+{
+	return layout->encode != NULL;
+}
+
+/* The model of a layout that has them. */
+extern LshDenseModel lsh_layout_dense_model(const LshRowLayout *layout);
 
 /* How many values a build should sample, from a table of about so many rows. With 0, none. */
 extern int lsh_model_sample_size(const LshRowLayout *layout, double rows);

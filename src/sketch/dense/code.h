@@ -27,7 +27,11 @@ typedef struct LshDenseGeometry
 	int tail_bytes;
 } LshDenseGeometry;
 
+#define LSH_DENSE_MIN_HEAD_BYTES (32 + sizeof(LshDenseFactors))
 #define LSH_DENSE_MAX_HEAD_BYTES (128 + sizeof(LshDenseFactors))
+
+/* A row's sign bitmap is a copy of the start of its head, which lies in a column of its own. */
+#define LSH_DENSE_BITMAP_BYTES 16
 
 extern LshDenseGeometry lsh_dense_geometry(int dimensions);
 

@@ -7,8 +7,15 @@
 #include "sketch/host.h"
 #include "sketch/simd/dispatch.h"
 
-/* The tail's share of the chance of a miss. Its margin is small, so widening it costs little. */
+/* Shares of the chance of a miss. The tail's margin is small, so widening it costs little. */
+#define BITMAP_SHARE 0.3
+#define HEAD_SHARE 0.68
 #define TAIL_SHARE 0.02
+
+#define BITMAP_BITS (8 * LSH_DENSE_BITMAP_BYTES)
+
+/* Limits for sign bitmaps are made for this many cosines, in equal steps from 0. */
+#define COSINE_STEPS 128
 
 /* A table entry is this, plus or minus at most as much. */
 #define MIDDLE_ENTRY 63
@@ -100,16 +107,34 @@ fill_tables(LshDenseQuery *query)
 						   query->tables.entries[byte][half][block]);
 }
 
+/* A coordinate of a random direction is never over 1, so at that reach nothing is missed. */
+static float
+reach_of(const LshDenseQuery *query, double z)
+{
+	return (float) fmin(z / sqrt((double) query->model.size - 1), 1);
+}
+
+static void
+prepare_for_heads(LshDenseQuery *query)
+{
+	double z = deviations(HEAD_SHARE * query->miss);
+	double nibbles = (double) query->geometry.signs / NIBBLE_BITS;
+
+	/* Each entry is off by up to half a step, with a variance of a twelfth. */
+	double entry_errors = fmin(fmax(z, ENTRY_DEVIATIONS) * sqrt(nibbles / 12), nibbles / 2);
+
+	fill_tables(query);
+	query->head_reach = reach_of(query, z);
+	query->head_base = (float) ((entry_errors - MIDDLE_ENTRY * nibbles) * query->step +
+								query->rounding * sqrt(query->geometry.signs));
+}
+
 void
 lsh_dense_query_init(LshDenseQuery *query, const LshDenseModel *model, uint64_t seed,
 					 const LshProjectionInput *vector, double miss)
 {
 	const LshDenseRoutines *routines = lsh_dense_routines();
 	size_t size = model->size;
-	double head_deviations = deviations((1 - TAIL_SHARE) * miss);
-	double nibbles;
-	double rounding;
-	double entry_errors;
 
 	query->model = *model;
 	query->geometry = lsh_dense_geometry((int) vector->count);
@@ -119,18 +144,12 @@ lsh_dense_query_init(LshDenseQuery *query, const LshDenseModel *model, uint64_t 
 	for (int i = 0; i < model->centre_count; i++)
 		query->to_centres[i] = -1;
 
-	/* A coordinate of a random direction is never over 1, so at that reach nothing is missed. */
-	query->head_reach = (float) fmin(head_deviations / sqrt((double) size - 1), 1);
-	query->tail_reach = (float) fmin(deviations(TAIL_SHARE * miss) / sqrt((double) size - 1), 1);
-
-	/* Each entry is off by up to half a step, with a variance of a twelfth. */
-	fill_tables(query);
-	nibbles = (double) query->geometry.signs / NIBBLE_BITS;
-	entry_errors = fmin(fmax(head_deviations, ENTRY_DEVIATIONS) * sqrt(nibbles / 12), nibbles / 2);
-	rounding = LSH_DENSE_ROUNDING * sqrtf(routines->dot(query->point, query->point, size));
-	query->head_base = (float) ((entry_errors - MIDDLE_ENTRY * nibbles) * query->step +
-								rounding * sqrt(query->geometry.signs));
-	query->tail_base = (float) (rounding * LSH_DENSE_TOP_LEVEL * sqrt(query->geometry.levels));
+	query->miss = miss;
+	query->step = 0;
+	query->rounding = LSH_DENSE_ROUNDING * sqrtf(routines->dot(query->point, query->point, size));
+	query->tail_reach = reach_of(query, deviations(TAIL_SHARE * miss));
+	query->tail_base =
+		(float) (query->rounding * LSH_DENSE_TOP_LEVEL * sqrt(query->geometry.levels));
 }
 
 float
@@ -159,6 +178,72 @@ lsh_dense_cell_floor(LshDenseQuery *query, int cell)
 	double inside = ring > 0 ? radii[ring - 1] - to_centre * wider : 0;
 
 	return (outside > inside ? outside : inside) - LSH_DENSE_SLACK;
+}
+
+void
+lsh_dense_query_bitmap(const LshDenseQuery *query, int cell, uint8_t *bitmap)
+{
+	const LshDenseRoutines *routines = lsh_dense_routines();
+	const float *centre = query->model.points + cell / LSH_DENSE_RINGS * query->model.size;
+	float residual[BITMAP_BITS];
+	float code[BITMAP_BITS];
+
+	routines->subtract(query->point, centre, BITMAP_BITS, residual);
+	routines->pack_signs(residual, BITMAP_BITS, bitmap, code);
+}
+
+/* The least number that the differing bits exceed with a chance of at most `miss`. */
+static int
+binomial_limit(double differs, double miss)
+{
+	double exactly = pow(differs, BITMAP_BITS);
+	double more = 0;
+	int limit = BITMAP_BITS;
+
+	for (; limit > 0 && more + exactly <= miss; limit--)
+	{
+		more += exactly;
+		exactly *= limit * (1 - differs) / ((BITMAP_BITS + 1 - limit) * differs);
+	}
+	return limit;
+}
+
+/*
+ * Two signs differ with a chance of angle / pi, where the angle is that between the row and the
+ * query as seen from the centre. The law of cosines gives the widest that the radius and the ring
+ * allow.
+ */
+int
+lsh_dense_bitmap_limit(LshDenseQuery *query, int cell, double radius)
+{
+	static uint8_t limits[COSINE_STEPS]; /* 0 until needed */
+	static double limits_miss;
+	const float *radii = query->model.centres[cell / LSH_DENSE_RINGS].radii;
+	int ring = cell % LSH_DENSE_RINGS;
+	double squared = lsh_dense_to_centre(query, cell);
+	double wider = (radius + LSH_DENSE_SLACK) * (1 + 4 * LSH_DENSE_ROUNDING);
+	double tangent_squared = squared - wider * wider;
+	double length; /* of the residual that makes the widest angle */
+	double cosine;
+	int step;
+
+	if (!(tangent_squared > 0) || query->miss == 0)
+		return BITMAP_BITS;
+	length = sqrt(tangent_squared);
+	if (ring < LSH_DENSE_RINGS - 1 && length > radii[ring])
+		length = radii[ring];
+	if (ring > 0 && length < radii[ring - 1])
+		length = radii[ring - 1];
+	cosine = (tangent_squared + length * length) / (2 * sqrt(squared) * length);
+	step = cosine > 0 && cosine < 1 ? (int) (cosine * COSINE_STEPS) : COSINE_STEPS - 1;
+
+	if (limits_miss != query->miss)
+		memset(limits, 0, sizeof(limits));
+	limits_miss = query->miss;
+	if (limits[step] == 0)
+		limits[step] = (uint8_t) binomial_limit(acos((double) step / COSINE_STEPS) / LSH_PI,
+												BITMAP_SHARE * query->miss);
+	return limits[step];
 }
 
 /* Both scans. `cells` is NULL if every head is of `cell`. */
@@ -198,6 +283,8 @@ int
 lsh_dense_scan(LshDenseQuery *query, int cell, const uint8_t *heads, int count, double radius,
 			   LshDenseHit *hits)
 {
+	if (query->step == 0)
+		prepare_for_heads(query);
 	return scan(query, cell, NULL, heads, count, radius, hits);
 }
 
@@ -205,6 +292,8 @@ int
 lsh_dense_scan_mixed(LshDenseQuery *query, const uint16_t *cells, const uint8_t *heads, int count,
 					 double radius, LshDenseHit *hits)
 {
+	if (query->step == 0)
+		prepare_for_heads(query);
 	return scan(query, 0, cells, heads, count, radius, hits);
 }
 

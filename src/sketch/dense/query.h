@@ -27,11 +27,17 @@ typedef struct LshDenseQuery
 	float head_reach;
 	float tail_reach;
 
-	/* The product with a head's code is at most its sum of entries * step + head_base. */
-	LshSignTables tables;
+	double miss;
+	double rounding; /* the most that rounding takes from a product with a code of length 1 */
+	float tail_base; /* the same for a tail's code */
+
+	/*
+	 * The product with a head's code is at most its sum of entries * step + head_base. These and
+	 * head_reach are set by the first scan of heads, until when `step` is 0.
+	 */
 	float step;
 	float head_base;
-	float tail_base; /* the most that rounding takes from the product with a tail's code */
+	LshSignTables tables;
 } LshDenseQuery;
 
 /* The square of the true distance d lies within 2 * margin * d of `squared`. */
@@ -49,8 +55,8 @@ typedef struct LshDenseHit
 } LshDenseHit;
 
 /*
- * Prepares for a dense vector that is not zero. A row's head or its tail makes it seem too far with
- * a chance of at most `miss`, which may be 0.
+ * Prepares for a dense vector that is not zero. A row's sign bitmap, head or tail makes it seem too
+ * far with a chance of at most `miss` in all, which may be 0.
  */
 extern void lsh_dense_query_init(LshDenseQuery *query, const LshDenseModel *model, uint64_t seed,
 								 const LshProjectionInput *vector, double miss);
@@ -60,6 +66,12 @@ extern float lsh_dense_to_centre(LshDenseQuery *query, int cell);
 
 /* A distance that no row of a cell is nearer than. */
 extern double lsh_dense_cell_floor(LshDenseQuery *query, int cell);
+
+/* The sign bitmap that the query would have as a row of a cell. */
+extern void lsh_dense_query_bitmap(const LshDenseQuery *query, int cell, uint8_t *bitmap);
+
+/* The most bits in which a row of the cell that is within a radius may differ from that. */
+extern int lsh_dense_bitmap_limit(LshDenseQuery *query, int cell, double radius);
 
 /* Of heads that lie side by side and are of one cell, finds those that may be within a radius. */
 extern int lsh_dense_scan(LshDenseQuery *query, int cell, const uint8_t *heads, int count,
@@ -80,6 +92,15 @@ lsh_dense_least(LshDenseEstimate estimate)
 	double least = estimate.squared > 0 ? sqrt(margin * margin + estimate.squared) - margin : 0;
 
 	return least > LSH_DENSE_SLACK ? least - LSH_DENSE_SLACK : 0;
+}
+
+/* Whether that is within a radius. It takes no root. */
+static inline bool
+lsh_dense_allows(LshDenseEstimate estimate, double radius)
+{
+	double wider = radius + LSH_DENSE_SLACK;
+
+	return estimate.squared <= wider * (wider + 2 * estimate.margin);
 }
 
 /* About the greatest. No promise rests on it. */
