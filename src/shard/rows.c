@@ -1,17 +1,31 @@
 /* A user's source query, checked and run on one shard. */
 #include "postgres.h"
 
+#include "catalog/pg_collation.h"
 #include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "utils/builtins.h"
-#include "utils/ruleutils.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "join/sql/source.h"
+#include "settings.h"
 
+PG_FUNCTION_INFO_V1(lsh_shard_recall);
 PG_FUNCTION_INFO_V1(lsh_shard_columns);
 PG_FUNCTION_INFO_V1(lsh_shard_rows);
 
-/* Both functions take a NULL of the id's type, and the query. */
+/* The recall of a call on the coordinator. */
+Datum
+lsh_shard_recall(PG_FUNCTION_ARGS)
+{
+	double recall = PG_ARGISNULL(0) ? lsh_recall : PG_GETARG_FLOAT8(0);
+
+	lsh_check_recall(recall);
+	PG_RETURN_FLOAT8(recall);
+}
+
+/* The other two functions take a NULL of the id's type, and the query. */
 static LshSource *
 open_source(FunctionCallInfo fcinfo)
 {
@@ -29,15 +43,20 @@ group_type(const LshSource *source)
 	return source->grouped ? source->group.type : INT8OID;
 }
 
+/* Both names have their schema, since the coordinator reads them under another search path. */
 static char *
 type_with_collation(Oid type, Oid collation)
 {
 	char *name =
 		format_type_extended(type, -1, FORMAT_TYPE_TYPEMOD_GIVEN | FORMAT_TYPE_FORCE_QUALIFY);
+	Oid schema;
 
 	if (!OidIsValid(collation))
 		return name;
-	return psprintf("%s COLLATE %s", name, generate_collation_name(collation));
+	schema = GetSysCacheOid1(COLLOID, Anum_pg_collation_collnamespace, ObjectIdGetDatum(collation));
+	return psprintf(
+		"%s COLLATE %s", name,
+		quote_qualified_identifier(get_namespace_name(schema), get_collation_name(collation)));
 }
 
 /* The column definition list that lsh_shard_rows needs. */

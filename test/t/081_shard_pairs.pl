@@ -2,7 +2,6 @@
 use strict;
 use warnings;
 
-use PostgreSQL::Test::Utils qw(slurp_file);
 use Shards;
 use Test::More;
 
@@ -79,15 +78,59 @@ $shards[$_]->safe_psql('postgres', qq{
 		FROM generate_series(1, 50000) n;
 	CREATE VIEW unlike AS SELECT $_ AS id, minhash('text', 64 + 64 * $_);
 	CREATE SEQUENCE counter}) for 0, 1;
-$shards[0]->safe_psql('postgres', 'ALTER DATABASE postgres SET log_statement = "mod"');
-cmp_ok(run(qq{SELECT count(*) FROM lsh_shard_pairs($two, 'TABLE planted
-		UNION ALL SELECT -id, to_lsh_set(ARRAY[-id]) FROM planted', 0.5)}),
+cmp_ok(run("SELECT count(*) FROM lsh_shard_pairs($two, 'TABLE planted', 0.5)"),
 	'>=', 990, 'recall at the threshold');
-$shards[0]->safe_psql('postgres', 'ALTER DATABASE postgres RESET log_statement');
 
-my @visits = map { tr/(// } slurp_file($shards[0]->logfile) =~ /INTO lsh_guests .*unnest\((.*)/g;
-ok(@visits == 2 && !grep({ $_ < 490 || $_ > 510 } @visits),
-	"rows with a match visit the other shard half at a time, and the rest stay: @visits");
+# Settings of the shards that would end the job, or change its rows or their text.
+$_->safe_psql('postgres', q{
+	CREATE TYPE parity AS ENUM ('even', 'odd');
+	ALTER DATABASE postgres SET idle_in_transaction_session_timeout = 100;
+	ALTER DATABASE postgres SET DateStyle = 'SQL, DMY';
+	ALTER DATABASE postgres SET extra_float_digits = -10;
+	ALTER DATABASE postgres SET lsh.threshold = 0.99}) for @shards;
+same_rows($coordinator,
+	"SELECT * FROM lsh_shard_pairs($two, '$sets WHERE id <> 1 OR pg_sleep(0.5) IS NOT NULL', 0.8, recall => 1)",
+	"SELECT * FROM lsh_pairs('$sets', 0.8, recall => 1)",
+	'one shard waits for the other beyond its idle_in_transaction_session_timeout');
+same_rows($coordinator,
+	"SELECT * FROM lsh_shard_pairs($two, \$\$SELECT id, body, (enum_range(NULL::parity))[id % 2 + 1]
+		FROM docs WHERE id > 0\$\$, 0.7, recall => 1)",
+	"SELECT * FROM lsh_pairs('SELECT id, body, id % 2 FROM whole WHERE id > 0', 0.7, recall => 1)",
+	'groups of an enum that only the shards have');
+agrees('dates as ids', 'pairs_as', "SELECT date '2000-01-01' + id::int, body FROM docs", 0.8, type => 'date');
+agrees('floats as groups', 'pairs', 'SELECT id, body, 1 + id % 2 * 1e-12::float8 FROM docs', 0.7);
+agrees("the coordinator's threshold in the source", 'pairs', "$sets WHERE shingles(body) % shingles('some text')", 0.5);
+$_->safe_psql('postgres', 'ALTER DATABASE postgres RESET ALL') for @shards;
+
+agrees('ids with a collation', 'clusters_as', 'SELECT md5(id::text) COLLATE "C", body FROM docs', 0.8, type => 'text');
+same_rows($coordinator, "BEGIN READ ONLY; SELECT * FROM lsh_shard_pairs($two, '$sets', 0.8, recall => 1)",
+	"SELECT * FROM lsh_pairs('$sets', 0.8, recall => 1)", 'a read-only transaction');
+
+# A view that was made at 1.0, while the coordinator and a shard are updated in either order.
+for my $order ([qw(old_coordinator old_shard)], [qw(old_shard old_coordinator)])
+{
+	my $servers = join ',', map { "\$\$$_\$\$" } $coordinator->connstr('old_shard'), $coordinator->connstr('postgres');
+	my $rows = "SELECT id, shingles(body) FROM (${\ documents(40)}) d (id, body)";
+	my $part = "$rows WHERE (id % 2 = 0) = (current_database() = 'postgres')";
+	my $expected = run("SELECT * FROM lsh_pairs(\$\$$rows\$\$, 0.8, recall => 1)
+		UNION ALL SELECT * FROM lsh_clusters(\$\$$rows\$\$, 0.8, recall => 1) ORDER BY 1, 2, 3");
+
+	for (@$order)
+	{
+		run("DROP DATABASE IF EXISTS $_ (FORCE); CREATE DATABASE $_");
+		$coordinator->safe_psql($_, "CREATE EXTENSION minhash_lsh VERSION '1.0'; CREATE EXTENSION dblink");
+	}
+	$coordinator->safe_psql('old_coordinator', "CREATE VIEW found AS
+		SELECT * FROM lsh_shard_pairs(ARRAY[$servers], \$\$$part\$\$, 0.8, recall => 0.9999) UNION ALL
+		SELECT * FROM lsh_shard_clusters_as(NULL::bigint, ARRAY[$servers], \$\$$part\$\$, 0.8, recall => 0.9999)
+		ORDER BY 1, 2, 3");
+	is($coordinator->safe_psql('old_coordinator', 'TABLE found'), $expected, 'a coordinator at 1.0');
+	for (@$order)
+	{
+		$coordinator->safe_psql($_, 'ALTER EXTENSION minhash_lsh UPDATE');
+		is($coordinator->safe_psql('old_coordinator', 'TABLE found'), $expected, "then $_ is updated");
+	}
+}
 
 is(run("SELECT count(*) FROM lsh_shard_clusters($two, '$sets WHERE false', 0.8)"), 0, 'no rows');
 same_rows($coordinator, "SELECT * FROM lsh_shard_clusters('{shard1}', '$sets', 0.8, recall => 1)",

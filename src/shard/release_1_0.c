@@ -1,13 +1,20 @@
-/* Turns the pairs that all shards have found into clusters. */
+/*
+ * What only the SQL of release 1.0 calls, in a database that has not been updated or on behalf of
+ * a coordinator that has not. There, the shards join each other's rows.
+ */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 
 #include "join/sql/linkage.h"
+#include "util/record.h"
 #include "util/source_query.h"
 
+PG_FUNCTION_INFO_V1(lsh_shard_bands);
+PG_FUNCTION_INFO_V1(lsh_shard_keys);
 PG_FUNCTION_INFO_V1(lsh_shard_link);
 
 typedef struct Linker
@@ -16,6 +23,23 @@ typedef struct Linker
 	MemoryContext context;
 	int64 rows;
 } Linker;
+
+/* Gives k = l = 0, which tells the coordinator to send every row, and to ask for no keys. */
+Datum
+lsh_shard_bands(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_DATUM(HeapTupleGetDatum(
+		heap_form_tuple(lsh_result_descriptor(fcinfo), (Datum[2]){0}, (bool[2]){0})));
+}
+
+/* Reached only if the first shard, which answers lsh_shard_bands, has the library of 1.0. */
+Datum
+lsh_shard_keys(PG_FUNCTION_ARGS)
+{
+	ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("the shards have different releases of the minhash_lsh library"),
+					errhint("Install the same release on every shard.")));
+}
 
 static int64
 row_number(const Linker *linker, const TupleTableSlot *match, int column)
