@@ -8,6 +8,8 @@
 
 #include "utils/memutils.h"
 
+#include "join/generator/bands.h"
+#include "join/generator/marks.h"
 #include "join/generator/plan.h"
 #include "join/generator/sample.h"
 #include "join/generator/tables.h"
@@ -252,33 +254,46 @@ consider_tables(Planner *planner, int hashes)
 	}
 }
 
-/* Returns the order of tokens, or NULL if even making it costs more than the best plan. */
-static LshTokenOrder *
-consider_prefixes(Planner *planner, MemoryContext lasting)
+/* `bands` is 0 unless the values are signatures. Only the best plan's order of tokens is kept. */
+static void
+consider_prefixes(Planner *planner, int bands, MemoryContext lasting)
 {
+	const LshItems *items = planner->items;
 	const LshTask *task = planner->task;
 	bool positional = task->options.generator != LSH_GENERATOR_ALLPAIRS &&
 					  task->scheme.shape.kind == LSH_KIND_SET;
+	double tokens = bands > 0 ? (double) bands * items->count : items->total_size;
 	Generation prefixes = {.plan.method = positional ? LSH_METHOD_PPJOIN : LSH_METHOD_ALLPAIRS,
-						   .setup_ns = planner->items->total_size * RANK_TOKEN_NS};
-	double likely_entries = planner->items->total_size * (1 - task->threshold);
+						   .setup_ns = tokens * RANK_TOKEN_NS};
+	double likely_entries = bands > 0 ? (lsh_differing_hashes(task) + 1.0) * items->count
+									  : tokens * (1 - task->threshold);
+	LshTokenOrder *loser = planner->best.order;
 	MemoryContext caller;
 
-	if (prefixes.setup_ns + likely_entries * ENTRY_NS > planner->best.cost)
-		return NULL;
+	if (prefixes.setup_ns + lsh_marks_kept(items, likely_entries, 0) * ENTRY_NS >
+		planner->best.cost)
+		return;
 
 	/* Near copies whose rests are too small give no candidates, so their bucket is never a crowd.
 	 */
 	if (planner->tallies == NULL || planner->tallies->crowded_share == 0)
 		prefixes.plan.rule = lsh_prefix_rule(task, positional);
 	caller = MemoryContextSwitchTo(lasting);
-	prefixes.plan.order = lsh_token_order_create(planner->items);
+	prefixes.plan.order =
+		bands > 0 ? lsh_band_order_create(items, bands) : lsh_token_order_create(items);
 	MemoryContextSwitchTo(caller);
 	if (lsh_sample_prefixes(planner->sample, prefixes.plan.order, prefixes.plan.rule,
 							&prefixes.meetings, &prefixes.pairs, &prefixes.entries) ||
 		planner->best.cost == DBL_MAX)
+	{
+		prefixes.entries = lsh_marks_kept(items, prefixes.entries,
+										  prefixes.meetings.kept[LSH_FILTER_NONE][0].pairs);
 		consider(planner, &prefixes);
-	return prefixes.plan.order;
+	}
+	if (planner->best.order != prefixes.plan.order)
+		loser = prefixes.plan.order;
+	if (loser != NULL)
+		lsh_token_order_free(loser);
 }
 
 /* At recall 1, hashes can prune only signatures, whose test they are part of. */
@@ -347,7 +362,7 @@ lsh_plan_join(const LshItems *items)
 	Planner planner = {.items = items, .task = task, .best.cost = DBL_MAX};
 	MemoryContext caller = CurrentMemoryContext;
 	MemoryContext scratch;
-	LshTokenOrder *order = NULL;
+	int bands[LSH_BAND_CHOICES];
 	bool settles = task->options.goal != LSH_GOAL_PAIRS;
 
 	if (is_trivial(items))
@@ -362,12 +377,13 @@ lsh_plan_join(const LshItems *items)
 	else
 		take_sample(&planner, NULL);
 	if (generator != LSH_GENERATOR_LSH && (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR))
-		order = consider_prefixes(&planner, caller);
+		consider_prefixes(&planner, 0, caller);
+	else if (generator == LSH_GENERATOR_AUTO)
+		for (int i = 0; i < lsh_band_choices(task, bands); i++)
+			consider_prefixes(&planner, bands[i], caller);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
 
-	if (order != NULL && planner.best.order == NULL)
-		lsh_token_order_free(order);
 	if (planner.best.method != LSH_METHOD_SCAN)
 		planner.best.finds_crowds = settles;
 	return planner.best;

@@ -4,7 +4,8 @@
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
-#include "join/generator/prefix.h"
+#include "join/generator/bands.h"
+#include "join/generator/marks.h"
 #include "sketch/hash/mix.h"
 #include "sketch/host.h"
 #include "types/set.h"
@@ -35,7 +36,11 @@ struct LshTokenOrder
 	uint8 *classes;
 	int shift; /* from a token's hash to its counter */
 
+	int bands;        /* of a signature, or 0 */
+	int shared_bands; /* the fewest in a match */
+
 	/* Work space for one value. */
+	uint64 *band_tokens;
 	uint32 room;
 	uint8 *token_classes;
 	uint32 *ranked;
@@ -51,6 +56,16 @@ token_view(const LshValue *value)
 	if (value->kind == LSH_KIND_VECTOR)
 		return lsh_vector_view(value);
 	return (LshVectorView){.count = lsh_set_count(set), .keys = set->tokens};
+}
+
+/* Valid until the next call. */
+static LshVectorView
+order_view(const LshTokenOrder *order, const LshValue *value)
+{
+	if (order->bands == 0)
+		return token_view(value);
+	lsh_band_tokens(value, order->bands, order->band_tokens);
+	return (LshVectorView){.count = order->bands, .keys = order->band_tokens};
 }
 
 static inline uint64
@@ -117,7 +132,7 @@ static inline void
 count_tokens(const LshTokenOrder *order, const LshValue *value, uint16 *counts, uint16 least,
 			 uint16 most)
 {
-	LshVectorView view = token_view(value);
+	LshVectorView view = order_view(order, value);
 
 	for (uint32 i = 0; i < view.count; i++)
 	{
@@ -129,12 +144,11 @@ count_tokens(const LshTokenOrder *order, const LshValue *value, uint16 *counts, 
 	}
 }
 
-LshTokenOrder *
-lsh_token_order_create(const LshItems *items)
+static LshTokenOrder *
+count_all(const LshItems *items, LshTokenOrder *order, double tokens)
 {
-	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder));
 	Size fitting = Min(lsh_block_bytes(items) / sizeof(uint16), COUNTERS_MAX);
-	Size counters = pg_prevpower2_64(Min(fitting, 4 * (Size) items->total_size + 2));
+	Size counters = pg_prevpower2_64(Min(fitting, 4 * (Size) tokens + 2));
 	uint16 *counts = memset(lsh_alloc(counters * sizeof(uint16)), 0, counters * sizeof(uint16));
 	LshItemReader reader = lsh_item_reader_open(items);
 
@@ -161,6 +175,23 @@ lsh_token_order_create(const LshItems *items)
 	return order;
 }
 
+LshTokenOrder *
+lsh_token_order_create(const LshItems *items)
+{
+	return count_all(items, palloc0(sizeof(LshTokenOrder)), items->total_size);
+}
+
+LshTokenOrder *
+lsh_band_order_create(const LshItems *items, int bands)
+{
+	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder) + bands * sizeof(uint64));
+
+	order->bands = bands;
+	order->shared_bands = bands - lsh_differing_hashes(items->task);
+	order->band_tokens = (uint64 *) (order + 1);
+	return count_all(items, order, (double) bands * items->count);
+}
+
 bytea *
 lsh_token_order_export(const LshTokenOrder *order)
 {
@@ -175,8 +206,8 @@ lsh_token_order_import(const LshItems *items, const bytea *exported)
 	Size counters = VARSIZE_ANY_EXHDR(exported);
 
 	if (counters < 2 || counters != pg_prevpower2_64(counters))
-		ereport(ERROR,
-				(errcode(ERRCODE_INVALID_BINARY_REPRESENTATION), errmsg("invalid order of tokens")));
+		ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+						errmsg("invalid order of tokens")));
 	order->items = items;
 	order->shift = 64 - pg_leftmost_one_pos64(counters);
 	order->classes = palloc(counters);
@@ -288,11 +319,13 @@ const LshPrefixToken *
 lsh_prefix(LshTokenOrder *order, const LshItem *item, const LshValue *value, uint32 *count)
 {
 	const LshTask *task = order->items->task;
-	LshVectorView view = token_view(value);
+	LshVectorView view = order_view(order, value);
 	bool is_set = view.weights == NULL;
 	bool squared = !is_set && task->options.measure == LSH_MEASURE_COSINE;
-	double to_visit = is_set ? overlap_with_smaller(order->items, item) : task->threshold;
-	double to_hold = least_held_rest(task, item, is_set);
+	double to_visit = order->bands > 0 ? order->shared_bands
+					  : is_set         ? overlap_with_smaller(order->items, item)
+									   : task->threshold;
+	double to_hold = order->bands > 0 ? 0 : least_held_rest(task, item, is_set);
 	double total = is_set ? 1 : 0; /* the mass of a rest of 1 */
 	double least_mass;
 	double mass = 0;
@@ -326,13 +359,16 @@ lsh_prefix_rule(const LshTask *task, bool positional)
 {
 	if (task->scheme.shape.kind == LSH_KIND_SET)
 		return positional ? LSH_REST_OVERLAP : LSH_REST_IGNORED;
-	return task->options.measure == LSH_MEASURE_COSINE ? LSH_REST_PRODUCT : LSH_REST_IGNORED;
+	return task->scheme.shape.kind == LSH_KIND_VECTOR && task->options.measure == LSH_MEASURE_COSINE
+			   ? LSH_REST_PRODUCT
+			   : LSH_REST_IGNORED;
 }
 
 void
 lsh_generate_prefixes(const LshEntryFormat *format, LshTokenOrder *order, LshBuckets *buckets)
 {
 	const LshItems *items = format->items;
+	LshMarks marks = lsh_marks_create(items, order);
 	LshItemReader reader = lsh_item_reader_open(items);
 	LshExchange *entries =
 		lsh_task_exchange(items->task, LSH_PARTITIONS_EACH, format->bytes, LSH_QUOTA_ENTRIES);
@@ -344,15 +380,20 @@ lsh_generate_prefixes(const LshEntryFormat *format, LshTokenOrder *order, LshBuc
 		LshOperand operand = lsh_read_operand(&reader, number);
 		uint32 count;
 		const LshPrefixToken *prefix = lsh_prefix(order, operand.item, operand.value, &count);
+		bool is_described = false;
 
 		lsh_progress_tick(&items->task->progress, "values indexed", number, items->own_end);
-		if (count > 0)
-			lsh_entry_describe(format, operand, entry);
 		for (uint32 i = 0; i < count; i++)
 		{
 			uint64 hash = prefix[i].hash & format->bucket_mask;
-			LshEntry *placed = lsh_exchange_add(entries, lsh_exchange_partition(entries, hash), 0);
+			LshEntry *placed;
 
+			if (marks.store != NULL && !lsh_marks_hold(&marks, prefix[i].hash))
+				continue;
+			if (!is_described)
+				lsh_entry_describe(format, operand, entry);
+			is_described = true;
+			placed = lsh_exchange_add(entries, lsh_exchange_partition(entries, hash), 0);
 			lsh_entry_place(format, entry, hash, placed);
 			placed->key |= prefix[i].is_visitor ? LSH_ENTRY_VISITOR : 0;
 			placed->rest = prefix[i].rest;
@@ -360,6 +401,7 @@ lsh_generate_prefixes(const LshEntryFormat *format, LshTokenOrder *order, LshBuc
 	}
 	lsh_item_reader_close(&reader);
 	lsh_exchange_seal(entries);
+	lsh_marks_free(&marks);
 	while ((sorter = lsh_exchange_claim(entries)) != NULL)
 		lsh_buckets_drain(buckets, sorter, PG_INT64_MAX);
 	lsh_exchange_free(entries);

@@ -19,6 +19,10 @@ typedef struct LshPrefixToken
 
 /* Collective: reads every value, which must be a set or a vector. */
 extern LshTokenOrder *lsh_token_order_create(const LshItems *items);
+
+/* The same for signatures, which are cut into this many bands: see bands.h. */
+extern LshTokenOrder *lsh_band_order_create(const LshItems *items, int bands);
+
 extern void lsh_token_order_free(LshTokenOrder *order);
 
 /*
