@@ -88,5 +88,25 @@ SELECT lsh_stats_reset();
 SELECT count(*) FROM lsh_clusters('SELECT id, v FROM items', 0.93, recall => 1);
 SELECT verified < 4700 * 20 AS few_tests FROM lsh_stats();
 
+-- Signatures that differ from their template in more hashes than a match may need no scan, nor do unrelated ones.
+-- Each even row has one token more than the row before it.
+CREATE TABLE apart AS
+SELECT id, minhash(to_lsh_set(ARRAY(SELECT generate_series(1, 20)) || own), 64, 32) AS templated,
+	minhash(to_lsh_set(own), 64) AS unrelated, simhash(to_lsh_set(own), 128) AS signs
+FROM generate_series(1, 30000) id,
+	LATERAL (SELECT ARRAY(SELECT (id + 1) / 2 * 100 + generate_series(1, 21 - id % 2))) o(own);
+CREATE FUNCTION effort(value text, threshold float8, workers int, OUT correct bool, OUT linear bool)
+LANGUAGE plpgsql AS $$
+BEGIN
+	PERFORM lsh_stats_reset();
+	correct := ask(format('SELECT a, b FROM lsh_pairs(%L, %s, recall => RECALL)',
+			format('SELECT id, %s FROM apart', value), threshold), 1, workers, '4MB')
+		= digest(format('SELECT p.id, q.id FROM apart p JOIN apart q ON q.id = p.id + 1 AND p.id %% 2 = 1
+			WHERE lsh_similarity(p.%s, q.%1$s) + 0 >= %s', value, threshold));
+	SELECT candidates < 30000 * 100 FROM lsh_stats() INTO linear;
+END $$;
+SELECT value, e.* FROM (VALUES ('templated', 0.92, 0), ('unrelated', 0.92, 1), ('signs', 0.985, 3)) t(value, threshold, workers),
+	effort(value, threshold, workers) e;
+
 SET client_min_messages = warning;
 DROP SCHEMA misses CASCADE;

@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "join/goal/goal.h"
+#include "join/goal/leads.h"
 #include "join/goal/lookahead.h"
 #include "util/spill/paged_array.h"
 
@@ -21,25 +22,10 @@
 #define AHEAD_ENTRIES_MIN 128
 #define AHEAD_CALM_MIN 8
 
-#define NO_CROWD PG_UINT64_MAX
-
-/* Where an item will look for others to claim, if it is a representative. */
-typedef struct Lead
-{
-	uint64 order; /* of the item, as a sort key */
-	uint64 crowd; /* its number * LSH_CROWD_LISTS + the item's list, or NO_CROWD */
-	uint32 item;
-	union
-	{
-		uint32 later; /* without a crowd: a later item that matches */
-		float rest;   /* of its entry in the crowd */
-	};
-} Lead;
-
-/* The search of a lead's crowd. The last job has NO_CROWD. */
+/* The search of a lead's crowd. The last job of a wave has LSH_NO_CROWD. */
 typedef struct Job
 {
-	Lead lead;
+	LshLead lead;
 	int ahead; /* the representatives to guess, or 0 to search for the lead's alone */
 } Job;
 
@@ -70,56 +56,10 @@ typedef struct Linker
 	LshLookahead *ahead; /* NULL until needed */
 
 	/* The leader's. */
-	LshPagedArray *histories; /* by Lead.crowd */
+	LshPagedArray *histories; /* by LshLead.crowd */
 	LshPagedArray *claims;
 	int64 claim_count;
 } Linker;
-
-static Lead *
-add_lead(LshExchange *leads, const LshTask *task, uint32 item, uint64 crowd)
-{
-	Lead *lead = lsh_exchange_add(leads, 0, lsh_signed_key(task->answers.ranks[item]));
-
-	lead->crowd = crowd;
-	lead->item = item;
-	return lead;
-}
-
-static void
-add_matches(LshSearch *search, LshExchange *leads)
-{
-	LshTask *task = search->task;
-	const LshMatch *match;
-
-	while ((match = lsh_search_next(search)) != NULL)
-	{
-		uint32 a = match->a.number;
-		uint32 b = match->b.number;
-		bool a_first = lsh_forest_precedes(&task->answers, a, b);
-
-		lsh_task_count(task, (LshStats){.returned = 1});
-		add_lead(leads, task, a_first ? a : b, NO_CROWD)->later = a_first ? b : a;
-	}
-}
-
-static void
-add_crowds(Linker *linker, LshExchange *leads)
-{
-	uint64 number;
-
-	while ((number = lsh_team_claim(linker->task->team)) < linker->search->crowds->count)
-	{
-		lsh_crowd_select(&linker->reader, number);
-		for (int list = 0; list < LSH_CROWD_LISTS; list++)
-			for (uint64 position = 0; position < linker->reader.crowd.counts[list]; position++)
-			{
-				const LshEntry *entry = lsh_crowd_entry(&linker->reader, list, position);
-
-				add_lead(leads, linker->task, entry->item, number * LSH_CROWD_LISTS + list)->rest =
-					entry->rest;
-			}
-	}
-}
 
 static void
 claim(const LshMatch *match, void *argument)
@@ -132,7 +72,7 @@ claim(const LshMatch *match, void *argument)
 
 /* Makes the lead's item the pivot. Its code is computed once for all its crowds. */
 static void
-set_pivot(Linker *linker, const Lead *lead)
+set_pivot(Linker *linker, const LshLead *lead)
 {
 	LshWindow *window = &linker->pivots.window;
 
@@ -219,7 +159,7 @@ search_list(Linker *linker, const Job *job, int list, const LshTeam *team)
 
 /* Two visitors cannot match. */
 static inline bool
-is_searched(const Lead *lead, int list)
+is_searched(const LshLead *lead, int list)
 {
 	return !(list & lead->crowd & LSH_ENTRY_VISITOR);
 }
@@ -279,7 +219,7 @@ share_job(Linker *linker, const Job *given, Answered *answered)
 	Answered *all;
 
 	pfree(jobs);
-	if (job.lead.crowd == NO_CROWD)
+	if (job.lead.crowd == LSH_NO_CROWD)
 		return false;
 
 	/* The leader may have rewritten what the reader still holds. */
@@ -319,7 +259,7 @@ lead_job(Linker *linker, const Job *job, uint64 entries)
 
 /* Lets the claims that were noted for a representative take effect. False if it was no guess. */
 static bool
-use_claims(Linker *linker, History *history, const Lead *lead)
+use_claims(Linker *linker, History *history, const LshLead *lead)
 {
 	bool was_guessed = false;
 
@@ -355,7 +295,7 @@ note_search(History *history, int64 open, int served)
 
 /* The longer a crowd has been calm, the further it is searched ahead, which bounds the waste. */
 static void
-search_crowd(Linker *linker, const Lead *lead)
+search_crowd(Linker *linker, const LshLead *lead)
 {
 	uint64 entries = lsh_crowd_select(&linker->reader, lead->crowd / LSH_CROWD_LISTS);
 	Job job = {*lead};
@@ -384,59 +324,56 @@ search_crowd(Linker *linker, const Lead *lead)
 }
 
 static void
-follow_leads(Linker *linker, LshSorter *leads)
+follow_leads(Linker *linker, LshLeads *leads)
 {
 	const LshForest *answers = &linker->task->answers;
-	int64 count = (int64) lsh_sorter_count(leads);
-	Size memory = lsh_quota(linker->task, LSH_QUOTA_MEMBERS) / 2;
-	const Lead *lead;
+	const LshLead *lead;
 
-	linker->histories = lsh_paged_create((int64) linker->search->crowds->count * LSH_CROWD_LISTS,
-										 sizeof(History), memory);
-	for (int64 done = 0; (lead = lsh_sorter_next(leads)) != NULL; done++)
+	while ((lead = lsh_leads_next(leads)) != NULL)
 	{
-		lsh_progress_tick(&linker->task->progress, "links followed", done, count);
 		if (lsh_forest_parent(answers, lead->item) != lead->item)
 			continue;
 		lsh_forest_attach(answers, lead->item, lead->item);
-		if (lead->crowd == NO_CROWD)
+		if (lead->crowd == LSH_NO_CROWD)
 			lsh_forest_attach(answers, lead->later, lead->item);
 		else
 			search_crowd(linker, lead);
 	}
-	if (linker->claims != NULL)
-		lsh_paged_free(linker->claims);
-	lsh_paged_free(linker->histories);
 }
 
 void
 lsh_link_centers(LshSearch *search)
 {
 	LshTask *task = search->task;
-	LshExchange *leads =
-		lsh_exchange_create(task->team, 1, sizeof(Lead), lsh_quota(task, LSH_QUOTA_ENTRIES),
-							&task->report.spilled_bytes);
-	Linker linker = {.search = search, .task = task};
-	const Job last = {.lead.crowd = NO_CROWD};
+	LshLeads *leads = lsh_leads_create(search);
+	Linker linker = {.search = search,
+					 .task = task,
+					 .reader = lsh_crowd_reader_open(search->crowds),
+					 .pivots = lsh_pivots_open(search, claim, task),
+					 .items = lsh_item_reader_open(search->items),
+					 .entry = palloc(search->format.bytes)};
+	const Job last = {.lead.crowd = LSH_NO_CROWD};
 	Answered answered;
 
-	add_matches(search, leads);
-	linker.reader = lsh_crowd_reader_open(search->crowds);
-	add_crowds(&linker, leads);
-	lsh_exchange_seal(leads);
-
-	linker.pivots = lsh_pivots_open(search, claim, task);
-	linker.items = lsh_item_reader_open(search->items);
-	linker.entry = palloc(search->format.bytes);
 	if (task->team->member == 0)
-		follow_leads(&linker, lsh_exchange_take(leads, 0));
-	while (share_job(&linker, &last, &answered))
-		;
+		linker.histories =
+			lsh_paged_create((int64) search->crowds->count * LSH_CROWD_LISTS, sizeof(History),
+							 lsh_quota(task, LSH_QUOTA_MEMBERS) / 2);
+	while (lsh_leads_next_wave(leads))
+	{
+		if (task->team->member == 0)
+			follow_leads(&linker, leads);
+		while (share_job(&linker, &last, &answered))
+			;
+	}
+	if (linker.histories != NULL)
+		lsh_paged_free(linker.histories);
+	if (linker.claims != NULL)
+		lsh_paged_free(linker.claims);
 	if (linker.ahead != NULL)
 		lsh_lookahead_close(linker.ahead);
 	pfree(linker.entry);
 	lsh_item_reader_close(&linker.items);
 	lsh_pivots_close(&linker.pivots);
 	lsh_crowd_reader_close(&linker.reader);
-	lsh_exchange_free(leads);
 }
