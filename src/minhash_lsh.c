@@ -9,6 +9,7 @@
 #include "join/cached/cached.h"
 #include "join/node/node.h"
 #include "join/sql/load.h"
+#include "planner/citus.h"
 #include "planner/order.h"
 #include "planner/selectivity.h"
 #include "planner/shard_scan.h"
@@ -30,6 +31,7 @@ _PG_init(void)
 	lsh_tokenizer_init();
 	lsh_selectivity_init();
 	lsh_order_init();
+	lsh_citus_init();
 	lsh_shard_scan_init();
 	lsh_index_paths_init();
 	lsh_node_init();

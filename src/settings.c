@@ -3,7 +3,6 @@
 
 #include "common/shortest_dec.h"
 #include "utils/guc.h"
-#include "utils/plancache.h"
 
 #include "settings.h"
 #include "sketch/simd/isa.h"
@@ -17,7 +16,7 @@ double lsh_delta = 0.05;
 double lsh_gamma = 0.03;
 int lsh_probe_mode = LSH_PROBE_AUTO;
 bool lsh_nearest_cursors = false;
-bool lsh_settings_in_plans = false;
+uint64 lsh_settings_changes = 0;
 
 static int simd = SIMD_AUTO;
 
@@ -63,13 +62,16 @@ check_proper_fraction(double *value, void **extra, GucSource source)
 	return false;
 }
 
-/* Drops the cached plans if one of them holds a setting's old value. */
 static void
-forget_plans(double value, void *extra)
+count_change(double value, void *extra)
 {
-	if (lsh_settings_in_plans)
-		ResetPlanCache();
-	lsh_settings_in_plans = false;
+	lsh_settings_changes++;
+}
+
+static void
+count_probe_change(int value, void *extra)
+{
+	lsh_settings_changes++;
 }
 
 /* SHOW and current_setting() give every digit, so that a value reaches another server unchanged. */
@@ -94,7 +96,7 @@ define_real(const char *name, const char *description, double *variable, double 
 			GucRealCheckHook check, GucShowHook show)
 {
 	DefineCustomRealVariable(name, description, NULL, variable, *variable, lowest, 1, PGC_USERSET,
-							 GUC_EXPLAIN, check, forget_plans, show);
+							 GUC_EXPLAIN, check, count_change, show);
 }
 
 void
@@ -113,7 +115,7 @@ lsh_settings_init(void)
 	DefineCustomEnumVariable("lsh.probe", "How an lsh index finds candidates.",
 							 "\"tables\" uses exactly the tables built, and promises no recall.",
 							 &lsh_probe_mode, LSH_PROBE_AUTO, probe_modes, PGC_USERSET, GUC_EXPLAIN,
-							 NULL, NULL, NULL);
+							 NULL, count_probe_change, NULL);
 	DefineCustomEnumVariable("lsh.simd", "Instruction set for hashing and comparing.",
 							 "Every choice gives the same results.", &simd, SIMD_AUTO, simd_paths,
 							 PGC_USERSET, GUC_EXPLAIN, check_simd, assign_simd, NULL);

@@ -10,6 +10,9 @@ typedef enum LshProbeMode
 	LSH_PROBE_SCAN    /* by reading every head */
 } LshProbeMode;
 
+/* A Citus worker's lsh.threshold until the coordinator passes one on. No search accepts it. */
+#define LSH_THRESHOLD_NOT_PASSED (-1e-300)
+
 extern double lsh_threshold;
 extern double lsh_recall;
 extern double lsh_epsilon;
@@ -18,8 +21,8 @@ extern double lsh_gamma;
 extern int lsh_probe_mode;
 extern bool lsh_nearest_cursors;
 
-/* Set by whoever copies a real-valued setting into a plan. The next change drops cached plans. */
-extern bool lsh_settings_in_plans;
+/* How often lsh.probe or a real-valued setting has been given a value. */
+extern uint64 lsh_settings_changes;
 
 extern void lsh_settings_init(void);
 

@@ -26,7 +26,6 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "planner/citus.h"
 #include "planner/clause.h"
 #include "planner/order.h"
 #include "planner/pushdown.h"
@@ -248,14 +247,6 @@ lsh_pushdown_call(const SupportRequestSimplify *request)
 		return without_collation(call);
 	if (is_distance && sort_must_be_exact(root))
 		return copyObjectImpl(call);
-	if (lsh_clause_from_call(call->funcid, call->args, &clause) && clause.recall == NULL)
-	{
-		lsh_citus_check_setting(root->parse, "lsh.recall");
-		if (clause.threshold == NULL)
-			lsh_citus_check_setting(root->parse, "lsh.threshold");
-	}
-	if (is_distance && lsh_takes_late_rows(root))
-		lsh_citus_check_setting(root->parse, "lsh.recall");
 	if (!reads_foreign_table(root->parse) || !contain_var_clause((Node *) call->args) ||
 		!lsh_takes_run_time_values(root))
 		return without_collation(call);

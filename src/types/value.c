@@ -7,6 +7,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "settings.h"
 #include "types/value.h"
 
 static const char *const measure_names[LSH_MEASURE_COUNT] = {"default", "jaccard", "cosine",
@@ -156,6 +157,12 @@ lsh_check_threshold(int kind, LshMeasure measure, double threshold)
 {
 	double lowest = lsh_kind(kind)->lowest[measure];
 
+	if (threshold == LSH_THRESHOLD_NOT_PASSED)
+		ereport(ERROR,
+				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				 errmsg("the session's lsh.threshold did not reach this Citus worker"),
+				 errhint("Add minhash_lsh to shared_preload_libraries on the coordinator. In a "
+						 "trigger or a distributed procedure, give lsh_similar the threshold.")));
 	if (!(threshold >= lowest && threshold <= 1))
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("threshold %g is out of range", threshold),

@@ -31,7 +31,7 @@ sub searches
 
 my $generic = 'SET plan_cache_mode = force_generic_plan';
 my @queries = (
-	[ 'the manual', 3, manual('search') ],
+	[ 'the manual', 6, manual('search') ],
 	[   'explicit measures', 3, join ';',
 		map { "SELECT id FROM docs WHERE lsh_similar($probe, shingles(body), 0.8, '$_') ORDER BY 1" }
 		  qw(jaccard cosine containment)

@@ -41,7 +41,7 @@ DECLARE
 	columns text[];
 	group_type text;
 BEGIN
-	FOREACH setting IN ARRAY '{threshold, recall, epsilon, delta, gamma}'::text[] LOOP
+	FOREACH setting IN ARRAY '{threshold, recall, epsilon, delta, gamma, probe}'::text[] LOOP
 		opening := format('%s; SET LOCAL lsh.%s = %L', opening, setting,
 			current_setting('lsh.' || setting));
 	END LOOP;
@@ -142,3 +142,6 @@ END
 $$;
 COMMENT ON FUNCTION lsh_shard_job(anyelement, text[], text, float8, text, text, float8) IS
 	'internal: clusters across shards, or pairs if linkage is NULL';
+
+-- Planning a call then loads the library, which passes the settings on to Citus's workers.
+ALTER FUNCTION lsh_verify_op(lsh_signature, lsh_signature) SUPPORT lsh_shipping_support;
