@@ -6,6 +6,7 @@
 #include "port/pg_bitutils.h"
 
 #include "index/search/lookup.h"
+#include "index/search/near_keys.h"
 #include "prune/pruner.h"
 
 /* Rounding may set the hashes of parallel vectors apart, so no plan counts on a perfect match. */
@@ -17,18 +18,85 @@
 /* Sorting one entry costs about as much as clearing and reading this many bits of a bitmap. */
 #define BITS_PER_SORTED_ENTRY 256
 
+/* Near keys are sought in so few tables, unless a prefix of this many bits keeps the recall. */
+#define FEW_TABLES 12
+#define LONG_PREFIX 20
+
+/* About the share of a bucket's entries whose keys are near. */
+#define NEAR_SHARE 0.05
+
+/*
+ * The longest prefix of whole hashes for which the budget lets at most half of the later hashes
+ * differ, and then the fewest of those. It replaces the plan, if there is one.
+ */
+static void
+plan_near_keys(const LshRowLayout *layout, int available, double native, double budget,
+			   LshTablePlan *plan)
+{
+	double agree = lsh_prefix_chance(layout, native, LSH_NEAR_HASH_BITS);
+
+	for (int hashes = plan->prefix / LSH_NEAR_HASH_BITS; hashes > 1; hashes--)
+	{
+		int later = layout->scheme.k - hashes;
+		double term = pow(agree, layout->scheme.k); /* of the binomial law */
+		double chance = term;
+
+		for (int mismatches = 1; mismatches <= later / 2; mismatches++)
+		{
+			double tables;
+
+			term *= (1 - agree) / agree * (later - mismatches + 1) / mismatches;
+			chance += term;
+			tables = lsh_tables_within(budget, chance);
+			if (tables <= available)
+			{
+				*plan = (LshTablePlan){.tables = (int) tables,
+									   .prefix = hashes * LSH_NEAR_HASH_BITS,
+									   .mismatches = mismatches};
+				return;
+			}
+		}
+	}
+}
+
+static bool
+has_near_keys(const LshScheme *scheme)
+{
+	return scheme->shape.kind == LSH_KIND_SET && scheme->key_bits == LSH_NEAR_HASH_BITS &&
+		   scheme->k * scheme->key_bits <= LSH_KEY_BITS;
+}
+
+/* No longer prefix can keep the recall. It is at most one hash too long. */
+static int
+prefix_bound(const LshRowLayout *layout, int available, double native, double budget)
+{
+	double needed = 1 - pow(budget, 1.0 / available);
+	double agree = lsh_prefix_chance(layout, native, layout->prefix_bits);
+	int hashes = 1;
+
+	for (double chance = agree; chance >= needed && hashes < layout->prefix_hashes; chance *= agree)
+		hashes++;
+	return hashes * layout->prefix_bits;
+}
+
 LshTablePlan
 lsh_plan_tables(const LshRowLayout *layout, int available, double native, double budget)
 {
-	if (budget <= 0 || native <= 0 || layout->scheme.dependent)
+	if (available == 0 || budget <= 0 || native <= 0 || layout->scheme.dependent)
 		return (LshTablePlan){0};
-	for (int prefix = layout->prefix_hashes * layout->prefix_bits; prefix > 0; prefix--)
+	native = Min(native, MAX_NATIVE);
+	for (int prefix = prefix_bound(layout, available, native, budget); prefix > 0; prefix--)
 	{
-		double chance = lsh_prefix_chance(layout, Min(native, MAX_NATIVE), prefix);
+		double chance = lsh_prefix_chance(layout, native, prefix);
 		double tables = lsh_tables_within(budget, chance);
+		LshTablePlan plan;
 
-		if (tables <= available)
-			return (LshTablePlan){.tables = (int) tables, .prefix = prefix};
+		if (tables > available)
+			continue;
+		plan = (LshTablePlan){.tables = (int) tables, .prefix = prefix};
+		if (available <= FEW_TABLES && prefix < LONG_PREFIX && has_near_keys(&layout->scheme))
+			plan_near_keys(layout, available, native, budget, &plan);
+		return plan;
 	}
 	return (LshTablePlan){0};
 }
@@ -51,10 +119,31 @@ typedef struct Buckets
 	LshIndexReader *reader;
 	LshTableScan scans[LSH_MAX_TABLES];
 	int tables;
+	const uint32 *keys;
+	int mismatches;
 	uint32 first; /* of the ordinals that are wanted */
 	uint32 end;
 	Size most; /* distinct ordinals that are worth testing */
 } Buckets;
+
+static LshNearScan
+open_bucket(Buckets *buckets, int table)
+{
+	return (LshNearScan){.scan = &buckets->scans[table],
+						 .key = buckets->keys[table],
+						 .mismatches = buckets->mismatches};
+}
+
+/* Reads on in a bucket, and returns the number of ordinals that it has found. */
+static inline int
+read_bucket(const Buckets *buckets, LshNearScan *bucket, uint32 found[LSH_PAGE_WORDS])
+{
+	LshCursor *cursors = buckets->reader->locking;
+
+	return buckets->mismatches > 0
+			   ? lsh_read_near_keys(bucket, &cursors[1], cursors, buckets->first, buckets->end, found)
+			   : lsh_table_read_page(bucket->scan, cursors, buckets->first, buckets->end, found);
+}
 
 /* Collects the buckets' ordinals and sorts them. Returns false if they are too many. */
 static bool
@@ -64,13 +153,12 @@ gather_by_sorting(Buckets *buckets, LshIntArray *ordinals)
 
 	for (int table = 0; table < buckets->tables; table++)
 	{
-		LshTableScan *scan = &buckets->scans[table];
+		LshNearScan bucket = open_bucket(buckets, table);
 
-		while (scan->position < scan->end)
+		while (bucket.scan->position < bucket.scan->end)
 		{
 			uint32 found[LSH_PAGE_WORDS];
-			int count =
-				lsh_table_read_page(scan, &reader->locking[0], buckets->first, buckets->end, found);
+			int count = read_bucket(buckets, &bucket, found);
 
 			for (int i = 0; i < count; i++)
 				lsh_int_array_add(ordinals, found[i]);
@@ -94,12 +182,12 @@ gather_by_marking(Buckets *buckets, LshIntArray *ordinals)
 
 	for (int table = 0; table < buckets->tables; table++)
 	{
-		LshTableScan *scan = &buckets->scans[table];
+		LshNearScan bucket = open_bucket(buckets, table);
 
-		while (scan->position < scan->end && distinct <= buckets->most)
+		while (bucket.scan->position < bucket.scan->end && distinct <= buckets->most)
 		{
 			uint32 found[LSH_PAGE_WORDS];
-			int count = lsh_table_read_page(scan, &reader->locking[0], first, buckets->end, found);
+			int count = read_bucket(buckets, &bucket, found);
 
 			for (int i = 0; i < count; i++)
 			{
@@ -154,6 +242,11 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 		/* A directory slot holds about this many entries with other keys, which cost little. */
 		entries = (double) scan->end - scan->position - (1 << LSH_BUCKET_SHIFT);
 		entries = Max(entries, 0);
+		if (plan.mismatches > 0)
+		{
+			cost += LSH_NEAR_ENTRY_COST * entries;
+			entries *= NEAR_SHARE;
+		}
 		total += entries;
 
 		/* Copies of the query are in every bucket, so only the largest counts as distinct rows. */
@@ -164,6 +257,8 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 
 	buckets.reader = segment->reader;
 	buckets.tables = plan.tables;
+	buckets.keys = keys;
+	buckets.mismatches = plan.mismatches;
 	buckets.first = first;
 	buckets.end = end;
 	buckets.most = (Size) Min(limit / LSH_CANDIDATE_COST, end - first);

@@ -9,6 +9,7 @@
 #define LSH_SCAN_BYTE_COST 0.15  /* of heads */
 #define LSH_TABLE_COST 450.0     /* two pages */
 #define LSH_ENTRY_COST 5.0       /* reading one, and dropping it if it repeats a row */
+#define LSH_NEAR_ENTRY_COST 1.5 /* comparing the rest of its key */
 #define LSH_CANDIDATE_COST 120.0 /* reading one head out of order */
 
 /* Which tables to look in, and for how many leading bits of the key. */
@@ -16,11 +17,12 @@ typedef struct LshTablePlan
 {
 	int tables; /* 0 if the tables cannot keep the promise */
 	int prefix;
+	int mismatches; /* if not 0, a key is passed over if more of its later hashes differ */
 } LshTablePlan;
 
 /*
  * The longest prefix, and then the fewest tables, that miss a row at `native` within budget. The
- * row is in the first `available` tables.
+ * row is in the first `available` tables. If those are few, see near_keys.h.
  */
 extern LshTablePlan lsh_plan_tables(const LshRowLayout *layout, int available, double native,
 									double budget);

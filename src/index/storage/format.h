@@ -114,7 +114,7 @@ typedef enum LshTier
 #define LSH_SHORT_HEAD_BYTES 16
 #define LSH_SHORT_TAIL_BYTES 32
 
-#define LSH_TINY_TOKENS 24
+#define LSH_TINY_TOKENS 25
 #define LSH_TINY_TAIL_BYTES 16
 #define LSH_TINY_TABLES 9 /* unless k or l is given */
 

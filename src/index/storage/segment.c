@@ -199,8 +199,8 @@ lsh_segment_count(const LshSegment *segment, uint32 *live, uint32 *dead)
 	*live = rows - Min(*dead, rows);
 }
 
-static inline uint32
-directory_word(LshCursor *directory, const LshTableScan *scan, uint32 slot, uint32 least)
+uint32
+lsh_directory_word(LshCursor *directory, const LshTableScan *scan, uint32 slot, uint32 least)
 {
 	const LshTableGroup *group = scan->group;
 	uint32 word = *lsh_table_word(directory, group, scan->table, group->rows + slot);
@@ -222,21 +222,10 @@ lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table, uin
 	scan.group = lsh_table_group(geometry, table);
 	shift = LSH_KEY_BITS - scan.group->directory_bits;
 	scan.slot = low_key >> shift;
-	scan.position = directory_word(directory, &scan, scan.slot, 0);
-	scan.slot_end = directory_word(directory, &scan, scan.slot + 1, scan.position);
-	scan.end = directory_word(directory, &scan, (high_key >> shift) + 1, scan.slot_end);
+	scan.position = lsh_directory_word(directory, &scan, scan.slot, 0);
+	scan.slot_end = lsh_directory_word(directory, &scan, scan.slot + 1, scan.position);
+	scan.end = lsh_directory_word(directory, &scan, (high_key >> shift) + 1, scan.slot_end);
 	return scan;
-}
-
-/* The scan's next entries, as far as their page goes, and their number. */
-static inline const uint32 *
-next_words(const LshTableScan *scan, LshCursor *entries, uint32 *count)
-{
-	const uint32 *words = lsh_table_word(entries, scan->group, scan->table, scan->position);
-	uint32 on_page = (const uint32 *) entries->data + LSH_PAGE_WORDS - words;
-
-	*count = Min(on_page, scan->end - scan->position);
-	return words;
 }
 
 int
@@ -253,7 +242,7 @@ lsh_table_read(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uin
 		return 0;
 	ordinal_bits = group->ordinal_bits;
 	mask = (UINT32_C(1) << ordinal_bits) - 1;
-	words = next_words(scan, entries, &count);
+	words = lsh_next_entries(scan, entries, scan->end, &count);
 	count = Min(count, (uint32) room);
 	for (uint32 i = 0; i < count;)
 	{
@@ -261,7 +250,7 @@ lsh_table_read(LshTableScan *scan, LshCursor *directory, LshCursor *entries, uin
 
 		/* This stops at the last slot at the latest, whose end is scan->end. */
 		while (scan->position + i >= scan->slot_end)
-			scan->slot_end = directory_word(directory, scan, ++scan->slot + 1, scan->slot_end);
+			scan->slot_end = lsh_directory_word(directory, scan, ++scan->slot + 1, scan->slot_end);
 		base = lsh_table_entry(scan->slot << (LSH_KEY_BITS - group->directory_bits),
 							   group->first_ordinal);
 		for (uint32 stop = Min(count, scan->slot_end - scan->position); i < stop; i++)
@@ -282,7 +271,7 @@ lsh_table_read_page(LshTableScan *scan, LshCursor *entries, uint32 first, uint32
 {
 	const LshTableGroup *group = scan->group;
 	uint32 count;
-	const uint32 *words = next_words(scan, entries, &count);
+	const uint32 *words = lsh_next_entries(scan, entries, scan->end, &count);
 	uint32 mask = (UINT32_C(1) << group->ordinal_bits) - 1;
 
 	/* Over several slots, the bits that entries hold are all 0 in the low key and 1 in the high. */

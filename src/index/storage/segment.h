@@ -213,6 +213,21 @@ typedef struct LshTableScan
 	uint32 slot_end;
 } LshTableScan;
 
+/* Word `slot` of the directory of the scan's table, which must be at least `least`. */
+extern uint32 lsh_directory_word(LshCursor *directory, const LshTableScan *scan, uint32 slot,
+								 uint32 least);
+
+/* The scan's next entries, as far as their page goes but not beyond `end`, and their number. */
+static inline const uint32 *
+lsh_next_entries(const LshTableScan *scan, LshCursor *entries, uint32 end, uint32 *count)
+{
+	const uint32 *words = lsh_table_word(entries, scan->group, scan->table, scan->position);
+	uint32 on_page = (const uint32 *) entries->data + LSH_PAGE_WORDS - words;
+
+	*count = Min(on_page, end - scan->position);
+	return words;
+}
+
 /* Reads only the directory, after which end - position bounds the number of entries. */
 extern LshTableScan lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table,
 								   uint32 low_key, uint32 high_key);

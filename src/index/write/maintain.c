@@ -25,19 +25,28 @@
 /* Vacuum rewrites a segment of which this share is dead. */
 #define DEAD_SHARE 0.2
 
+/* The most bytes a row in a segment whose rows are mostly of the tiny tier. */
+#define NARROW_ROW_BYTES 120
+
 /* Which segments to merge: the smallest ones, up to the last that they outweigh. */
 typedef struct Policy
 {
 	LshExtentState state;
 	double ratio;      /* the smaller ones must have this many times the last one's rows */
+	double narrow_ratio; /* the same if the last one's rows are narrow; 0 if that is no matter */
 	uint32 least_rows; /* a segment counts as having at least this many */
 	int max_inputs;
 	uint64 max_pages;
 } Policy;
 
-/* Three of a size become one. Merges of over 64 MB, and the disk space for them, are vacuum's. */
+/*
+ * Three of a size become one. Narrow rows are in few tables, which makes their segments cheap to
+ * search, so eight of those do, and a row is written less often. Merges of over 64 MB, and the disk
+ * space for them, are vacuum's.
+ */
 static const Policy insert_policy = {.state = LSH_EXTENT_SEGMENT,
 									 .ratio = 1.8,
+ .narrow_ratio = 6.5,
 									 .max_inputs = 32,
 									 .max_pages = 64 * 1024 * 1024 / BLCKSZ};
 
@@ -136,12 +145,13 @@ choose_merge(LshMeta *meta, const Policy *policy)
 	{
 		const LshExtent *extent = &meta->extents[i];
 		double own_weight = Max(live_rows(extent), policy->least_rows);
+		bool narrow = policy->narrow_ratio > 0 && (uint64) extent->pages * BLCKSZ <= (uint64) extent->rows * NARROW_ROW_BYTES;
 
 		rows += drops_dead ? live_rows(extent) : extent->rows;
 		pages += extent->pages;
 		if (rows > LSH_MAX_SEGMENT_ROWS || pages > policy->max_pages)
 			break;
-		if (i > 0 && weight >= policy->ratio * own_weight)
+		if (i > 0 && weight >= (narrow ? policy->narrow_ratio : policy->ratio) * own_weight)
 			chosen = i + 1;
 		weight += own_weight;
 	}
