@@ -286,29 +286,23 @@ lsh_free_pages(const LshMeta *meta, BlockNumber length)
 	return used < length ? length - used : 0;
 }
 
-/* The smallest gap that fits, or else the end. Returns its place in the directory. */
-static uint32
-find_gap(const LshMeta *meta, uint32 pages, BlockNumber *start)
+uint32
+lsh_find_gap(const LshMeta *meta, uint32 pages, BlockNumber *start)
 {
-	BlockNumber end = LSH_META_BLOCK + 1;
-	uint32 best = meta->count;
-	uint32 best_gap = PG_UINT32_MAX;
+	uint32 place = 0;
 
-	for (uint32 i = 0; i < meta->count; i++)
-	{
-		uint32 gap = meta->extents[i].start - end;
+	*start = LSH_META_BLOCK + 1;
+	for (; place < meta->count && meta->extents[place].start - *start < pages; place++)
+		*start = meta->extents[place].start + meta->extents[place].pages;
+	return place;
+}
 
-		if (gap >= pages && gap < best_gap)
-		{
-			best = i;
-			best_gap = gap;
-			*start = end;
-		}
-		end = meta->extents[i].start + meta->extents[i].pages;
-	}
-	if (best == meta->count)
-		*start = end;
-	return best;
+BlockNumber
+lsh_end_of_extents(const LshMeta *meta)
+{
+	if (meta->count == 0)
+		return LSH_META_BLOCK + 1;
+	return meta->extents[meta->count - 1].start + meta->extents[meta->count - 1].pages;
 }
 
 LshPlacement
@@ -317,7 +311,7 @@ lsh_place_extent(Relation index, BlockNumber length, LshExtent *extent)
 	LshMetaUpdate update = lsh_meta_begin(index);
 	LshMeta *meta = update.meta;
 	bool opens = extent->state == LSH_EXTENT_OPEN;
-	uint32 place = find_gap(meta, extent->pages, &extent->start);
+	uint32 place = lsh_find_gap(meta, extent->pages, &extent->start);
 	LshPlacement placement = LSH_PLACED;
 
 	extent->id = meta->next_id;

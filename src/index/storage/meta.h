@@ -66,6 +66,15 @@ extern void lsh_remove_extent(LshMeta *meta, LshExtent *extent);
 /* Blocks of the index that are free, or only reserved. */
 extern BlockNumber lsh_free_pages(const LshMeta *meta, BlockNumber length);
 
+/* The first block after the last extent. */
+extern BlockNumber lsh_end_of_extents(const LshMeta *meta);
+
+/*
+ * The first gap that fits, or else the end, which keeps the end of the file free for vacuum to cut.
+ * Returns its place in the directory.
+ */
+extern uint32 lsh_find_gap(const LshMeta *meta, uint32 pages, BlockNumber *start);
+
 /* Whether the directory has no place for another pending list. It keeps a few for merges. */
 static inline bool
 lsh_directory_is_full(const LshMeta *meta)

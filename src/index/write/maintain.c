@@ -274,12 +274,17 @@ close_open_list(Relation index)
 }
 
 void
-lsh_flush_all(Relation index, LshEffort *effort)
+lsh_flush_and_claim(Relation index, LshEffort *effort)
 {
+	bool throttled = lsh_vacuum_lock_flush(index);
+
 	/* On a full disk, the room that is left in the open list is all that inserts have. */
 	if (lsh_disk_has_room(index, 2 * LSH_PENDING_PAGES, LSH_PENDING_PAGES))
 		close_open_list(index);
 	flush_closed_lists(index, effort);
+	lsh_claim_segments(index);
+	lsh_vacuum_unlock_flush(index, throttled);
+	lsh_settle_claimed_merges(index, effort);
 }
 
 void

@@ -14,11 +14,14 @@
  */
 extern bool lsh_maintain(Relation index, bool wait);
 
-/* Flushes every pending list, the open one too, as far as there is space. Needs the flush lock. */
-extern void lsh_flush_all(Relation index, LshEffort *effort);
-
 /* Ends the claimed merges that others left unfinished, or gives up those that lack space. */
 extern void lsh_settle_claimed_merges(Relation index, LshEffort *effort);
+
+/*
+ * For the holder of the vacuum lock: flushes every pending list, the open one too, as far as there
+ * is space. It then claims all segments, and settles their merges.
+ */
+extern void lsh_flush_and_claim(Relation index, LshEffort *effort);
 
 /* Merges claimed segments, of any size, until they are few and hold few dead rows. */
 extern void lsh_compact_claimed(Relation index, LshEffort *effort);

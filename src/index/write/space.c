@@ -23,8 +23,8 @@
 #define EXTEND_STEP 64
 
 /* How often, and how far apart, a commit asks for the lock that trimming needs. */
-#define TRIM_ATTEMPTS 20
-#define TRIM_PAUSE_MICROSECONDS 50000
+#define TRIM_ATTEMPTS 500
+#define TRIM_PAUSE_MICROSECONDS 2000
 
 /* The OIDs of the indexes that this transaction trims, in its memory context. */
 static List *indexes_to_trim = NIL;
@@ -166,9 +166,11 @@ grow_within_effort(Relation index, BlockNumber blocks, uint32 pages, LshEffort *
 LshExtent
 lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state, LshEffort *effort)
 {
+	bool may_grow = effort == NULL || effort->ceiling == 0;
+
 	for (;;)
 	{
-		BlockNumber length = RelationGetNumberOfBlocks(index);
+		BlockNumber length = may_grow ? RelationGetNumberOfBlocks(index) : effort->ceiling;
 		LshExtent extent = {.pages = pages, .state = state};
 		LshPlacement placement = lsh_place_extent(index, length, &extent);
 		BlockNumber end = extent.start + pages;
@@ -184,22 +186,19 @@ lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state, LshEffort
 					 errhint("Free some disk space and VACUUM the table, or partition it.")));
 		if (effort == NULL)
 			lsh_extend(index, end);
-		else if (placement == LSH_NO_PLACE || !grow_within_effort(index, end, pages, effort))
+		else if (placement == LSH_NO_PLACE || !may_grow || !grow_within_effort(index, end, pages, effort))
 			break;
 	}
 	return (LshExtent){0};
 }
 
-/* The first block after the last extent. */
 static BlockNumber
 end_of_extents(Relation index)
 {
 	LshMeta meta;
 
 	lsh_meta_read(index, &meta);
-	if (meta.count == 0)
-		return LSH_META_BLOCK + 1;
-	return meta.extents[meta.count - 1].start + meta.extents[meta.count - 1].pages;
+	return lsh_end_of_extents(&meta);
 }
 
 /* A search may hold a copy of the directory that lists freed blocks, so it must be locked out. */
@@ -240,6 +239,16 @@ end_transaction(XactEvent event, void *argument)
 		trim(lfirst_oid(cell));
 }
 
+bool
+lsh_may_trim(Relation index)
+{
+	Relation table = table_open(index->rd_index->indrelid, NoLock);
+	bool allowed = lsh_vacuum_may_truncate((const StdRdOptions *) table->rd_options);
+
+	table_close(table, NoLock);
+	return allowed;
+}
+
 /*
  * The lock needs a transaction id, which a parallel vacuum cannot get while it runs. A standby also
  * keeps the lock until the commit, so it is best taken last.
@@ -248,13 +257,10 @@ void
 lsh_trim_at_commit(Relation index)
 {
 	static bool registered = false;
-	Relation table = table_open(index->rd_index->indrelid, NoLock);
-	bool allowed = lsh_vacuum_may_truncate((const StdRdOptions *) table->rd_options);
 	MemoryContext caller;
 
 	/* The lock can cancel queries on a standby, which is not worth a few blocks. */
-	table_close(table, NoLock);
-	if (!allowed || end_of_extents(index) + LSH_PENDING_PAGES > RelationGetNumberOfBlocks(index))
+	if (!lsh_may_trim(index) || end_of_extents(index) + LSH_PENDING_PAGES > RelationGetNumberOfBlocks(index))
 		return;
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	if (!registered)

@@ -6,6 +6,7 @@
 #include "index/write/locks.h"
 #include "index/write/maintain.h"
 #include "index/write/reshape.h"
+#include "index/write/shrink.h"
 #include "index/write/space.h"
 #include "index/write/sweep.h"
 
@@ -71,18 +72,14 @@ lsh_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
 	Relation index = info->index;
 	LshEffort effort = {.pages = PG_INT64_MAX, .strategy = info->strategy};
-	bool throttled;
 
 	if (info->analyze_only)
 		return stats;
 	lsh_vacuum_begin(index);
-	throttled = lsh_vacuum_lock_flush(index);
-	lsh_flush_all(index, &effort);
-	lsh_claim_segments(index);
-	lsh_vacuum_unlock_flush(index, throttled);
-	lsh_settle_claimed_merges(index, &effort);
+	lsh_flush_and_claim(index, &effort);
 	lsh_forget_unused_shape(index, &effort);
 	lsh_compact_claimed(index, &effort);
+	lsh_shrink(index, &effort);
 	lsh_vacuum_end(index);
 
 	if (effort.short_of_space)
