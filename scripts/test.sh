@@ -102,8 +102,9 @@ test_server() {
 	! wanted regress || job "$stage regress" "${sandbox[@]}" once regress "${regress[@]}"
 	for file in test/t/*.pl; do
 		if wanted soak && [[ $file == *soak* ]]; then
-			job_timeout=$((job_timeout + 10 * ${LSH_SOAK_SECONDS:-600}))
-			LSH_SOAK_SECONDS=${LSH_SOAK_SECONDS:-600} job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
+			job_timeout=$((job_timeout + 10 * ${LSH_SOAK_SECONDS:-600} + 5 * ${LSH_CRASHES:-1000}))
+			LSH_SOAK_SECONDS=${LSH_SOAK_SECONDS:-600} LSH_CRASHES=${LSH_CRASHES:-1000} \
+				job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
 		elif wanted tap && [[ ! $only_damage || $file == *damage* ]]; then
 			LSH_UPGRADE_FROM=$upgrade_from job "$stage ${file##*/}" "${sandbox[@]}" tap "$file"
 		fi

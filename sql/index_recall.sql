@@ -10,7 +10,7 @@ CREATE FUNCTION recall(measure text, threshold float8, common int, row_only int,
 DECLARE
 	got int;
 	stride bigint := common + row_only + probe_only;
-	filler int := CASE WHEN stride <= 100 AND threshold >= 0.8 THEN 8000 ELSE 0 END;
+	filler int := CASE WHEN stride <= 100 AND threshold >= 0.7 THEN 8000 ELSE 0 END;
 BEGIN
 	CREATE TEMP TABLE planted AS
 	SELECT n, to_lsh_set(ARRAY(SELECT generate_series(n * stride + 1, n * stride + row_only + common))) AS value,
@@ -43,6 +43,13 @@ FROM (VALUES
 SELECT common + row_only AS row_size, common + probe_only AS probe_size, recalled, by_tables
 FROM (VALUES (3, 0, 0), (5, 0, 1), (6, 0, 1), (9, 0, 2), (9, 1, 1), (13, 1, 2)) cases(common, row_only, probe_only),
 	recall('jaccard', 0.8, common, row_only, probe_only, 2000) outcome;
+
+-- The shortest sets are in few tables, where a search also compares the keys beyond their prefix.
+-- The numbers of pairs end a table's directory at different bits of a hash.
+SELECT threshold, common + row_only + probe_only AS tokens, outcome.*
+FROM (VALUES (0.7, 7, 1, 2, 2000), (0.75, 15, 2, 3, 9000), (0.8, 16, 2, 2, 2000))
+	cases(threshold, common, row_only, probe_only, pairs),
+	recall('jaccard', threshold, common, row_only, probe_only, pairs) outcome;
 
 -- Cosine and containment of the probe in the row, with sizes up to a thousandfold apart.
 SELECT measure, threshold, common + row_only AS row_size, common + probe_only AS probe_size, outcome.*

@@ -20,7 +20,7 @@ use constant {
 our @EXPORT = qw(PAGE PD_LOWER PD_UPPER DATA DIRECTORY EXTENT
   relation_file read_pages write_pages used_bytes forge extents_of extents);
 
-my @states = qw(none open closed segment claimed writing writing_claimed);
+my @states = qw(none open closed segment claimed writing writing_claimed model);
 
 my @crc_table = map {
 	my $crc = $_;

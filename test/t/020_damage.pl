@@ -8,6 +8,7 @@ use Test::More;
 
 srand 1;
 my $node = new_node('damage');
+my @old = grep { /old/ } create_assorted($node, 100);
 my $session = session($node);
 
 # These rows and options give each kind of page exactly one block.
@@ -80,11 +81,10 @@ for my $kind (@kinds)
 				my ($table) = @_;
 				my $error = names_block($table, $named);
 
-				like(error_of($session, search($table)), $error, "$kind $damage: search")
-				  if $kind ne 'bitmaps';
+				like(error_of($session, search($table)), $error, "$kind $damage: search");
 				like(error_of($session, check($table)), $error, "$kind $damage: check");
 				like(($node->psql('postgres', search($table)))[2], $error, "$kind: from the cache too")
-				  if $damage eq 'one bit flipped' && $kind ne 'bitmaps';
+				  if $damage eq 'one bit flipped';
 				like(error_of($session, add_rows($table, 1, 1)), $error, "$kind $damage: insert")
 				  if $kind eq 'metapage' || $kind eq 'buffer';
 				like(error_of($session, "DELETE FROM $table WHERE id % 2 = 0; VACUUM $table"),
@@ -140,6 +140,7 @@ for my $name (sort keys %forgeries)
 my %disagreements = (
 	'lacks' => sub { $_[0][4] = forge($_[0][4], 4, pack 'S', 0) },
 	'has other hashes for' => sub { $_[0][5] = forge($_[0][5], 0, 'garbage') },
+	'has other hashes for: a bitmap' => sub { $_[0][6] = forge($_[0][6], 0, 'garbage') },
 	'repeats' => sub {
 		my $rows = substr $_[0][9], DATA, used_bytes($_[0][9]);
 
@@ -155,8 +156,8 @@ for my $problem (sort keys %disagreements)
 
 			like(
 				error_of($session, check($table)),
-				qr/index "${table}_v" $problem the row at block \d+, offset \d+ of table "$table"/,
-				"the index $problem a row");
+				qr/index "${table}_v" @{[ $problem =~ s{:.*}{}r ]} the row at block \d+, offset \d+ of table "$table"/,
+				"a row that the index $problem");
 			$session->query_safe("REINDEX INDEX ${table}_v");
 			index_is_right($node, $table, 'REINDEX mends it');
 		});
@@ -196,6 +197,61 @@ for my $kind ((@kinds, 'metapage', 'header') x ($ENV{LSH_FORGERY_ROUNDS} // 4))
 				VACUUM $table});
 		});
 }
+
+# Damages a table that exists. Its check and a search must then name the block, and the detail.
+sub add_case_on
+{
+	my ($table, $name, $block, $edit, $detail) = @_;
+	my $probe = value_of($table) . '(4)';
+
+	push @cases, [
+		$table,
+		relation_file($node, $session, "${table}_v"),
+		sub { $edit->(shift, $block) },
+		sub {
+			my $error = names_block($table, $block);
+
+			$detail //= '';
+			like(error_of($session, "SELECT agrees_on('$table', $probe)"), qr/$error.*$detail/s, "$name: search");
+			like(error_of($session, check($table)), qr/ERROR: .*index "${table}_v"/, "$name: check");
+			$session->query_safe("REINDEX INDEX ${table}_v");
+			index_is_right($node, $table, "$name: REINDEX mends it");
+		}
+	];
+	return;
+}
+
+sub new_table
+{
+	my ($value, $rows) = @_;
+	my $table = 't' . @cases . "_$value";
+
+	$session->query_safe(create_table($table, $rows));
+	return $table;
+}
+
+sub forgery
+{
+	my ($offset, $bytes) = @_;
+
+	return sub { $_[0][ $_[1] ] = forge($_[0][ $_[1] ], $offset, $bytes) };
+}
+
+# A model is the first extent. Seven varied rows put the tails of pieces in block 5, and their heads after it.
+for my $damage ('zeroed', 'garbage data', 'one bit flipped')
+{
+	add_case_on(new_table('dense', 100), "model $damage", 1, $damages{$damage});
+	add_case_on(new_table('varied', 7), "tails of pieces $damage", 5, $damages{$damage});
+	add_case_on(new_table('varied', 7), "pieces $damage", 6, $damages{$damage});
+}
+add_case_on(new_table('dense', 100), 'forged model', 1, forgery(40, 'garbage'), 'not what the build wrote');
+add_case_on(new_table('dense', 100), 'no model in the directory', 0, forgery(DIRECTORY + 16, pack 'L', 3),
+	'no possible model');
+add_case_on(new_table('dense', 100), 'no model in the metapage', 0, forgery(124, pack 'L', 0), 'malformed extent');
+add_case_on(new_table('varied', 7), 'forged number of a piece', 5, forgery(8, pack 'S', 999), 'beyond the end');
+
+# In format 1, the first block belongs to a pending list that has not filled.
+add_case_on($_, "$_, of format 1", 1, $damages{'one bit flipped'}) for @old;
 
 add_case(
 	sub { $_[0][0] = forge($_[0][0], 4, pack 'L', 3) },

@@ -2,7 +2,6 @@
 use strict;
 use warnings;
 
-use List::Util qw(sum0);
 use LshPages;
 use LshTest;
 use Test::More;
@@ -11,6 +10,7 @@ use Test::More;
 my $node = new_node('crash',
 	allows_streaming => 1,
 	conf => "wal_consistency_checking = generic\nwal_buffers = 64kB\nmax_wal_size = 1GB");
+my @assorted = create_assorted($node, 1200);
 my $session = session($node);
 my $worker = session($node);
 
@@ -49,8 +49,8 @@ sub vacuum_reclaims
 	run("VACUUM (INDEX_CLEANUP on) $table");
 	my @extents = extents($session, "${table}_v");
 
-	is_deeply([ grep { $_->{state} ne 'segment' } @extents ], [], "$name: vacuum leaves only segments");
-	is( sum0(map { $_->{rows} - $_->{dead} } @extents),
+	is_deeply([ grep { $_->{state} !~ /segment|model/ } @extents ], [], "$name: vacuum leaves only segments");
+	is( run("SELECT rows FROM lsh_index_info('${table}_v')"),
 		run("SELECT count(*) FROM $table"),
 		"$name: which hold the table's rows and no other");
 	index_is_right($node, $table, "$name: right after vacuum");
@@ -131,6 +131,18 @@ run(add_rows('swept', 401, 500));
 ok(crash_in_state('swept', 'writing_claimed', "$slowly; VACUUM swept"), 'compaction: the stop was inside it');
 index_is_right($node, 'swept', 'compaction: right after recovery');
 vacuum_reclaims('swept', 'compaction');
+
+# Both formats, with bitmaps, pieces and a model. No checkpoint has followed these rows.
+for my $table (@assorted)
+{
+	run(add_rows($table, 1201, 2400) . "DELETE FROM $table WHERE id % 3 = 0");
+	ok(crash_in_state($table, 'writing_claimed', "SET vacuum_cost_delay = 2; SET vacuum_cost_limit = 1; VACUUM $table"),
+		"$table: the stop was inside a compaction");
+	index_is_right($node, $table, "$table: right after recovery");
+	vacuum_reclaims($table, $table);
+	is(run("SELECT format_version FROM lsh_index_info('${table}_v')"), $table =~ /old/ ? 1 : 2, "$table keeps its format");
+}
+is(scalar(grep { $_ eq 'model' } states('dense')), 1, 'the vectors have had a model all along');
 
 # More rows than the buffers can hold back arrive during a vacuum, which is then cancelled.
 my $pid = backend_pid($worker);

@@ -10,6 +10,7 @@ use Test::More;
 my $primary = new_node('primary',
 	allows_streaming => 1,
 	conf => "wal_consistency_checking = generic\nmax_standby_streaming_delay = -1");
+my @assorted = create_assorted($primary, 600);
 $primary->backup('backup');
 my $standby = PostgreSQL::Test::Cluster->new('standby');
 $standby->init_from_backup($primary, 'backup', has_streaming => 1);
@@ -70,6 +71,17 @@ ok(replayed(), 'replay keeps up with a reader');
 is(stop_reading(), '', 'every answer meanwhile was right');
 index_is_right($standby, 't', 'right after merges and vacuums');
 
+# Both formats, with bitmaps, pieces and a model. Each vacuum moves a segment and shortens the file.
+$writer->query_safe('REINDEX INDEX dense_v');
+for my $table (@assorted)
+{
+	start_reading("agrees_on('$table', @{[ value_of($table) ]}(4)) AND lsh_index_check('${table}_v') IS NOT NULL");
+	$writer->query_safe(add_rows($table, 601, 3000) . "DELETE FROM $table WHERE id > 600 AND id % 7 <> 1; VACUUM $table");
+	ok(replayed(), "$table: replay keeps up with a reader");
+	is(stop_reading(), '', "$table: every answer meanwhile was right");
+	index_is_right($standby, $table, "$table: right afterwards");
+}
+
 # A search reads the directory, hashes its query, and only then reads pages. With a long query,
 # a reader that is stopped at any moment is nearly always between the two.
 $writer->query_safe(
@@ -129,7 +141,7 @@ replayed() or die 'the standby fell behind';
 $_->quit for $writer, $reader, $control;
 $primary->stop('immediate');
 $standby->promote;
-for my $table (qw(t fresh unlogged))
+for my $table (qw(t fresh unlogged), @assorted)
 {
 	index_is_right($standby, $table, "$table after promotion");
 	$standby->safe_psql('postgres',

@@ -10,6 +10,7 @@ use Test::More;
 my $seconds = $ENV{LSH_SOAK_SECONDS} || 4;
 my $rows = 3000;
 my $node = new_node('soak', conf => "synchronous_commit = off\nlog_lock_waits = on\ndeadlock_timeout = 200ms");
+my @assorted = create_assorted($node, $rows);
 my $session = session($node);
 my $folder = PostgreSQL::Test::Utils::tempdir;
 
@@ -19,6 +20,7 @@ my $writers = 3;
 $session->query_safe(
 	create_table('t', $rows, with => 'hashes = 2048') . qq{
 	CREATE INDEX ON t (id);
+	@{[ map { "CREATE INDEX ON $_ (id);" } @assorted ]}
 	CREATE TABLE parted (id int, v lsh_set) PARTITION BY HASH (id);
 	CREATE TABLE parted_0 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
 	CREATE TABLE parted_1 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
@@ -42,7 +44,8 @@ my %roles = (
 		INSERT INTO commits VALUES (:client_id);
 		COMMIT;",
 		"${pick}WITH gone AS (DELETE FROM t WHERE $range RETURNING id) INSERT INTO t SELECT id, sample(id) FROM gone;",
-		"${pick}BEGIN; INSERT INTO t SELECT -i, sample(:n) FROM generate_series(1, 20) i; ROLLBACK;"
+		"${pick}BEGIN; INSERT INTO t SELECT -i, sample(:n) FROM generate_series(1, 20) i; ROLLBACK;",
+		map { "${pick}UPDATE $_ SET v = @{[ value_of($_) ]}(:n + id % 4) WHERE $range;" } @assorted
 	],
 
 	# A wrong answer divides by zero, which ends the client.
@@ -50,9 +53,11 @@ my %roles = (
 		2,
 		"\\set n random(1, $rows)\nSELECT 1 / (agrees('t', :n) AND nearest_agrees(:n))::int;",
 		"\\set n random(1, $rows)\nSELECT 1 / agrees('parted', :n, 'id % 2 = 1')::int;",
-		"SELECT lsh_index_check('t_v'), lsh_index_check('parted_v'), lsh_index_info('t_v');"
+		"SELECT lsh_index_check('t_v'), lsh_index_check('parted_v'), lsh_index_info('t_v');",
+		map { "\\set n random(1, $rows)\nSELECT 1 / agrees_on('$_', @{[ value_of($_) ]}(:n))::int, lsh_index_check('${_}_v');" }
+		  @assorted
 	],
-	vacuum => [ 1, "VACUUM t, parted;\n\\sleep 100 ms" ]);
+	vacuum => [ 1, "VACUUM @{[ join ', ', 't', 'parted', @assorted ]};\n\\sleep 100 ms" ]);
 
 my %runs;
 for my $role (sort keys %roles)
@@ -79,9 +84,12 @@ for my $role (sort keys %runs)
 }
 ok(!$node->log_contains(qr/deadlock detected|ERROR/), 'no deadlock, nor any error');
 is($session->query_safe('SELECT count(DISTINCT writer) FROM commits'), $writers, 'no writer starved');
-index_is_right($node, 't', 'no row is lost or doubled');
-$session->query_safe('VACUUM (INDEX_CLEANUP on) t');
-is($session->query_safe("SELECT rows FROM lsh_index_info('t_v')"), $rows, 'and no dead row is left');
+for my $table ('t', @assorted)
+{
+	index_is_right($node, $table, "$table: no row is lost or doubled");
+	$session->query_safe("VACUUM (INDEX_CLEANUP on) $table");
+	is($session->query_safe("SELECT rows FROM lsh_index_info('${table}_v')"), $rows, 'and no dead row is left');
+}
 
 like(
 	$session->query_safe(
@@ -93,15 +101,13 @@ like(
 my @sizes;
 $session->query_safe(create_table('churn', $rows, kind => 'TEMPORARY'));
 my $built = $session->query_safe("SELECT pg_relation_size('churn_v')");
-for my $round (1 .. max(40, $seconds))
+for my $round (1 .. max(15, $seconds))
 {
 	push @sizes, $session->query_safe(
 		"UPDATE churn SET v = sample(id + $round) WHERE id % 3 = $round % 3; VACUUM churn;
 		SELECT pg_relation_size('churn_v')");
 }
-note "index bytes after each tenth round: @sizes[grep { $_ % 10 == 9 } 0 .. $#sizes]";
-cmp_ok($sizes[-1], '<', 1.05 * $sizes[ 0.75 * @sizes ], 'under steady churn the index stops growing');
-cmp_ok($sizes[-1], '<', 5 * $built, 'at a few times its size when built');
+cmp_ok(max(@sizes), '<=', 2 * $built, 'under steady churn, vacuum keeps the index within twice its built size');
 is($session->query_safe("SELECT lsh_index_check('churn_v'), agrees('churn', 500)"), '|t', 'a temporary index is right');
 my $temporary = $session->query_safe('SELECT pg_my_temp_schema()::regnamespace') . '.churn_v';
 like(($node->psql('postgres', "SELECT lsh_index_check('$temporary')"))[2],

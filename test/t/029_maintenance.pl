@@ -87,7 +87,8 @@ index_is_right($node, 'stepped', 'and the index is right');
 
 # A vacuum that is cancelled again and again gets to the end of one compaction, and writes
 # what an undisturbed one does.
-run(create_table($_, 4000, with => $many_tables) . "DELETE FROM $_ WHERE id % 3 = 0") for qw(cancelled calm);
+run(create_table($_, 4000, with => $many_tables) . "ALTER TABLE $_ SET (vacuum_truncate = off); DELETE FROM $_ WHERE id % 3 = 0")
+  for qw(cancelled calm);
 run('VACUUM calm');
 my $pid = backend_pid($worker);
 my ($cancels, $reservation, $done) = (0, undef, 0);
@@ -110,6 +111,17 @@ run('VACUUM (INDEX_CLEANUP on) cancelled');
 is_deeply([ map { $_->{id} } extents($session, 'cancelled_v') ], [ $reservation->{id} ], 'the next vacuums end it');
 is(segment_bytes('cancelled_v'), segment_bytes('calm_v'), 'with the bytes of an undisturbed one');
 index_is_right($node, 'cancelled', 'which are right');
+
+# That left the old segment's space free, which vacuum gives back if it may and the index is idle.
+my $bloated = size_of('calm_v');
+run('ALTER TABLE calm RESET (vacuum_truncate)');
+$worker->query_safe("BEGIN; SELECT agrees('calm', 1)");
+run('VACUUM calm');
+is(size_of('calm_v'), $bloated, 'vacuum leaves an index that is in use at its length');
+$worker->query_safe('COMMIT');
+run('VACUUM calm');
+is(run("SELECT free_bytes FROM lsh_index_info('calm_v')"), 0, 'and later cuts off its free space');
+is(segment_bytes('calm_v'), segment_bytes('cancelled_v'), 'having moved the segment unchanged');
 
 # Statements under a timeout write about as much as others do, however many of them time out.
 my %result;

@@ -141,7 +141,8 @@ read_bucket(const Buckets *buckets, LshNearScan *bucket, uint32 found[LSH_PAGE_W
 	LshCursor *cursors = buckets->reader->locking;
 
 	return buckets->mismatches > 0
-			   ? lsh_read_near_keys(bucket, &cursors[1], cursors, buckets->first, buckets->end, found)
+			   ? lsh_read_near_keys(bucket, &cursors[1], cursors, buckets->first, buckets->end,
+									found)
 			   : lsh_table_read_page(bucket->scan, cursors, buckets->first, buckets->end, found);
 }
 

@@ -9,7 +9,7 @@
 #define LSH_SCAN_BYTE_COST 0.15  /* of heads */
 #define LSH_TABLE_COST 450.0     /* two pages */
 #define LSH_ENTRY_COST 5.0       /* reading one, and dropping it if it repeats a row */
-#define LSH_NEAR_ENTRY_COST 1.5 /* comparing the rest of its key */
+#define LSH_NEAR_ENTRY_COST 1.5  /* comparing the rest of its key */
 #define LSH_CANDIDATE_COST 120.0 /* reading one head out of order */
 
 /* Which tables to look in, and for how many leading bits of the key. */

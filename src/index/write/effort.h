@@ -11,7 +11,7 @@ typedef struct LshEffort
 	int64 pages;                   /* that it may still write */
 	TimestampTz deadline;          /* after which it stops; 0 if there is none */
 	BufferAccessStrategy strategy; /* vacuum's ring of buffers, or NULL */
-	BlockNumber ceiling; /* if not 0, what it writes must lie below this block */
+	BlockNumber ceiling;           /* if not 0, what it writes must lie below this block */
 	bool short_of_space;           /* set when it left work undone for want of disk space */
 } LshEffort;
 

@@ -32,9 +32,9 @@
 typedef struct Policy
 {
 	LshExtentState state;
-	double ratio;      /* the smaller ones must have this many times the last one's rows */
+	double ratio;        /* the smaller ones must have this many times the last one's rows */
 	double narrow_ratio; /* the same if the last one's rows are narrow; 0 if that is no matter */
-	uint32 least_rows; /* a segment counts as having at least this many */
+	uint32 least_rows;   /* a segment counts as having at least this many */
 	int max_inputs;
 	uint64 max_pages;
 } Policy;
@@ -46,7 +46,7 @@ typedef struct Policy
  */
 static const Policy insert_policy = {.state = LSH_EXTENT_SEGMENT,
 									 .ratio = 1.8,
- .narrow_ratio = 6.5,
+									 .narrow_ratio = 6.5,
 									 .max_inputs = 32,
 									 .max_pages = 64 * 1024 * 1024 / BLCKSZ};
 
@@ -145,7 +145,8 @@ choose_merge(LshMeta *meta, const Policy *policy)
 	{
 		const LshExtent *extent = &meta->extents[i];
 		double own_weight = Max(live_rows(extent), policy->least_rows);
-		bool narrow = policy->narrow_ratio > 0 && (uint64) extent->pages * BLCKSZ <= (uint64) extent->rows * NARROW_ROW_BYTES;
+		bool narrow = policy->narrow_ratio > 0 &&
+					  (uint64) extent->pages * BLCKSZ <= (uint64) extent->rows * NARROW_ROW_BYTES;
 
 		rows += drops_dead ? live_rows(extent) : extent->rows;
 		pages += extent->pages;

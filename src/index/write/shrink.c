@@ -84,7 +84,8 @@ lsh_shrink(Relation index, LshEffort *effort)
 	lsh_meta_read(index, &meta);
 	if (!exceeds(&meta, RelationGetNumberOfBlocks(index), BLOAT) || !lsh_may_trim(index))
 		return;
-	for (int round = 0; round < ROUNDS && exceeds(&meta, lsh_end_of_extents(&meta), PACKED); round++)
+	for (int round = 0; round < ROUNDS && exceeds(&meta, lsh_end_of_extents(&meta), PACKED);
+		 round++)
 	{
 		if (round > 0 && meta.extents[meta.count - 1].state == LSH_EXTENT_CLAIMED)
 			break;

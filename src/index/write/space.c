@@ -186,7 +186,8 @@ lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state, LshEffort
 					 errhint("Free some disk space and VACUUM the table, or partition it.")));
 		if (effort == NULL)
 			lsh_extend(index, end);
-		else if (placement == LSH_NO_PLACE || !may_grow || !grow_within_effort(index, end, pages, effort))
+		else if (placement == LSH_NO_PLACE || !may_grow ||
+				 !grow_within_effort(index, end, pages, effort))
 			break;
 	}
 	return (LshExtent){0};
@@ -260,7 +261,8 @@ lsh_trim_at_commit(Relation index)
 	MemoryContext caller;
 
 	/* The lock can cancel queries on a standby, which is not worth a few blocks. */
-	if (!lsh_may_trim(index) || end_of_extents(index) + LSH_PENDING_PAGES > RelationGetNumberOfBlocks(index))
+	if (!lsh_may_trim(index) ||
+		end_of_extents(index) + LSH_PENDING_PAGES > RelationGetNumberOfBlocks(index))
 		return;
 	caller = MemoryContextSwitchTo(TopTransactionContext);
 	if (!registered)

@@ -13,8 +13,8 @@ extern void lsh_extend(Relation index, BlockNumber blocks);
  * another backend has opened a pending list meanwhile, that is returned instead.
  *
  * With an `effort` the work is optional. The result then has no pages if the disk or the directory
- * lacks room, if no gap under its ceiling fits, or if it is spent before the index is long enough. Without one, a lack of
- * room is an error.
+ * lacks room, if no gap under its ceiling fits, or if it is spent before the index is long enough.
+ * Without one, a lack of room is an error.
  */
 extern LshExtent lsh_reserve_extent(Relation index, uint32 pages, LshExtentState state,
 									LshEffort *effort);
@@ -25,7 +25,8 @@ extern bool lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages);
 /* Whether the table's vacuum_truncate is on. */
 extern bool lsh_may_trim(Relation index);
 
-/* If so, cuts the free blocks off the end of the index as the transaction commits, if it is idle. */
+/* If so, cuts the free blocks off the end of the index as the transaction commits, if it is idle.
+ */
 extern void lsh_trim_at_commit(Relation index);
 
 #endif
