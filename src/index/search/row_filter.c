@@ -176,6 +176,24 @@ plan_bitmap_test(LshRowFilter *filter, int class, LshRule *rule)
 				overlap_at_jaccard(rule, lsh_pruner_ceiling(filter->pruner, (int) unrelated));
 }
 
+/*
+ * Tokens that share a bit bring two heads closer. Between sizes that are far apart, that can hide
+ * the few tokens that a match must have. Then a scan counts only what the smaller set has alone.
+ */
+static void
+plan_short_scan(const LshRowFilter *filter, LshRule *rule)
+{
+	uint32 smaller = Min(filter->size, rule->sizes[0]);
+	uint32 larger = Max(filter->size, rule->sizes[0]);
+	double sum = (double) smaller + larger;
+	double hidden = sum * sum / (2 * LSH_SHORT_HEAD_BYTES * BITS_PER_BYTE);
+
+	rule->scans_one_side = larger >= 2 * smaller && hidden > rule->overlap;
+	rule->scans_rows = rule->sizes[0] < filter->size;
+	rule->unshared = (LshUnshared){filter->size - Min(smaller, (uint32) rule->overlap),
+								   rule->sizes[0] - Min(smaller, (uint32) rule->overlap)};
+}
+
 /* Fills the rule for a class whose codes can be compared with the query's. */
 static void
 make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
@@ -211,6 +229,8 @@ make_comparing_rule(LshRowFilter *filter, int class, LshRule *rule)
 		/* The overlap was rounded up, so a match is usually more similar than the threshold. */
 		if (rule->admits)
 			rule->native = lsh_measure_at(LSH_MEASURE_JACCARD, rule->overlap, filter->size, near);
+		if (rule->admits)
+			plan_short_scan(filter, rule);
 	}
 	else
 	{
@@ -251,6 +271,15 @@ lsh_row_filter_make_rule(LshRowFilter *filter, int class)
 	return &filter->rules[class];
 }
 
+/* The most tokens that the query can share with a short set, or -1 if that is too few. */
+static int
+overlap_ceiling(const LshRowFilter *filter, const LshRule *rule, int64 only_query, int64 only_row)
+{
+	int64 overlap = Min(filter->size - only_query, rule->sizes[0] - only_row);
+
+	return overlap >= rule->overlap ? (int) overlap : -1;
+}
+
 int
 lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule, const uint8 *head)
 {
@@ -258,48 +287,32 @@ lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule, const 
 	const uint8 *own = lsh_row_filter_head(filter, rule->tier, &field_bits);
 	int distance =
 		(int) lsh_mismatches(own, head, filter->layout.head_bytes[rule->tier], field_bits);
+	int64 only_query;
 
-	return distance <= rule->head_limit ? distance : -1;
-}
-
-/* The most tokens that the query can share with a short set. */
-static int
-overlap_ceiling(const LshRowFilter *filter, LshTier tier, const uint8 *tail, uint32 row_size)
-{
-	const uint8 *own = filter->bitmaps[tier] + LSH_SHORT_HEAD_BYTES;
-	uint8 row[LSH_SHORT_TAIL_BYTES] = {0};
-	uint8 query[LSH_SHORT_TAIL_BYTES] = {0};
-	uint8 both[LSH_SHORT_TAIL_BYTES];
-	int64 by_query;
-	int64 by_row;
-
-	memcpy(row, tail, LSH_TINY_TAIL_BYTES);
-	memcpy(query, own, LSH_TINY_TAIL_BYTES);
-	if (tier == LSH_TIER_SHORT)
-	{
-		memcpy(row, tail, LSH_SHORT_TAIL_BYTES);
-		memcpy(query, own, LSH_SHORT_TAIL_BYTES);
-	}
-	for (int i = 0; i < LSH_SHORT_TAIL_BYTES; i++)
-		both[i] = query[i] & row[i];
-	by_query = (int64) filter->size - lsh_mismatches(query, both, sizeof(both), 1);
-	by_row = (int64) row_size - lsh_mismatches(row, both, sizeof(both), 1);
-	return (int) Min(by_query, by_row);
+	if (distance > rule->head_limit)
+		return -1;
+	if (!lsh_tier_is_short(rule->tier))
+		return distance;
+	only_query = lsh_bitmap_excess(own, head, LSH_SHORT_HEAD_BYTES);
+	return overlap_ceiling(filter, rule, only_query, distance - only_query);
 }
 
 int
 lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule, const uint8 *tail,
-						 int head_distance)
+						 int head_score)
 {
+	int bytes = filter->layout.tail_bytes[rule->tier];
+
 	if (lsh_tier_is_short(rule->tier))
 	{
-		int overlap = overlap_ceiling(filter, rule->tier, tail, rule->sizes[0]);
+		const uint8 *own = filter->bitmaps[rule->tier] + LSH_SHORT_HEAD_BYTES;
+		int overlap = overlap_ceiling(filter, rule, lsh_bitmap_excess(own, tail, bytes),
+									  lsh_bitmap_excess(tail, own, bytes));
 
-		return overlap >= rule->overlap ? overlap : -1;
+		return Min(overlap, head_score);
 	}
-	return lsh_pruner_compare(
-		filter->code + LSH_STEP_BYTES, tail, filter->layout.scheme.field_bits, rule->limits + 1,
-		filter->layout.tail_bytes[LSH_TIER_LONG] / LSH_STEP_BYTES, head_distance);
+	return lsh_pruner_compare(filter->code + LSH_STEP_BYTES, tail, filter->layout.scheme.field_bits,
+							  rule->limits + 1, bytes / LSH_STEP_BYTES, head_score);
 }
 
 const uint8 *

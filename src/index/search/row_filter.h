@@ -33,10 +33,11 @@ typedef struct LshRule
 	double native;        /* the least native similarity of a match */
 	uint32 sizes[3];      /* of rows that can match: nearest to the query's, least and greatest */
 
-	/* Long sets. The last three fields are set if one of the first two is. */
-	bool tests_bitmap;  /* of each row whose code has passed */
-	bool scans_bitmaps; /* a scan reads them first, in place of the heads */
-	bool scans_rows;    /* see LshBitmapOutlook */
+	/* What bitmaps are used for. The fields after these three are set as they need them. */
+	bool tests_bitmap;   /* long sets: the token bitmap of each row whose code has passed */
+	bool scans_bitmaps;  /* long sets: a scan reads token bitmaps first, in place of the heads */
+	bool scans_one_side; /* short sets: a scan takes the heads for token bitmaps */
+	bool scans_rows;     /* see LshBitmapOutlook */
 	LshBitmapCase pair;
 	LshUnshared unshared; /* the most */
 } LshRule;
@@ -89,13 +90,16 @@ lsh_row_filter_head(const LshRowFilter *filter, LshTier tier, int *field_bits)
 	return lsh_tier_is_short(tier) ? filter->bitmaps[tier] : filter->code;
 }
 
-/* The distance of a row's head, or -1 if that rules it out. The rule must compare codes. */
+/*
+ * The score of a row's head, or -1 if that rules it out. A score is the distance of two codes, or
+ * for a short set the most common tokens. The rule must compare codes.
+ */
 extern int lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule,
 									const uint8 *head);
 
 /* Tests the tail of a row whose head has passed. Gives lsh_row_filter_ceiling()'s score, or -1. */
 extern int lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule,
-									const uint8 *tail, int head_distance);
+									const uint8 *tail, int head_score);
 
 /* The query's token bitmap at one width. It lasts as long as the current memory context. */
 extern const uint8 *lsh_row_filter_bitmap(LshRowFilter *filter, uint32 bytes);

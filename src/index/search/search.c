@@ -185,7 +185,7 @@ typedef struct Candidate
 {
 	uint32 ordinal;
 	uint16 class;
-	int16 distance; /* of its head, once that has passed */
+	int16 score; /* of its head, once that has passed */
 } Candidate;
 
 /* Keeps the candidates whose heads pass, and returns their number. */
@@ -200,10 +200,10 @@ test_heads(Searcher *searcher, const LshSegment *segment, Candidate *candidates,
 		Candidate row = candidates[i];
 		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row.class);
 
-		row.distance = lsh_row_filter_test_head(
+		row.score = lsh_row_filter_test_head(
 			searcher->filter, rule,
 			lsh_column_record(heads, &segment->geometry.heads[rule->tier], row.ordinal));
-		if (row.distance >= 0)
+		if (row.score >= 0)
 		{
 			prefetch_tail(searcher, segment, rule->tier, row.ordinal);
 			candidates[kept++] = row;
@@ -222,8 +222,18 @@ test_candidates(Searcher *searcher, const LshSegment *segment, Candidate *candid
 		const LshRule *rule = lsh_row_filter_rule(searcher->filter, row->class);
 
 		if (rule->admits)
-			finish_row(searcher, segment, rule, row->class, row->ordinal, row->distance);
+			finish_row(searcher, segment, rule, row->class, row->ordinal, row->score);
 	}
+}
+
+/* lsh_scan_bitmaps(), on the side and within the limit of a rule. */
+static int
+scan_one_side(const LshRule *rule, const uint8 *own, const uint8 *bitmaps, uint32 bytes,
+			  uint32 count, uint16 *hits)
+{
+	return lsh_scan_bitmaps(own, bitmaps, bytes, (int) count, rule->scans_rows,
+							rule->scans_rows ? rule->unshared.of_row : rule->unshared.of_query,
+							hits);
 }
 
 /* Scans from `first` to the end of the run or of a page of bitmaps. Returns the number of rows. */
@@ -242,9 +252,8 @@ scan_bitmaps(Searcher *searcher, const LshSegment *segment, const LshRun *run, c
 
 	if (first + count < run[1].first)
 		lsh_column_prefetch(cursor, column, first + count, PREFETCHED_BITMAP_BYTES);
-	hit_count = lsh_scan_bitmaps(
-		own, lsh_column_record(cursor, column, first), column->record_bytes, (int) count,
-		rule->scans_rows, rule->scans_rows ? rule->unshared.of_row : rule->unshared.of_query, hits);
+	hit_count = scan_one_side(rule, own, lsh_column_record(cursor, column, first),
+							  column->record_bytes, count, hits);
 	for (int i = 0; i < hit_count; i++)
 		candidates[i] = (Candidate){.ordinal = first + hits[i], .class = run->class};
 	test_candidates(searcher, segment, candidates, hit_count);
@@ -260,20 +269,33 @@ scan_heads(Searcher *searcher, const LshSegment *segment, const LshRun *run, con
 	uint32 count = Min(run[1].first - first, lsh_column_left_on_page(column, first));
 	const uint8 *heads = lsh_column_record(&searcher->reader->locking[0], column, first);
 	uint16 hits[LSH_PAGE_BYTES / LSH_SHORT_HEAD_BYTES + LSH_SCAN_SLACK];
+	int16 scores[lengthof(hits)];
+	int passed = 0;
 	int field_bits;
 	const uint8 *own = lsh_row_filter_head(searcher->filter, rule->tier, &field_bits);
 	int hit_count;
 
 	if (first + count < run[1].first)
 		lsh_column_prefetch(&searcher->reader->locking[0], column, first + count, PREFETCHED_BYTES);
-	hit_count = lsh_scan_rows(own, heads, (int) column->record_bytes, (int) count, field_bits,
-							  rule->head_limit, hits);
-	for (int i = 0; i < Min(hit_count, BATCH); i++)
-		prefetch_tail(searcher, segment, rule->tier, first + hits[i]);
+	if (rule->scans_one_side)
+		hit_count = scan_one_side(rule, own, heads, column->record_bytes, count, hits);
+	else
+		hit_count = lsh_scan_rows(own, heads, (int) column->record_bytes, (int) count, field_bits,
+								  rule->head_limit, hits);
 	for (int i = 0; i < hit_count; i++)
-		finish_row(searcher, segment, rule, (int) run->class, first + hits[i],
-				   lsh_row_filter_test_head(searcher->filter, rule,
-											heads + (Size) hits[i] * column->record_bytes));
+	{
+		int score = lsh_row_filter_test_head(searcher->filter, rule,
+											 heads + (Size) hits[i] * column->record_bytes);
+
+		if (score < 0)
+			continue;
+		if (passed < BATCH)
+			prefetch_tail(searcher, segment, rule->tier, first + hits[i]);
+		hits[passed] = hits[i];
+		scores[passed++] = (int16) score;
+	}
+	for (int i = 0; i < passed; i++)
+		finish_row(searcher, segment, rule, (int) run->class, first + hits[i], scores[i]);
 	return count;
 }
 
