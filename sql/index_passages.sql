@@ -69,7 +69,17 @@ VACUUM sets;
 TABLE outcome;
 TABLE work;
 
--- As built.
+-- As built: with the weakest hashes, with so many that the widest bitmaps do not fit beside them,
+-- and with the defaults.
+ALTER INDEX sets_value_idx SET (k = 1, l = 1, hashes = 1, bits = 1);
+REINDEX TABLE sets;
+TABLE outcome;
+TABLE work;
+ALTER INDEX sets_value_idx SET (k = 2, l = 512, hashes = 1024, bits = 32);
+REINDEX TABLE sets;
+TABLE outcome;
+TABLE work;
+ALTER INDEX sets_value_idx RESET (k, l, hashes, bits);
 REINDEX TABLE sets;
 TABLE work;
 
