@@ -4,8 +4,8 @@
 #include <math.h>
 
 #include "catalog/pg_type.h"
+#include "utils/array.h"
 
-#include "family/bands.h"
 #include "family/minhash.h"
 #include "sketch/hash/mix.h"
 #include "sketch/packed.h"
@@ -35,8 +35,9 @@ shape_seed(const LshShape *shape, int k)
 	return seed;
 }
 
-ArrayType *
-lsh_band_keys(const LshShape *shape, const uint32 *hashes, int k, int l)
+/* The bigint[] of lsh_bands(), from k * l hashes of a value of this shape. */
+static ArrayType *
+band_keys(const LshShape *shape, const uint32 *hashes, int k, int l)
 {
 	uint64 seed = shape_seed(shape, k);
 	Datum *keys = palloc(sizeof(Datum) * l);
@@ -72,7 +73,7 @@ lsh_bands(PG_FUNCTION_ARGS)
 
 	hashes = palloc(sizeof(uint32) * k * l);
 	lsh_unpack(signature->hashes, k * l, signature->shape.bits, hashes);
-	PG_RETURN_ARRAYTYPE_P(lsh_band_keys(&signature->shape, hashes, k, l));
+	PG_RETURN_ARRAYTYPE_P(band_keys(&signature->shape, hashes, k, l));
 }
 
 /* The logarithm of the chance that one table misses a pair. */
