@@ -437,6 +437,11 @@ search_classes(Searcher *searcher, const LshSegment *segment, int first_class, i
 		if ((int) run->class < first_class)
 			continue;
 		rule = lsh_row_filter_rule(filter, (int) run->class);
+
+		/* If a short set is too large to match, so is every later one. */
+		if (!rule->admits && lsh_tier_is_short(rule->tier) &&
+			run->class - LSH_CLASS_SIZED >= filter->size)
+			break;
 		if (!rule->admits)
 			continue;
 		first = first != NULL ? first : run;
