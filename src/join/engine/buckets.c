@@ -206,8 +206,9 @@ begin_overflow(LshBuckets *buckets)
 	buckets->overflow =
 		lsh_store_create(lsh_quota(task, LSH_QUOTA_WINDOW) / 8, &task->report.spilled_bytes);
 
-	/* A scan may have no other bucket, and the whole team can search a crowd. */
-	buckets->yield.is_crowd |= buckets->is_scan && buckets->crowds != NULL;
+	/* A scan may have no other bucket, and the whole team can search a crowd. So can a sweep. */
+	buckets->yield.is_crowd |=
+		buckets->crowds != NULL && (buckets->is_scan || task->options.spans == LSH_SPANS_CLOSED);
 }
 
 static void

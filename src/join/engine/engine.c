@@ -171,6 +171,14 @@ lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group, c
 					 payload_bytes);
 }
 
+void
+lsh_join_add_spanning(LshJoin *join, LshSide side, const LshValue *value, uint64 group,
+					  const void *payload, uint32 payload_bytes, LshSpan span)
+{
+	join->rows.span = span;
+	lsh_join_add(join, side, value, group, payload, payload_bytes);
+}
+
 static void
 share_rows(LshJoin *join)
 {

@@ -48,6 +48,23 @@ typedef enum LshJoinGoal
 	LSH_GOAL_CONNECTED /* one side: a chain of matches is one cluster, under its earliest row */
 } LshJoinGoal;
 
+/*
+ * The part of a condition that is a range. Two rows can pass it only if the `low` of each is at
+ * most the `high` of the other. Neither is NaN.
+ */
+typedef struct LshSpan
+{
+	double low;
+	double high;
+} LshSpan;
+
+typedef enum LshSpans
+{
+	LSH_SPANS_NONE,
+	LSH_SPANS_OPEN, /* every inner span goes up to infinity, and every outer one down */
+	LSH_SPANS_CLOSED
+} LshSpans;
+
 struct LshPair;
 
 /* Zero is the default of all but `threshold` and `recall`. */
@@ -72,6 +89,7 @@ typedef struct LshJoinOptions
 	LshSide outer;
 	bool (*condition)(void *argument, const struct LshPair *pair);
 	void *condition_argument;
+	LshSpans spans; /* of the rows, if the condition implies any */
 
 	/*
 	 * Lets lsh_join_start() use parallel workers. To test a condition, a worker first calls the
@@ -138,6 +156,10 @@ extern LshJoin *lsh_join_create(const LshJoinOptions *options);
  */
 extern void lsh_join_add(LshJoin *join, LshSide side, const LshValue *value, uint64 group,
 						 const void *payload, uint32 payload_bytes);
+
+/* The same with a span, which counts if the options say so. All rows then come from one process. */
+extern void lsh_join_add_spanning(LshJoin *join, LshSide side, const LshValue *value, uint64 group,
+								  const void *payload, uint32 payload_bytes, LshSpan span);
 
 /*
  * Ends the input. With workers, or for any goal but all pairs, it does all the work and stores the

@@ -3,11 +3,15 @@
 
 #include "join/engine/items.h"
 
-/* An item on its way to the directory. Only clustering sorts the rank along with it. */
+/* An item on its way to the directory. What follows it is sorted only if the join has it. */
 typedef struct RankedItem
 {
 	LshItem item;
-	int64 rank;
+	union
+	{
+		int64 rank;
+		LshSpan span;
+	};
 } RankedItem;
 
 /* What one member found in its share of the fingerprints. */
@@ -78,6 +82,12 @@ rank_of(const LshRowHeader *row)
 	return lsh_member_rank(row->member);
 }
 
+static inline LshSpan *
+span_of(const Collapser *collapser, const LshRowHeader *row)
+{
+	return (LshSpan *) ((const char *) row + collapser->header_bytes) - 1;
+}
+
 /* The item's copies are the last `rows - 1` that were stored, from `copies` on. */
 static void
 add_item(Collapser *collapser, const LshRowHeader *first, int64 rows, uint64 copies, bool is_new)
@@ -101,6 +111,8 @@ add_item(Collapser *collapser, const LshRowHeader *first, int64 rows, uint64 cop
 	item->side = first->side;
 	if (lsh_task_is_clustering(items->task))
 		added->rank = rank_of(first);
+	if (items->task->options.spans != LSH_SPANS_NONE)
+		added->span = *span_of(collapser, first);
 
 	if (is_new && sample->bytes < LSH_SAMPLE_MAX * sizeof(LshItem))
 		memcpy(lsh_store_append(sample, sizeof(LshItem)), item, sizeof(LshItem));
@@ -132,7 +144,8 @@ collapse_partition(Collapser *collapser, LshSorter *headers)
 	while (row != NULL)
 	{
 		bool is_new = first->value_bytes == 0 || !are_equal(row, first);
-		bool stays_apart = options->condition != NULL && row->side == options->outer;
+		bool stays_apart = options->condition != NULL &&
+						   (row->side == options->outer || options->spans == LSH_SPANS_CLOSED);
 		uint64 copies = collapser->items->copies->bytes;
 		int64 rows = 1;
 
@@ -146,6 +159,9 @@ collapse_partition(Collapser *collapser, LshSorter *headers)
 			add_copy(collapser, is_earlier ? first : row);
 			if (is_earlier)
 				memcpy(first, row, collapser->header_bytes);
+			if (options->spans == LSH_SPANS_OPEN)
+				span_of(collapser, first)->low =
+					Min(span_of(collapser, first)->low, span_of(collapser, row)->low);
 		}
 		add_item(collapser, first, rows, copies, is_new);
 		lsh_progress_tick(&task->progress, "rows checked for copies", done += rows,
@@ -198,18 +214,29 @@ share_sample(LshItems *items, LshSide side, LshStore *sample)
 	lsh_store_free(sample);
 }
 
+/* The bytes of an item's rank or span. */
+static Size
+extra_bytes(const LshTask *task)
+{
+	if (lsh_task_is_clustering(task))
+		return sizeof(int64);
+	return task->options.spans != LSH_SPANS_NONE ? sizeof(LshSpan) : 0;
+}
+
 static void
 create_answers(LshItems *items)
 {
 	LshTask *task = items->task;
-	Size rank_bytes = lsh_task_is_clustering(task) ? items->count * sizeof(int64) : 0;
+	Size first_bytes = items->count * extra_bytes(task);
 	char *memory;
 
 	items->answers =
-		lsh_store_create_array(task->team, rank_bytes + items->count * sizeof(pg_atomic_uint32),
+		lsh_store_create_array(task->team, first_bytes + items->count * sizeof(pg_atomic_uint32),
 							   lsh_quota(task, LSH_QUOTA_DIRECTORY), &task->report.spilled_bytes);
 	memory = items->answers->parts[0].memory;
-	task->answers = (LshForest){(pg_atomic_uint32 *) (memory + rank_bytes), (int64 *) memory};
+	task->answers = (LshForest){(pg_atomic_uint32 *) (memory + first_bytes), (int64 *) memory};
+	if (task->options.spans != LSH_SPANS_NONE)
+		task->spans = (LshSpan *) memory;
 }
 
 static void
@@ -235,6 +262,8 @@ fill_directory(LshItems *items, LshExchange *by_offset)
 		item->copies += items->copies->parts[item->collapser].start;
 		if (lsh_task_is_clustering(task))
 			task->answers.ranks[items->own_end] = sorted->rank;
+		if (task->spans != NULL)
+			task->spans[items->own_end] = sorted->span;
 	}
 	lsh_store_share(items->directory, task->team);
 }
@@ -259,8 +288,7 @@ lsh_items_create(LshRows *rows)
 	LshItems *items = palloc0(sizeof(LshItems));
 	Collapser collapser = {.items = items,
 						   .header_bytes = Max(rows->header_bytes, sizeof(LshRowHeader)),
-						   .item_bytes =
-							   lsh_task_is_clustering(task) ? sizeof(RankedItem) : sizeof(LshItem),
+						   .item_bytes = sizeof(LshItem) + extra_bytes(task),
 						   .records = lsh_store_reader_open(rows->records, 0),
 						   .totals.least_size = PG_UINT32_MAX};
 	LshExchange *by_fingerprint;

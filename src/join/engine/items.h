@@ -1,6 +1,7 @@
 /*
  * A join's rows, collapsed into items. An item is all the rows of one value, group and side. Only
- * the outer rows of a join with a condition stay apart, since each needs its own answer.
+ * the outer rows of a join with a condition stay apart, since each needs its own answer, and
+ * inner rows that have closed spans, since one span for all would be too wide.
  */
 #ifndef LSH_JOIN_ENGINE_ITEMS_H
 #define LSH_JOIN_ENGINE_ITEMS_H

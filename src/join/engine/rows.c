@@ -40,17 +40,20 @@ lsh_rows_add(LshRows *rows, LshSide side, const LshValue *value, bool is_null, u
 			 const void *payload, uint32 payload_bytes)
 {
 	Size member_bytes = lsh_member_length(&(LshMember){payload_bytes});
+	Size span_bytes = rows->task->options.spans != LSH_SPANS_NONE ? sizeof(LshSpan) : 0;
 	LshRowHeader *header;
 	LshFingerprint hash;
 	char *record;
 
 	/* Most payloads are about as long as the first. */
 	if (rows->header_bytes == 0)
-		rows->header_bytes = sizeof(LshRowHeader) + Min(member_bytes, LSH_SHORT_MEMBER_MAX);
+		rows->header_bytes =
+			sizeof(LshRowHeader) + Min(member_bytes, LSH_SHORT_MEMBER_MAX) + span_bytes;
 	header = memset(lsh_store_append(rows->headers, rows->header_bytes), 0, rows->header_bytes);
 	header->member_bytes = member_bytes;
 	header->is_null = is_null;
-	header->has_member = sizeof(LshRowHeader) + member_bytes <= rows->header_bytes;
+	header->has_member = sizeof(LshRowHeader) + member_bytes + span_bytes <= rows->header_bytes;
+	memcpy((char *) header + rows->header_bytes - span_bytes, &rows->span, span_bytes);
 	if (header->has_member)
 		write_member((char *) header->member, payload, payload_bytes);
 	if (value == NULL)

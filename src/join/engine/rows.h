@@ -42,6 +42,7 @@ typedef struct LshRows
 	LshStore *records;
 	LshStore *headers;
 	Size header_bytes;  /* of each that this process adds; once sealed, of the widest */
+	LshSpan span;       /* of the next row, if rows have any: it ends the header */
 	LshRowsPart *parts; /* once sealed: one for each part of both stores */
 } LshRows;
 

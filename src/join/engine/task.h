@@ -41,6 +41,7 @@ typedef struct LshTask
 	 * item of the cluster. For LSH_GOAL_EXISTS an outer item has one as soon as it has a match.
 	 */
 	LshForest answers;
+	LshSpan *spans; /* of each item, which covers those of its rows; or NULL */
 
 	LshJoinReport report; /* the counters are this process's own until the team ends */
 	LshProgress progress;
@@ -86,6 +87,12 @@ lsh_task_has_answer(const LshTask *task, uint32 item)
 	return pg_atomic_read_u32(&task->answers.parents[item]) != 0;
 }
 
+static inline bool
+lsh_spans_overlap(LshSpan x, LshSpan y)
+{
+	return x.low <= y.high && y.low <= x.high;
+}
+
 /* Whether a match of two items could no longer change the result. */
 static inline bool
 lsh_task_is_settled(const LshTask *task, uint32 x, uint32 y)
@@ -93,7 +100,8 @@ lsh_task_is_settled(const LshTask *task, uint32 x, uint32 y)
 	if (task->options.goal == LSH_GOAL_CONNECTED)
 		return lsh_forest_root(&task->answers, x) == lsh_forest_root(&task->answers, y);
 	return task->options.goal == LSH_GOAL_EXISTS &&
-		   (lsh_task_has_answer(task, x) || lsh_task_has_answer(task, y));
+		   (lsh_task_has_answer(task, x) || lsh_task_has_answer(task, y) ||
+			(task->spans != NULL && !lsh_spans_overlap(task->spans[x], task->spans[y])));
 }
 
 /* Whether sizes can rule a pair out, or change what its hashes must show. */

@@ -384,7 +384,7 @@ lsh_plan_join(const LshItems *items)
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
 
-	if (planner.best.method != LSH_METHOD_SCAN)
+	if (planner.best.method != LSH_METHOD_SCAN || task->options.spans == LSH_SPANS_CLOSED)
 		planner.best.finds_crowds = settles;
 	return planner.best;
 }

@@ -6,6 +6,9 @@
  * in a scattered order, in which an outer row that accepts one in n of them needs about n tries.
  * The entry that was hardest to find then suits most other rows too, so it is kept as the
  * favourite.
+ *
+ * Where the condition gives spans, the inner entry whose span starts first is tried first. Outer
+ * entries that are still left after a few more tries go to a sweep.
  */
 #include "postgres.h"
 
@@ -14,6 +17,7 @@
 #include "join/goal/goal.h"
 #include "join/goal/pivots.h"
 #include "join/goal/row_pairs.h"
+#include "join/goal/sweep.h"
 
 /* Inner entries that are tried one by one, before the rest are read in runs. */
 #define FIRST_TRIES 256
@@ -21,6 +25,9 @@
 
 /* Pivots that may search by themselves, in turn, before the rest of a window search together. */
 #define SCOUTS_MAX 16
+
+/* Fewer outer entries than this are not worth the sort of a sweep. */
+#define SWEEP_MIN 32
 
 #define BOOKMARKS 256
 
@@ -44,6 +51,8 @@ typedef struct Answerer
 	int64 answers;       /* that this member has found */
 	LshEntry *favourite; /* the inner entry of the current list that last gave one */
 	bool has_favourite;
+	LshSpan reach;      /* covers the spans of that list */
+	LshEntry *farthest; /* its entry whose span starts first */
 
 	/* A bit for each inner item that the outer item `lone` has met, in any crowd. */
 	uint32 lone;
@@ -158,11 +167,22 @@ scattering_step(uint64 count)
 	}
 }
 
-/* Lets up to `most` runs of an inner list meet the pivots, while there are any. */
-static void
-meet_runs(Answerer *answerer, LshPivots *pivots, int list, uint64 run_entries, uint64 most)
+static LshEntryRange
+whole_list(Answerer *answerer, int list)
 {
-	uint64 count = answerer->reader.crowd.counts[list];
+	LshCrowdReader *reader = &answerer->reader;
+
+	return (LshEntryRange){&reader->lists[list], lsh_crowd_offset(reader, list, 0),
+						   reader->crowd.counts[list]};
+}
+
+/* Lets up to `most` runs of inner entries meet the pivots, while there are any. */
+static void
+meet_runs(Answerer *answerer, LshPivots *pivots, LshEntryRange inner, uint64 run_entries,
+		  uint64 most)
+{
+	Size bytes = pivots->window.format->bytes;
+	uint64 count = inner.count;
 	uint64 runs = (count + run_entries - 1) / run_entries;
 	uint64 step = scattering_step(runs);
 	bool remembers = pivots == &answerer->pivots && most >= runs && count > LSH_LARGE_CROWD;
@@ -174,8 +194,9 @@ meet_runs(Answerer *answerer, LshPivots *pivots, int list, uint64 run_entries, u
 
 		for (uint64 i = run * run_entries; i < end && pivots->window.count > 0; i++)
 		{
-			const LshEntry *entry = lsh_crowd_entry(&answerer->reader, list, i);
+			const LshEntry *entry = lsh_store_read(inner.reader, inner.offset + i * bytes, bytes);
 
+			CHECK_FOR_INTERRUPTS();
 			if (!remembers || !has_met_lone(answerer, &pivots->window, entry->item))
 				meet(answerer, pivots, entry);
 		}
@@ -206,7 +227,8 @@ send_scouts(Answerer *answerer, int inner)
 		lsh_window_get(&pivots->window, before / 2, entry);
 		lsh_pivots_clear(&answerer->scout);
 		lsh_window_add(&answerer->scout.window, entry);
-		meet_runs(answerer, &answerer->scout, inner, RUN_ENTRIES, PG_UINT64_MAX);
+		meet_runs(answerer, &answerer->scout, whole_list(answerer, inner), RUN_ENTRIES,
+				  PG_UINT64_MAX);
 		if (answerer->scout.window.count > 0 || !answerer->has_favourite)
 			break;
 		lsh_pivots_meet(pivots, answerer->favourite);
@@ -217,12 +239,49 @@ send_scouts(Answerer *answerer, int inner)
 	pfree(entry);
 }
 
-/* Tries to answer the entries in [position, end) of an outer list, from a sample or from all. */
 static void
-answer_range(Answerer *answerer, int outer, int inner, uint64 position, uint64 end, bool from_all)
+find_farthest(Answerer *answerer, int inner)
 {
+	Size bytes = answerer->pivots.window.format->bytes;
+	LshSpan *reach = &answerer->reach;
+
+	for (uint64 position = 0; position < answerer->reader.crowd.counts[inner]; position++)
+	{
+		const LshEntry *entry = lsh_crowd_entry(&answerer->reader, inner, position);
+		LshSpan span = answerer->task->spans[entry->item];
+
+		if (position == 0 || span.low < reach->low)
+		{
+			reach->low = span.low;
+			memcpy(answerer->farthest, entry, bytes);
+		}
+		if (position == 0 || span.high > reach->high)
+			reach->high = span.high;
+	}
+}
+
+/* Whether an outer item may yet find its answer in the current inner list. */
+static inline bool
+is_open(const Answerer *answerer, uint32 item)
+{
+	const LshTask *task = answerer->task;
+
+	return !lsh_task_has_answer(task, item) &&
+		   (task->spans == NULL || lsh_spans_overlap(task->spans[item], answerer->reach));
+}
+
+/*
+ * Tries to answer the entries in [position, end) of an outer list from so many inner entries, or
+ * from all. Returns about how many are left.
+ */
+static uint64
+answer_range(Answerer *answerer, int outer, int inner, uint64 position, uint64 end, uint64 tries)
+{
+	const LshTask *task = answerer->task;
 	LshPivots *pivots = &answerer->pivots;
 	LshWindow *window = &pivots->window;
+	bool from_all = tries == PG_UINT64_MAX;
+	uint64 left = 0;
 
 	while (position < end)
 	{
@@ -231,17 +290,55 @@ answer_range(Answerer *answerer, int outer, int inner, uint64 position, uint64 e
 		{
 			const LshEntry *entry = lsh_crowd_entry(&answerer->reader, outer, position);
 
-			if (!lsh_task_has_answer(answerer->task, entry->item))
+			if (is_open(answerer, entry->item))
 				lsh_window_add(window, entry);
 		}
+		if (task->options.spans == LSH_SPANS_OPEN && !from_all)
+			meet(answerer, pivots, answerer->farthest);
 		if (answerer->has_favourite)
 			meet(answerer, pivots, answerer->favourite);
-		if (from_all && answerer->task->options.condition != NULL)
+		if (from_all && task->options.condition != NULL)
 			send_scouts(answerer, inner);
-		if (window->count > 0)
-			meet_runs(answerer, pivots, inner, from_all ? RUN_ENTRIES : 1,
-					  from_all ? PG_UINT64_MAX : FIRST_TRIES);
+		if (window->count > 0 && tries > 0)
+			meet_runs(answerer, pivots, whole_list(answerer, inner), from_all ? RUN_ENTRIES : 1,
+					  tries);
+		left += window->count;
 	}
+	return left;
+}
+
+static void
+answer_by_sweep(Answerer *answerer, int outer, int inner, uint64 first, uint64 end)
+{
+	LshSweep *sweep = lsh_sweep_begin(&answerer->reader, outer, first, end, inner);
+	LshPivots *pivots = &answerer->pivots;
+	LshEntryRange range;
+
+	for (lsh_pivots_clear(pivots); lsh_sweep_next(sweep, &pivots->window, &range);
+		 lsh_pivots_clear(pivots))
+		meet_runs(answerer, pivots, range, RUN_ENTRIES, PG_UINT64_MAX);
+	lsh_sweep_end(sweep);
+}
+
+/* Answers the entries in [first, end) of an outer list from an inner list. */
+static void
+answer_from_list(Answerer *answerer, int outer, int inner, uint64 first, uint64 end)
+{
+	LshSpans spans = answerer->task->options.spans;
+	bool is_long = answerer->reader.crowd.counts[inner] > FIRST_TRIES;
+	uint64 left;
+
+	answerer->has_favourite = false;
+	if (spans != LSH_SPANS_NONE)
+		find_farthest(answerer, inner);
+
+	/* A sample of a long list has little chance to lie within a closed span. */
+	left = answer_range(answerer, outer, inner, first, end,
+						is_long && spans == LSH_SPANS_CLOSED ? 0 : FIRST_TRIES);
+	if (is_long && spans != LSH_SPANS_NONE && left >= SWEEP_MIN)
+		answer_by_sweep(answerer, outer, inner, first, end);
+	else if (is_long && left > 0)
+		answer_range(answerer, outer, inner, first, end, PG_UINT64_MAX);
 }
 
 /*
@@ -261,12 +358,9 @@ answer_crowd(Answerer *answerer, const LshTeam *team)
 
 			if ((outer & LSH_ENTRY_RIGHT) != (answerer->task->options.outer == LSH_RIGHT) ||
 				!((outer ^ inner) & LSH_ENTRY_RIGHT) || (outer & inner & LSH_ENTRY_VISITOR) ||
-				counts[inner] == 0)
+				counts[inner] == 0 || first == end)
 				continue;
-			answerer->has_favourite = false;
-			answer_range(answerer, outer, inner, first, end, false);
-			if (counts[inner] > FIRST_TRIES)
-				answer_range(answerer, outer, inner, first, end, true);
+			answer_from_list(answerer, outer, inner, first, end);
 		}
 }
 
@@ -288,6 +382,7 @@ lsh_answer_exists(LshSearch *search)
 	answerer->pivots = lsh_pivots_open(search, take_match, answerer);
 	answerer->scout = lsh_pivots_open(search, take_match, answerer);
 	answerer->favourite = palloc(search->format.bytes);
+	answerer->farthest = palloc(search->format.bytes);
 	for (number = 0; number < search->crowds->count; number++)
 		if (lsh_crowd_select(&answerer->reader, number) > LSH_LARGE_CROWD)
 			answer_crowd(answerer, task->team);

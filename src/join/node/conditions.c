@@ -80,12 +80,15 @@ holds_similarity(const LshJoinRequest *request, Node *condition)
 	return false;
 }
 
+/* "=" or IS NOT DISTINCT FROM. */
 static bool
 is_equality(const LshJoinRequest *request, Node *condition)
 {
-	const OpExpr *call = (const OpExpr *) condition;
+	bool is_negated = is_notclause(condition);
+	const OpExpr *call = is_negated ? (OpExpr *) get_notclausearg(condition) : (OpExpr *) condition;
 
-	return is_opclause(condition) && list_length(call->args) == 2 &&
+	return (is_negated ? IsA(call, DistinctExpr) : IsA(call, OpExpr)) &&
+		   list_length(call->args) == 2 &&
 		   op_hashjoinable(call->opno, exprType(linitial(call->args))) && op_strict(call->opno) &&
 		   one_on_each_side(linitial(call->args), lsecond(call->args), request);
 }

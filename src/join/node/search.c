@@ -69,8 +69,10 @@ check_rights(const LshSearch *search, const CustomScan *plan)
 }
 
 static void
-begin_keys(LshSearchState *state, const OpExpr *equality)
+begin_keys(LshSearchState *state, Expr *condition)
 {
+	const OpExpr *equality =
+		(OpExpr *) (is_notclause(condition) ? get_notclausearg(condition) : condition);
 	int column = bms_next_member(lsh_columns_read(linitial(equality->args)), -1);
 	int first = column < state->test.tuple->parts[LSH_INNER].first ? LSH_OUTER : LSH_INNER;
 
@@ -96,7 +98,7 @@ lsh_search_begin(const LshSearch *search, PlanState *node, LshScanTuple *tuple,
 		state->filters[input] = ExecInitQual(search->filters[input], node);
 	}
 	foreach (cell, search->equalities)
-		begin_keys(state, lfirst_node(OpExpr, cell));
+		begin_keys(state, lfirst(cell));
 	if (search->similarity == NULL)
 	{
 		LshSet *set = lsh_set_create(1);
@@ -105,6 +107,9 @@ lsh_search_begin(const LshSearch *search, PlanState *node, LshScanTuple *tuple,
 		state->common_value = &set->header;
 	}
 	state->options = *options;
+	if (options->goal == LSH_GOAL_EXISTS)
+		state->spans =
+			lsh_span_maker_create(search->join_filter, tuple, node, &state->options.spans);
 	state->context =
 		AllocSetContextCreate(CurrentMemoryContext, "LSH Join search", ALLOCSET_SMALL_SIZES);
 	return state;
@@ -229,6 +234,7 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 {
 	ExprContext *context = state->test.tuple->context;
 	const LshValue *value = state->common_value;
+	LshSpan span = {0};
 	uint64 group;
 	Run *run;
 	bool is_left;
@@ -247,10 +253,11 @@ lsh_search_add(LshSearchState *state, int input, const LshPayload *payload, uint
 		value = lsh_value_from_datum(datum);
 	}
 	run = choose_run(state, value, group);
-	if (run == NULL)
+	if (run == NULL || (state->spans != NULL && !lsh_span_make(state->spans, input, &span)))
 		return;
 	is_left = (input == LSH_OUTER) == (state->test.outer_side == LSH_LEFT);
-	lsh_join_add(run->join, is_left ? LSH_LEFT : LSH_RIGHT, value, group, payload, payload_bytes);
+	lsh_join_add_spanning(run->join, is_left ? LSH_LEFT : LSH_RIGHT, value, group, payload,
+						  payload_bytes, span);
 	run->reached[input] = payload->number + 1;
 }
 

@@ -6,6 +6,7 @@
 
 #include "join/node/pair_test.h"
 #include "join/node/report.h"
+#include "join/node/spans.h"
 
 typedef struct LshSearchState
 {
@@ -22,6 +23,7 @@ typedef struct LshSearchState
 	ExprState *values[LSH_INPUTS];
 	ExprState *filters[LSH_INPUTS];
 	List *keys[LSH_INPUTS];
+	LshSpanMaker *spans;    /* or NULL */
 	LshValue *common_value; /* what every row has, in a search with no similarity */
 	LshJoinOptions options; /* those that are the same in every scan */
 	MemoryContext context;  /* holds the runs */
