@@ -30,7 +30,7 @@ for my $folder (@folders)
 	my $run = sub { $node->safe_psql($release, shift) };
 
 	$node->safe_psql('postgres', "CREATE DATABASE $release");
-	$run->(slurp_file('test/fixtures/schema.sql'));
+	$run->(slurp_file('test/fixtures/schema.sql') . slurp_file('test/fixtures/tiers.sql'));
 	my %pages = map { $run->("SELECT pg_relation_filepath('" . s{.*/|\..*}{}gr . "')") => unpacked($_) }
 	  glob "$folder/*.pages.gz";
 	$node->stop;
@@ -39,6 +39,9 @@ for my $folder (@folders)
 
 	is($run->(slurp_file('test/fixtures/answers.sql')) . "\n",
 		unpacked("$folder/answers.gz"), "$release: the answers are the same");
+	is($run->(slurp_file('test/fixtures/tier_answers.sql')) . "\n",
+		unpacked("$folder/tier_answers.gz"), "$release: so are those of each tier")
+	  if $release ne 'v1';
 
 	for my $format (qw(text binary))
 	{
@@ -62,6 +65,12 @@ for my $folder (@folders)
 			SELECT count(lsh_index_check(indexrelid)) FROM pg_index WHERE indrelid = 'items'::regclass}),
 		3,
 		"$release: the indexes take inserts, merges and a vacuum");
+
+	my $formats = q{SELECT DISTINCT 'v' || format_version
+		FROM pg_index, lsh_index_info(indexrelid) WHERE indrelid = 'items'::regclass};
+
+	is($run->($formats), $release, "$release: and keep their format");
+	is($run->("REINDEX TABLE items; $formats"), 'v2', "$release: until they are rebuilt");
 }
 
 done_testing();
