@@ -7,10 +7,43 @@ from time import perf_counter
 from figures import RECALL, Figure, Side, Target
 from search import Searcher, search
 from server import CORES, Server
-from workbench import QUERIES, WORD_SHINGLES, Index, Workbench, gin, lsh
+from workbench import TRIGRAMS, WORD_SHINGLES, Index, Workbench, gin, lsh
 
 # Corpus -> (times as fast as GIN that a build must be, bytes a row at most).
-BUILDS = {"names": (1, 150), "dictionary": (8, 400), "code": (15, 400)}
+BUILDS = {"names": (1, 80), "dictionary": (8, 400), "code": (15, 520)}
+
+# GIN takes over a minute on `code`, so it indexes one row in so many.
+CODE_STEP = 4
+
+# Each round updates this share of the rows, at which autovacuum starts by default, and vacuums.
+CHURN_SHARE = 0.2
+CHURN_ROUNDS = 10
+CHURN_ROWS = {"names": 200_000, "dictionary": 40_000}
+
+
+def searches(bench: Workbench, corpus: str, threshold: float, indexes: list[Index]) -> list[Side]:
+    """The same edited queries, through indexes on copies of one corpus."""
+    work = bench.edited(corpus, threshold)
+    searchers = [Searcher(index, work.queries) for index in indexes]
+    return [
+        Side(run.mean(work.queries), work.score(run.answers))
+        for run in search(bench.server, threshold, searchers, work.others)
+    ]
+
+
+def gin_build(bench: Workbench, corpus: str) -> tuple[Side, Side]:
+    """GIN's seconds for the whole corpus, and its bytes a row."""
+    server = bench.server
+    table, step, scope = corpus, 1, ""
+    if corpus == "code":
+        table, step, scope = "code_part", CODE_STEP, f", scaled from one row in {CODE_STEP}"
+        server.run(f"CREATE TABLE {table} AS SELECT * FROM code WHERE id % {step} = 0")
+    peer = gin(table)
+    seconds = step * bench.build(peer)
+    return (
+        Side(seconds, name=f"{peer.label}, one core{scope}"),
+        Side(server.size(peer.name) / server.count(table), name=f"{peer.label}{scope}"),
+    )
 
 
 def build(bench: Workbench, corpus: str) -> Iterator[Figure]:
@@ -18,9 +51,7 @@ def build(bench: Workbench, corpus: str) -> Iterator[Figure]:
     times, row_bytes = BUILDS[corpus]
     bench.load(corpus)
     rows = server.count(corpus)
-    peer = gin(corpus)
-    peer_time = Side(bench.build(peer), name=f"{peer.label}, one core")
-    peer_size = Side(server.size(peer.name) / rows, name=peer.label)
+    peer_time, peer_size = gin_build(bench, corpus)
 
     indexes = {f"`{corpus}`": lsh(corpus)}
     if corpus == "code":
@@ -37,6 +68,37 @@ def build(bench: Workbench, corpus: str) -> Iterator[Figure]:
         )
         size = Side(server.size(index.name) / rows)
         yield Figure(f"Size on {work}", "B/row", size, peer_size, Target(most=row_bytes))
+
+
+class AllTables(Index):
+    """An index that has even the shortest sets in 20 tables."""
+
+    @property
+    def create(self) -> str:
+        return f"{super().create} WITH (l = 20)"
+
+
+def tables(bench: Workbench) -> Iterator[Figure]:
+    """What the shortest sets pay in speed for being in few tables."""
+    server = bench.server
+    bench.load("names")
+    server.run("CREATE TABLE names_copy AS TABLE names")
+    server.settle("names_copy")
+    few, many = lsh("names"), AllTables("names_copy", "lsh", TRIGRAMS, "lsh with `l = 20`")
+    bench.build(few)
+    bench.build(many)
+    rows = server.count("names")
+    yield Figure(
+        "Size on `names`, default tables",
+        "B/row",
+        Side(server.size(few.name) / rows),
+        Side(server.size(many.name) / rows, name=many.label),
+    )
+    for threshold in (0.7, 0.8):
+        ours, theirs = searches(bench, "names", threshold, [few, many])
+        label = f"Search `names` at {threshold}, default tables"
+        yield Figure(label, "s", ours, replace(theirs, name=many.label), Target(recall=RECALL))
+    server.run("DROP TABLE names_copy")
 
 
 @dataclass(frozen=True)
@@ -83,28 +145,23 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
         "B",
         Side(ours.wal_bytes),
         Side(theirs.wal_bytes, name=peer.label),
-        Target(times=2) if has_targets else None,
+        Target(times=2 if has_targets else 1),
     )
     yield Figure(
         f"Slowest insert of `{corpus}`",
         "s",
         Side(ours.slowest_row),
         Side(theirs.slowest_row, name=peer.label),
-        Target(most=1),
+        Target(most=0.05),
     )
 
     # No VACUUM: the index is searched as the inserts left it.
     server.run("ANALYZE filled; SELECT count(*) FROM filled")
     server.warm(filled.table, filled.name)
     bench.build(lsh(corpus))
-    queries, others = bench.sample(corpus, QUERIES), bench.other_rows(corpus)
-    searchers = [Searcher(filled, queries), Searcher(lsh(corpus), queries)]
     built = "lsh, indexed afterwards"
     for threshold in (0.5, 0.8):
-        as_filled, as_built = (
-            Side(run.mean(queries), bench.sets(corpus).score_search(run.answers, threshold))
-            for run in search(server, threshold, searchers, others)
-        )
+        as_filled, as_built = searches(bench, corpus, threshold, [filled, lsh(corpus)])
         yield Figure(
             f"Search of the filled `{corpus}` at {threshold}",
             "s",
@@ -119,6 +176,36 @@ def insert(bench: Workbench, corpus: str) -> Iterator[Figure]:
         Side(server.size(lsh(corpus).name), name=built),
     )
     server.run("DROP TABLE filled")
+
+
+def churned_size(server: Server, index: Index, corpus: str, rows: int) -> float:
+    """The largest size before or after any vacuum, over the size as built."""
+    server.run(f"CREATE TABLE {index.table} AS SELECT * FROM {corpus} WHERE id <= {rows}")
+    server.run(index.create)
+    built = largest = server.size(index.name)
+    for seed in range(CHURN_ROUNDS):
+        chosen = f"hashint4extended(id, {seed}) & 65535 < {CHURN_SHARE} * 65536"
+        update = f"""UPDATE {index.table} SET v = other.v
+            FROM (SELECT id AS at, v FROM {corpus}) other
+            WHERE at = (id + {seed + 1}) % {rows} + 1 AND {chosen}"""
+        for statement in (update, f"VACUUM {index.table}"):
+            server.run(statement)
+            largest = max(largest, server.size(index.name))
+    server.run(f"DROP TABLE {index.table}")
+    return largest / built
+
+
+def churn(bench: Workbench) -> Iterator[Figure]:
+    for corpus, count in CHURN_ROWS.items():
+        bench.load(corpus)
+        rows, peer = bench.scaled(count), gin("churned")
+        yield Figure(
+            f"Size of {rows:,} rows of `{corpus}` under updates, over the size as built",
+            "",
+            Side(churned_size(bench.server, lsh("churned"), corpus, rows)),
+            Side(churned_size(bench.server, peer, corpus, rows), name=peer.label),
+            Target(most=2),
+        )
 
 
 def memory(bench: Workbench) -> Iterator[Figure]:

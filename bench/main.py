@@ -61,6 +61,8 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "statements-stock": statements.stock,
     "hamming": hamming.search,
     "sketch": signatures.all_tokens,
+    "insert-churn": build.churn,
+    "build-tables": build.tables,
     "build-memory": build.memory,
     "pairs-exact": pairs.code_exact,
     "pairs-tfidf": pairs.tf_idf,
