@@ -72,10 +72,11 @@ prefix_bound(const LshRowLayout *layout, int available, double native, double bu
 {
 	double needed = 1 - pow(budget, 1.0 / available);
 	double agree = lsh_prefix_chance(layout, native, layout->prefix_bits);
+	double chance = agree;
 	int hashes = 1;
 
-	for (double chance = agree; chance >= needed && hashes < layout->prefix_hashes; chance *= agree)
-		hashes++;
+	for (; chance >= needed && hashes < layout->prefix_hashes; hashes++)
+		chance *= agree;
 	return hashes * layout->prefix_bits;
 }
 

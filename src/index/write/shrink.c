@@ -12,11 +12,11 @@
 #include "index/write/space.h"
 
 /*
- * A file is bloated at this many times the pages of its live rows, and some to spare for pending
- * lists. A lower figure would move the largest segment, and lock the index, more often.
+ * A file is bloated at this many times the pages of its live rows, if that is at least so many
+ * more. Lower figures would move the largest segment, and lock the index, more often.
  */
 #define BLOAT 1.7
-#define SPARE_PAGES (2 * LSH_PENDING_PAGES)
+#define SPARE_PAGES (4 * LSH_PENDING_PAGES)
 
 /* Once it has begun, vacuum moves segments until they end within this many times those pages. */
 #define PACKED 1.3
@@ -39,7 +39,7 @@ exceeds(const LshMeta *meta, BlockNumber blocks, double times)
 	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
 		if (!lsh_is_reservation(extent))
 			pages += live_pages(extent);
-	return blocks > times * pages + SPARE_PAGES;
+	return blocks > Max(times * pages, pages + SPARE_PAGES);
 }
 
 /* Rewrites a segment in an earlier gap, if one fits. */
