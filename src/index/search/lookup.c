@@ -25,33 +25,60 @@
 /* About the share of a bucket's entries whose keys are near. */
 #define NEAR_SHARE 0.05
 
+/* The chance with which each table must find a match. */
+static double
+needed_chance(int tables, double budget)
+{
+	return 1 - pow(budget, 1.0 / tables);
+}
+
+/* The chance that the first `fixed` of `hashes` agree, and all but so many of the others. */
+static double
+near_chance(double agree, int hashes, int fixed, int mismatches)
+{
+	double term = 1; /* of the binomial law */
+	double chance = 0;
+
+	for (int i = 0; i < hashes; i++)
+		term *= agree;
+	for (int differing = 0; differing <= mismatches; differing++)
+	{
+		chance += term;
+		term *= (1 - agree) / agree * (hashes - fixed - differing) / (differing + 1);
+	}
+	return chance;
+}
+
 /*
- * The longest prefix of whole hashes for which the budget lets at most half of the later hashes
- * differ, and then the fewest of those. It replaces the plan, if there is one.
+ * Replaces the plan with the longest prefix for which the budget lets at most half of the later
+ * hashes differ, if there is one. A hash that the prefix cuts in two counts among those.
  */
 static void
 plan_near_keys(const LshRowLayout *layout, int available, double native, double budget,
 			   LshTablePlan *plan)
 {
-	double agree = lsh_prefix_chance(layout, native, LSH_NEAR_HASH_BITS);
+	int k = layout->scheme.k;
+	double needed = needed_chance(available, budget);
+	double agree[LSH_NEAR_HASH_BITS + 1] = {1}; /* by the number of a hash's bits */
+	double whole;
 
-	for (int hashes = plan->prefix / LSH_NEAR_HASH_BITS; hashes > 1; hashes--)
+	for (int bits = 1; bits <= LSH_NEAR_HASH_BITS; bits++)
+		agree[bits] = lsh_scheme_family(&layout->scheme)->key_chance(&layout->scheme, native, bits);
+	whole = agree[LSH_NEAR_HASH_BITS];
+	for (int prefix = plan->prefix; prefix >= 2 * LSH_NEAR_HASH_BITS; prefix--)
 	{
-		int later = layout->scheme.k - hashes;
-		double term = pow(agree, layout->scheme.k); /* of the binomial law */
-		double chance = term;
+		int fixed = prefix / LSH_NEAR_HASH_BITS;
+		double partly = agree[prefix % LSH_NEAR_HASH_BITS] - whole;
 
-		for (int mismatches = 1; mismatches <= later / 2; mismatches++)
+		for (int mismatches = 1; mismatches <= (k - fixed) / 2; mismatches++)
 		{
-			double tables;
+			double chance = near_chance(whole, k, fixed + 1, mismatches) +
+							partly * near_chance(whole, k - 1, fixed, mismatches - 1);
 
-			term *= (1 - agree) / agree * (later - mismatches + 1) / mismatches;
-			chance += term;
-			tables = lsh_tables_within(budget, chance);
-			if (tables <= available)
+			if (chance >= needed && lsh_tables_within(budget, chance) <= available)
 			{
-				*plan = (LshTablePlan){.tables = (int) tables,
-									   .prefix = hashes * LSH_NEAR_HASH_BITS,
+				*plan = (LshTablePlan){.tables = (int) lsh_tables_within(budget, chance),
+									   .prefix = prefix,
 									   .mismatches = mismatches};
 				return;
 			}
@@ -70,7 +97,7 @@ has_near_keys(const LshScheme *scheme)
 static int
 prefix_bound(const LshRowLayout *layout, int available, double native, double budget)
 {
-	double needed = 1 - pow(budget, 1.0 / available);
+	double needed = needed_chance(available, budget);
 	double agree = lsh_prefix_chance(layout, native, layout->prefix_bits);
 	double chance = agree;
 	int hashes = 1;
@@ -228,8 +255,9 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 	{
 		const LshTableGroup *group = lsh_table_group(geometry, table);
 
-		lsh_table_prefetch(cursor, group, table,
-						   lsh_directory_position(group, keys[table] & ~loose), 2);
+		lsh_table_prefetch(
+			cursor, group, table, lsh_directory_position(group, keys[table] & ~loose),
+			Min((loose >> (LSH_KEY_BITS - group->directory_bits)) + 2, PREFETCHED_ENTRIES));
 	}
 	for (int table = 0; table < plan.tables; table++)
 	{

@@ -31,8 +31,11 @@ left_by_slot(const LshNearScan *near, uint32 slot)
 {
 	int bits = near->scan->group->directory_bits;
 	uint32 differing = (slot ^ near->key >> (LSH_KEY_BITS - bits)) >> bits % LSH_NEAR_HASH_BITS;
+	int left = near->mismatches;
 
-	return Max(near->mismatches - count_nibbles((Words){differing})[0], -1);
+	for (; differing != 0 && left >= 0; differing >>= LSH_NEAR_HASH_BITS)
+		left -= differing % (1 << LSH_NEAR_HASH_BITS) != 0;
+	return left;
 }
 
 /* Passes over the directory words that leave as many mismatches as the scan's next one does. */
@@ -68,8 +71,8 @@ typedef struct Test
 } Test;
 
 /* A bit for each of BLOCK entries, set if its key passes. */
-static inline uint32
-test_block(const Test *test, const uint32 *entries)
+static pg_attribute_always_inline uint32
+test_block(const Test *test, const uint32 *entries, bool exact)
 {
 	Words bits = {1, 2, 4, 8};
 	Words passed = {0};
@@ -77,19 +80,24 @@ test_block(const Test *test, const uint32 *entries)
 #pragma GCC unroll 4
 	for (uint32 i = 0; i < BLOCK; i += LANES)
 	{
+		Signed passes;
 		Words x;
 
 		memcpy(&x, entries + i, sizeof(x));
 		x ^= test->key;
-		passed |= (Words) ((count_nibbles(x >> test->ordinal_bits) <= test->left) &
-						   ((x & test->prefix_mask) == 0)) &
-				  bits << i;
+		if (exact)
+			passes = x >> test->ordinal_bits == 0;
+		else
+			passes = (count_nibbles(x >> test->ordinal_bits) <= test->left) &
+					 ((x & test->prefix_mask) == 0);
+		passed |= (Words) passes & bits << i;
 	}
 	return passed[0] | passed[1] | passed[2] | passed[3];
 }
 
-static int
-test_entries(const Test *test, const uint32 *entries, uint32 count, uint32 first_held,
+/* It is inlined twice, since most directory words leave no mismatch. */
+static pg_attribute_always_inline int
+test_entries(const Test *test, const uint32 *entries, uint32 count, uint32 first_held, bool exact,
 			 uint32 *ordinals)
 {
 	uint32 mask = (UINT32_C(1) << test->ordinal_bits) - 1;
@@ -100,13 +108,13 @@ test_entries(const Test *test, const uint32 *entries, uint32 count, uint32 first
 		uint32 passed;
 
 		if (count - done >= BLOCK)
-			passed = test_block(test, entries + done);
+			passed = test_block(test, entries + done, exact);
 		else
 		{
 			uint32 last[BLOCK] = {0};
 
 			memcpy(last, entries + done, (count - done) * sizeof(uint32));
-			passed = test_block(test, last) & ((1 << (count - done)) - 1);
+			passed = test_block(test, last, exact) & ((1 << (count - done)) - 1);
 		}
 		for (; passed != 0; passed &= passed - 1)
 		{
@@ -144,5 +152,7 @@ lsh_read_near_keys(LshNearScan *near, LshCursor *directory, LshCursor *entries, 
 	test.left = near->left;
 	words = lsh_next_entries(scan, entries, near->stretch_end, &count);
 	scan->position += count;
-	return test_entries(&test, words, count, group->first_ordinal, ordinals);
+	if (test.left == 0)
+		return test_entries(&test, words, count, group->first_ordinal, true, ordinals);
+	return test_entries(&test, words, count, group->first_ordinal, false, ordinals);
 }
