@@ -243,6 +243,9 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 {
 	LshCursor *cursor = &segment->reader->locking[0];
 	const LshGeometry *geometry = &segment->geometry;
+	const LshTableGroup *tiny = &geometry->groups[0];
+	const LshTableGroup *group =
+		first - tiny->first_ordinal < tiny->rows ? tiny : &geometry->groups[1];
 	uint32 loose = LSH_MAX_KEY >> plan.prefix;
 	double cost = plan.tables * LSH_TABLE_COST;
 	double largest = 0;
@@ -252,21 +255,19 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 	if (plan.tables == 0 || cost > limit)
 		return false;
 	for (int table = 0; table < plan.tables; table++)
-	{
-		const LshTableGroup *group = lsh_table_group(geometry, table);
-
 		lsh_table_prefetch(
-			cursor, group, table, lsh_directory_position(group, keys[table] & ~loose),
+			cursor, group, group->first_table + table,
+			lsh_directory_position(group, keys[table] & ~loose),
 			Min((loose >> (LSH_KEY_BITS - group->directory_bits)) + 2, PREFETCHED_ENTRIES));
-	}
 	for (int table = 0; table < plan.tables; table++)
 	{
 		LshTableScan *scan = &buckets.scans[table];
 		double entries;
 
-		*scan = lsh_table_scan(cursor, geometry, table, keys[table] & ~loose, keys[table] | loose);
+		*scan = lsh_table_scan(cursor, geometry, group->first_table + table, keys[table] & ~loose,
+							   keys[table] | loose);
 		if (scan->position < scan->end)
-			lsh_table_prefetch(cursor, scan->group, table, scan->position,
+			lsh_table_prefetch(cursor, group, scan->table, scan->position,
 							   Min(scan->end - scan->position, PREFETCHED_ENTRIES));
 
 		/* A directory slot holds about this many entries with other keys, which cost little. */
@@ -280,7 +281,7 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 		total += entries;
 
 		/* Copies of the query are in every bucket, so only the largest counts as distinct rows. */
-		largest = Max(largest, entries * (end - first) / scan->group->rows);
+		largest = Max(largest, entries * (end - first) / group->rows);
 		if (cost + LSH_ENTRY_COST * total + LSH_CANDIDATE_COST * largest > limit)
 			return false;
 	}

@@ -79,7 +79,8 @@ summarise(LshIndexReader *reader, const LshMeta *meta, void *argument)
 			i < summary->segments ? segments[i].header.largest : lsh_batch_largest_bucket(&pending);
 		int64 rows = 0;
 
-		if (bucket.rows > 0 && bucket.table < (uint32) meta->scheme.l && bucket.key <= LSH_MAX_KEY)
+		if (bucket.rows > 0 && bucket.table < (uint32) lsh_table_count(&reader->layout) &&
+			bucket.key <= LSH_MAX_KEY)
 			rows = bucket_rows(&pending, segments, summary->segments, bucket);
 		summary->largest_bucket = Max(summary->largest_bucket, rows);
 	}

@@ -78,6 +78,7 @@ refine_set_tiers(LshRowLayout *layout)
 	bool chosen = layout->options.k != 0 || layout->options.l != 0;
 	int room = LSH_PAGE_BYTES - lsh_class_row_bytes(layout, layout->first_class[LSH_TIER_LONG]);
 
+	layout->tiny_tables = chosen ? 0 : LSH_TINY_TABLES;
 	layout->first_class[LSH_TIER_SHORT] += LSH_TINY_TOKENS;
 	set_tier(layout, LSH_TIER_TINY, chosen ? layout->scheme.l : LSH_TINY_TABLES,
 			 LSH_SHORT_HEAD_BYTES, LSH_TINY_TAIL_BYTES);

@@ -50,40 +50,27 @@ count_run(LshColumn *column, const LshRun *run)
 	column->rows += run[1].first - run->first;
 }
 
-/* The tables from `table` on that hold the same tiers. Those tiers are adjacent. */
+/* Places tables that hold the same tiers, which are adjacent, at a word that it moves on. */
 static LshTableGroup
-table_group(const LshRowLayout *layout, const LshGeometry *geometry, int table)
+place_tables(const LshRowLayout *layout, const LshGeometry *geometry, int first, int end,
+			 uint64 *word)
 {
-	LshTableGroup group = {.first_table = table, .end_table = layout->scheme.l};
+	LshTableGroup group = {.first_table = first, .end_table = end, .first_word = *word};
 
-	for (int tier = LSH_TIERS - 1; tier >= 0; tier--)
-		if (layout->tables[tier] > table && geometry->tails[tier].rows > 0)
+	for (int tier = LSH_TIERS - 1; first < end && tier >= 0; tier--)
+		if (lsh_table_holds(layout, first, (LshTier) tier) && geometry->tails[tier].rows > 0)
 		{
-			group.end_table = Min(group.end_table, layout->tables[tier]);
 			group.first_ordinal = geometry->tails[tier].first_ordinal;
 			group.rows += geometry->tails[tier].rows;
 		}
-	group.ordinal_bits = Max((int) pg_ceil_log2_32(group.rows), LSH_BUCKET_SHIFT);
-	group.directory_bits = group.ordinal_bits - LSH_BUCKET_SHIFT;
-	group.words = group.rows + (UINT64_C(1) << group.directory_bits) + 1;
-	return group;
-}
-
-/* Returns the page after them. */
-static uint32
-place_tables(const LshRowLayout *layout, LshGeometry *geometry, uint32 page)
-{
-	uint64 word = (uint64) page * LSH_PAGE_WORDS;
-
-	for (LshTableGroup *group = geometry->groups;; group++)
+	if (group.rows > 0)
 	{
-		*group = table_group(layout, geometry, geometry->tables);
-		if (group->rows == 0)
-			return (word + LSH_PAGE_WORDS - 1) / LSH_PAGE_WORDS;
-		group->first_word = word;
-		word += (group->end_table - group->first_table) * group->words;
-		geometry->tables = group->end_table;
+		group.ordinal_bits = Max((int) pg_ceil_log2_32(group.rows), LSH_BUCKET_SHIFT);
+		group.directory_bits = group.ordinal_bits - LSH_BUCKET_SHIFT;
+		group.words = group.rows + (UINT64_C(1) << group.directory_bits) + 1;
+		*word += (end - first) * group.words;
 	}
+	return group;
 }
 
 LshGeometry
@@ -91,6 +78,7 @@ lsh_geometry(const LshRowLayout *layout, const LshSegmentHeader *header)
 {
 	LshGeometry geometry = {0};
 	Place place = {0};
+	uint64 word;
 
 	for (const LshRun *run = header->runs; run->class < LSH_CLASSES; run++)
 	{
@@ -111,7 +99,11 @@ lsh_geometry(const LshRowLayout *layout, const LshSegmentHeader *header)
 	geometry.shared_page = place.page;
 	for (int band = 0; band < layout->band_count; band++)
 		place_column(&geometry.bitmaps[band], layout->bands->bytes[band], &place);
-	geometry.pages = place_tables(layout, &geometry, end_page(&place)) + 1;
+	word = (uint64) end_page(&place) * LSH_PAGE_WORDS;
+	geometry.groups[0] = place_tables(layout, &geometry, 0, layout->tiny_tables, &word);
+	geometry.groups[1] =
+		place_tables(layout, &geometry, layout->tiny_tables, lsh_table_count(layout), &word);
+	geometry.pages = (word + LSH_PAGE_WORDS - 1) / LSH_PAGE_WORDS + 1;
 	return geometry;
 }
 
@@ -217,7 +209,7 @@ lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table, uin
 	LshTableScan scan = {.table = table, .low_key = low_key, .high_key = high_key};
 	int shift;
 
-	if (table >= geometry->tables)
+	if (lsh_table_group(geometry, table)->rows == 0)
 		return scan;
 	scan.group = lsh_table_group(geometry, table);
 	shift = LSH_KEY_BITS - scan.group->directory_bits;

@@ -47,8 +47,8 @@ typedef struct LshGeometry
 	LshColumn tails[LSH_TIERS];
 	LshColumn heads[LSH_TIERS];
 	LshColumn bitmaps[LSH_MAX_BANDS];
-	LshTableGroup groups[LSH_TIERS];
-	int tables;         /* that hold any row; the later ones take no room */
+	LshTableGroup
+		groups[2];      /* the tiny tier's own tables, and the others; either may have no row */
 	uint32 shared_page; /* from here on, one page may hold several bands or tables */
 	uint32 pages;
 } LshGeometry;
@@ -85,16 +85,11 @@ lsh_bitmap_column(const LshRowLayout *layout, const LshGeometry *geometry, int c
 	return &geometry->bitmaps[layout->bands->of_class[class]];
 }
 
-/* The group of a table that holds some row. */
+/* A table takes no room if its group has no row. */
 static inline const LshTableGroup *
 lsh_table_group(const LshGeometry *geometry, int table)
 {
-	const LshTableGroup *group = geometry->groups;
-
-	Assert(table < geometry->tables);
-	while (table >= group->end_table)
-		group++;
-	return group;
+	return &geometry->groups[table >= geometry->groups[0].end_table];
 }
 
 typedef struct LshSegment

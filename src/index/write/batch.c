@@ -117,7 +117,8 @@ table_keys(Ordered *ordered, int table)
 {
 	const LshTableGroup *group = lsh_table_group(&ordered->geometry, table);
 	const LshRow **rows = ordered->rows + group->first_ordinal;
-	int in_pass = (table - group->first_table) % TABLES_PER_PASS;
+	int key = table - group->first_table;
+	int in_pass = key % TABLES_PER_PASS;
 	int tables = Min(group->end_table - table, TABLES_PER_PASS);
 	Size count = group->rows;
 	uint32 *keys = ordered->keys;
@@ -125,9 +126,9 @@ table_keys(Ordered *ordered, int table)
 	for (Size i = 0; in_pass == 0 && i < count; i++)
 	{
 		if (i + PREFETCH_DISTANCE < count)
-			__builtin_prefetch(&rows[i + PREFETCH_DISTANCE]->keys[table]);
+			__builtin_prefetch(&rows[i + PREFETCH_DISTANCE]->keys[key]);
 		for (int next = 0; next < tables; next++)
-			keys[next * count + i] = rows[i]->keys[table + next];
+			keys[next * count + i] = rows[i]->keys[key + next];
 	}
 	return keys + in_pass * count;
 }
@@ -179,15 +180,18 @@ write_segment(LshWriter *writer, const LshRowLayout *layout, Ordered *ordered, b
 {
 	for (int number = 0; number < lsh_column_count(layout); number++)
 		write_column(writer, layout, ordered, number);
-	for (int table = 0; table < ordered->geometry.tables; table++)
+	for (int table = 0; table < lsh_table_count(layout); table++)
 	{
+		uint32 rows = lsh_table_group(&ordered->geometry, table)->rows;
+
+		if (rows == 0)
+			continue;
 		lsh_writer_begin_table(writer, table, &(LshWriterPlace){0});
 		if (unsorted)
 			lsh_writer_unsorted_table(writer, table_keys(ordered, table));
 		else
 		{
-			lsh_writer_entries(writer, sorted_entries(ordered, table),
-							   lsh_table_group(&ordered->geometry, table)->rows);
+			lsh_writer_entries(writer, sorted_entries(ordered, table), rows);
 			lsh_writer_end_table(writer);
 		}
 	}
@@ -218,7 +222,7 @@ lsh_batch_largest_bucket(const LshBatch *batch)
 	Ordered ordered;
 
 	order_rows(batch, &ordered);
-	for (int table = 0; table < ordered.geometry.tables; table++)
+	for (int table = 0; table < lsh_table_count(batch->layout); table++)
 	{
 		const uint64 *entries = sorted_entries(&ordered, table);
 		LshBucket bucket = {.table = table};
@@ -236,7 +240,11 @@ lsh_batch_bucket_rows(const LshBatch *batch, int table, uint32 key)
 	uint32 rows = 0;
 
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
-		rows += table < batch->layout->tables[lsh_class_tier(batch->layout, row->class)] &&
-				row->keys[table] == key;
+	{
+		LshTier tier = lsh_class_tier(batch->layout, row->class);
+
+		rows += lsh_table_holds(batch->layout, table, tier) &&
+				row->keys[table - lsh_first_table(batch->layout, tier)] == key;
+	}
 	return rows;
 }

@@ -351,7 +351,7 @@ sort_unsorted_inputs(LshMerge *merge, int table)
 	{
 		const int *classes = &merge->layout->first_class[tier];
 
-		if (table >= merge->layout->tables[tier])
+		if (!lsh_table_holds(merge->layout, table, (LshTier) tier))
 			continue;
 		rewind_runs(inputs, merge->count, classes[0]);
 		for (int class = classes[0]; class < classes[1]; class ++)
@@ -401,7 +401,7 @@ merge_table(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 	uint64 output[OUTPUT_ENTRIES];
 	uint64 winner;
 
-	if (table >= geometry->tables)
+	if (lsh_table_group(geometry, table)->rows == 0)
 		return true;
 	lsh_writer_begin_table(writer, table, &at->writer);
 	start_table_scans(merge, table, at);
@@ -460,7 +460,7 @@ lsh_merge_begin(const LshRowLayout *layout, LshSegment **segments, int count, bo
 		if (input->drops_rows)
 			find_dead_rows(input, layout);
 		if (lsh_segment_is_unsorted(segments[i]))
-			merge->unsorted_rows += segments[i]->geometry.groups[0].rows;
+			merge->unsorted_rows += segments[i]->geometry.rows;
 	}
 	for (int i = 0; i < 2 && merge->unsorted_rows > 0; i++)
 		merge->unsorted[i] = lsh_alloc((merge->unsorted_rows + 1) * sizeof(uint64));
@@ -483,7 +483,7 @@ lsh_merge_writer(const LshMerge *merge, LshTarget *target, LshExtent *extent)
 uint32
 lsh_merge_parts(const LshRowLayout *layout)
 {
-	return lsh_column_count(layout) + layout->scheme.l;
+	return lsh_column_count(layout) + lsh_table_count(layout);
 }
 
 static bool

@@ -134,7 +134,9 @@ lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
 	extent->rows = writer->geometry.rows;
 	writer->extent = *extent;
 	writer->target = target;
-	writer->slot_entries = palloc0(sizeof(uint32) << writer->geometry.groups[0].directory_bits);
+	writer->slot_entries =
+		palloc0(sizeof(uint32) << Max(writer->geometry.groups[0].directory_bits,
+									  writer->geometry.groups[1].directory_bits));
 	lsh_page_init(writer->page.data, extent->id, extent->start);
 	return writer;
 }
