@@ -5,11 +5,12 @@ from functools import partial
 from statistics import median
 from time import perf_counter
 
-from figures import Figure, Score, Side, Target, timed
+import numpy as np
+from figures import RECALL, Figure, Score, Side, Target, score, timed
 from pairs import CODE, CODE_THRESHOLD
 from scale import People
 from server import CORES, Server
-from workbench import Workbench
+from workbench import WORD_SHINGLES, Workbench
 
 STOCK_MEMORY = {"work_mem": "4MB", "hash_mem_multiplier": 2}
 TEMPLATE = (
@@ -25,7 +26,7 @@ CORE_GAIN = 1.6
 
 # One core and two take turns up to so many times, or until so many seconds are spent.
 TURNS = 7
-TURNS_SECONDS = 45
+TURNS_SECONDS = 15
 
 # Each counts the rows that would be kept.
 KEEPERS = {
@@ -51,6 +52,22 @@ SHAPES: dict[str, tuple[str, Callable[[int], tuple[int, int, int]]]] = {
         lambda n: (n, n, n),
     ),
 }
+
+
+# Rows of one cone have this cosine. Each hundredth is a near copy of the row before it.
+CONE_COSINE = 0.85
+CONE_THRESHOLD = 0.925
+CONE_DIMENSIONS = 384
+
+# The same for signatures, whose sets have so many tokens of one template, and so many of their own.
+TEMPLATED = (
+    "minhash(to_lsh_set(ARRAY(SELECT -generate_series(1, {})) || "
+    "ARRAY(SELECT 100 * (id - (id % 100 = 0)::int) + generate_series(1, {})) || -1000 - id))"
+)
+
+PASSAGES = 1000
+PASSAGE_LENGTH = 300
+PASSAGES_SCANNED = 20
 
 
 def temporary_bytes(server: Server) -> int:
@@ -102,7 +119,7 @@ def near_copies(bench: Workbench) -> Iterator[Figure]:
 def shapes(bench: Workbench) -> Iterator[Figure]:
     """At recall 1, so that the rows kept are known."""
     server = bench.server
-    large = bench.scaled(500_000)
+    large = bench.scaled(300_000)
     sizes = {"few_shaped": large // 10, "shaped": large}
     for shape, (tokens, kept) in SHAPES.items():
         for table, rows in sizes.items():
@@ -120,6 +137,107 @@ def shapes(bench: Workbench) -> Iterator[Figure]:
                 )
             yield Figure(f"{large:,} rows, {shape}, {method}", "s", many, few)
     server.run("DROP TABLE shaped, few_shaped")
+
+
+def cone_lines(rows: int) -> Iterator[bytes]:
+    random = np.random.default_rng(1)
+    centre = random.normal(size=CONE_DIMENSIONS) * np.sqrt(CONE_COSINE / (1 - CONE_COSINE))
+    layout = b"%d\t{" + b",".join([b"%.3f"] * CONE_DIMENSIONS) + b"}\n"
+    vector = centre
+    for row in range(1, rows + 1):
+        noise = random.normal(size=CONE_DIMENSIONS)
+        vector = centre + noise if row % 100 else vector + noise / 10
+        yield layout % (row, *vector)
+
+
+def near_misses(bench: Workbench) -> Iterator[Figure]:
+    """All rows are just under the threshold from each other, but for one near copy in a hundred."""
+    server = bench.server
+    large = bench.scaled(100_000)
+    server.run("CREATE UNLOGGED TABLE cone (id int, v float4[])")
+    server.copy("cone", cone_lines(large))
+    vectors = f"vectors of {CONE_DIMENSIONS} dimensions at {CONE_COSINE}"
+    for name, value, threshold, methods in (
+        (vectors, "to_lsh_vector(v)", CONE_THRESHOLD, list(KEEPERS)),
+        ("MinHash signatures at 0.58", TEMPLATED.format(60, 21), 0.8, list(KEEPERS)[:1]),
+        ("MinHash signatures at 0.7", TEMPLATED.format(140, 29), 0.9, list(KEEPERS)[:1]),
+    ):
+        sizes = {"few_missed": large // 10, "missed": large}
+        for table, rows in sizes.items():
+            server.run(f"CREATE TABLE {table} AS SELECT id, {value} v FROM cone WHERE id <= {rows}")
+            server.settle(table)
+        for method in methods:
+            query = KEEPERS[method].replace("0.8", str(threshold))
+            few, many = (
+                keep(
+                    server,
+                    query.format(table=table, value="a.v", other="b.v"),
+                    rows - rows // 100,
+                    f"{rows:,} rows",
+                )[0]
+                for table, rows in sizes.items()
+            )
+            yield Figure(f"{large:,} {name}, threshold {threshold}, {method}", "s", many, few)
+        server.run("DROP TABLE missed, few_missed")
+    server.run("DROP TABLE cone")
+
+
+def recent_copies(bench: Workbench) -> Iterator[Figure]:
+    """Near copies come in bursts of ten, a second apart. The first of each burst is kept."""
+    server = bench.server
+    large = bench.scaled(300_000)
+    sent = "timestamptz '2020-01-01' + ((id - 1) / 10 * 3600 + id) * interval '1 s'"
+    sides = []
+    for rows in (large // 10, large):
+        server.run(
+            f"""CREATE TABLE bursts AS SELECT shingles('{TEMPLATE}' || id) AS v, {sent} AS sent
+            FROM generate_series(1, {rows}) id"""
+        )
+        server.settle("bursts")
+        query = """SELECT count(*) FROM bursts a WHERE NOT EXISTS (
+            SELECT FROM bursts b WHERE lsh_similar(a.v, b.v, 0.8)
+                AND b.sent < a.sent AND b.sent > a.sent - interval '1 min')"""
+        sides.append(keep(server, query, (rows + 9) // 10, f"{rows:,} rows")[0])
+        server.run("DROP TABLE bursts")
+    work = f"{large:,} near copies, `NOT EXISTS` within a minute before"
+    yield Figure(work, "s", sides[1], sides[0], Target(times=1 / OVER_TENTH))
+
+
+def passages(bench: Workbench) -> Iterator[Figure]:
+    """Passages from the middle of seeded random files. The scan is timed on the first few."""
+    server = bench.server
+    bench.load("code")
+    texts = [text for _, text in bench.sample("code", 2 * PASSAGES) if len(text) > PASSAGE_LENGTH]
+    cut = [text[(len(text) - PASSAGE_LENGTH) // 2 :][:PASSAGE_LENGTH] for text in texts]
+    cut = cut[: bench.scaled(PASSAGES)]
+    server.run(
+        f"""CREATE TABLE passages AS
+        SELECT id, {WORD_SHINGLES} AS v FROM unnest($1::text[]) WITH ORDINALITY AS p(v, id)""",
+        cut,
+    )
+    server.run(f"CREATE TABLE files AS SELECT id, {WORD_SHINGLES} AS v FROM code")
+    server.settle("files")
+    scanned = min(PASSAGES_SCANNED, len(cut))
+    join = "SELECT a, b FROM lsh_pairs('TABLE passages', 0.8, 'TABLE files', 'containment')"
+    scan = f"""SELECT a, b FROM (
+        SELECT p.id AS a, f.id AS b, lsh_similarity(p.v, f.v, 'containment') AS score
+        FROM passages p, files f WHERE p.id <= {scanned} OFFSET 0) scores WHERE score >= 0.8"""
+    answers: dict[str, list[object]] = {}
+
+    def ask(query: str) -> None:
+        answers[query] = [(a, b) for a, b in server.run(query) if a <= scanned]
+
+    with server.using({**STOCK_MEMORY, "max_parallel_workers_per_gather": 0}):
+        seconds = {query: timed(partial(ask, query)) for query in (join, scan)}
+    found = score(answers[join], answers[scan], answers[scan])
+    yield Figure(
+        f"{len(cut):,} passages of {PASSAGE_LENGTH} characters within `code` at 0.8, no index",
+        "s",
+        Side(seconds[join], found),
+        Side(seconds[scan] * len(cut) / scanned, name=f"every pair, scaled from {scanned} passages"),
+        Target(recall=RECALL),
+    )
+    server.run("DROP TABLE passages, files")
 
 
 def on_both(server: Server, work: str, call: str) -> Figure:
@@ -159,6 +277,9 @@ def corpora(bench: Workbench) -> Iterator[Figure]:
 CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "dedup-copies": near_copies,
     "dedup-shapes": shapes,
+    "dedup-misses": near_misses,
+    "dedup-recent": recent_copies,
+    "pairs-passages": passages,
     "cores-corpora": corpora,
     "cores-high": partial(people, rows=2_000_000, threshold=0.8),
     "cores-low": partial(people, rows=1_000_000, threshold=0.5),

@@ -88,6 +88,25 @@ SELECT lsh_stats_reset();
 SELECT count(*) FROM lsh_clusters('SELECT id, v FROM items', 0.93, recall => 1);
 SELECT verified < 4700 * 20 AS few_tests FROM lsh_stats();
 
+-- Long vectors of one cone are told apart by their residuals. Each even row is astride the threshold from the one before.
+CREATE TABLE cone AS
+SELECT id, to_lsh_vector(ARRAY(SELECT draw(0, i) + 0.5 * draw(CASE WHEN i % 2 = 0 THEN (id + 1) / 2 ELSE -id END, i)
+	FROM generate_series(1, 400) i)) AS v
+FROM generate_series(1, 5000) id;
+ANALYZE cone;
+CREATE FUNCTION method(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	plan jsonb;
+BEGIN
+	EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
+	RETURN jsonb_path_query_first(plan, '$.**.Method') #>> '{}';
+END $$;
+SELECT method($$CREATE TABLE found AS SELECT p.id AS a, q.id AS b FROM cone p JOIN cone q
+	ON lsh_similar(p.v, q.v, 0.9, 'cosine', 0.99) AND p.id < q.id$$);
+SELECT count(*) > 1000 AS many, count(a) >= 0.99 * count(*) AS recalled, count(a) = (SELECT count(*) FROM found) AS no_others
+FROM cone p JOIN cone q ON q.id = p.id + 1 AND p.id % 2 = 1 LEFT JOIN found ON (a, b) = (p.id, q.id)
+WHERE lsh_similarity(p.v, q.v) + 0 >= 0.9;
+
 -- Signatures that differ from their template in more hashes than a match may need no scan, nor do unrelated ones.
 -- Each even row has one token more than the row before it.
 CREATE TABLE apart AS

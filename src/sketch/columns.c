@@ -1,6 +1,7 @@
 /* Codes in columns: their layout, dispatch and portable code. */
 #include <string.h>
 
+#include "sketch/packed.h"
 #include "sketch/simd/columns_routines.h"
 
 _Static_assert(2 * LSH_STEP_WORDS * LSH_GREATEST_GAP * LSH_GREATEST_GAP <= INT16_MAX,
@@ -36,12 +37,24 @@ lsh_columns_get(const LshColumns *columns, int place, uint8_t *code)
 		get_step(columns, step, place, code);
 }
 
-static inline uint32_t
+static inline int32_t
+bias_of(const uint8_t *step)
+{
+	int32_t bias;
+
+	memcpy(&bias, step + LSH_BIASED_BITS / 8, sizeof(bias));
+	return bias;
+}
+
+static inline int32_t
 step_distance(const uint8_t *a, const uint8_t *b, LshMetric metric)
 {
-	uint32_t distance = 0;
+	int32_t distance = 0;
 	uint32_t differing = 0;
 
+	if (metric == LSH_METRIC_BIASED)
+		return (int32_t) lsh_mismatches(a, b, LSH_BIASED_BITS / 8, 1) * LSH_BIASED_UNIT +
+			   bias_of(a) + bias_of(b);
 	if (metric == LSH_METRIC_SQUARES)
 	{
 		for (int i = 0; i < LSH_COLUMN_BYTES; i++)
@@ -76,7 +89,7 @@ int
 lsh_steps_within(const uint8_t *a, const uint8_t *b, int steps, LshMetric metric,
 				 const uint32_t *limits)
 {
-	uint32_t distance = 0;
+	int64_t distance = 0;
 
 	for (int step = 0; step < steps; step++, a += LSH_COLUMN_BYTES, b += LSH_COLUMN_BYTES)
 	{
@@ -91,7 +104,7 @@ static bool
 stays_within(const LshColumns *columns, int place, const uint8_t *query, LshMetric metric,
 			 const uint32_t *limits)
 {
-	uint32_t distance = 0;
+	int64_t distance = 0;
 
 	for (int step = 0; step < columns->steps; step++, query += LSH_COLUMN_BYTES)
 	{

@@ -22,6 +22,11 @@
 /* The most that one byte adds to the distance under LSH_METRIC_SQUARES is the square of this. */
 #define LSH_GREATEST_GAP 45
 
+/* The bits of a step under LSH_METRIC_BIASED, and the unit. A bias is from minus their product to
+ * 0. */
+#define LSH_BIASED_BITS 224
+#define LSH_BIASED_UNIT 16
+
 typedef enum LshMetric
 {
 	/* Bytes are numbers modulo 256. Each adds the square of the gap, the shorter way round. */
@@ -30,7 +35,11 @@ typedef enum LshMetric
 	/* The number of fields that differ. So many words in a row hold 32 fields, a bit of each. */
 	LSH_METRIC_PLANES_1 = 1,
 	LSH_METRIC_PLANES_2 = 2,
-	LSH_METRIC_PLANES_4 = 4
+	LSH_METRIC_PLANES_4 = 4,
+
+	/* A step is bits and then a 32-bit bias. It adds a unit for each bit that differs, and both
+	 * biases. */
+	LSH_METRIC_BIASED
 } LshMetric;
 
 typedef struct LshColumns

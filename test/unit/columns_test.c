@@ -1,9 +1,12 @@
-/* Codes in columns against plain loops over fields and bytes, and the limits of grid codes. */
+/* Codes in columns against plain loops over fields and bytes, and the limits of grid and residual
+ * codes. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "bayes/residual_law.h"
 #include "sketch/grid.h"
+#include "sketch/residual.h"
 #include "unit.h"
 
 #define CODES 560
@@ -12,15 +15,23 @@
 #define MOST_DIMENSIONS 640
 
 /* The distance of the first bytes of two codes, before they are turned into planes. */
-static uint32_t
+static int64_t
 true_distance(const uint8_t *a, const uint8_t *b, int bytes, LshMetric metric)
 {
-	uint32_t sum = 0;
+	int64_t sum = 0;
 
 	for (int i = 0; i < bytes; i++)
 	{
 		int gap = abs(a[i] - b[i]);
 
+		if (metric == LSH_METRIC_BIASED)
+		{
+			if (i % LSH_COLUMN_BYTES < LSH_BIASED_BITS / 8)
+				sum += __builtin_popcount(a[i] ^ b[i]) * LSH_BIASED_UNIT;
+			else if (i % LSH_COLUMN_BYTES == LSH_BIASED_BITS / 8)
+				sum += a[i] + b[i] - 2 * 256;
+			continue;
+		}
 		gap = (int) fmin(fmin(gap, 256 - gap), LSH_GREATEST_GAP);
 		if (metric == LSH_METRIC_SQUARES)
 			sum += gap * gap;
@@ -48,8 +59,12 @@ test_scan(LshMetric metric)
 
 		for (int i = 0; i < BYTES; i++)
 			plain[place][i] = unit_uniform() * 20 < 20 - place % 20 ? unit_random() : plain[0][i];
+
+		/* A bias is from -256 to -1: its lowest byte, and then all ones. */
+		for (int step = 1; metric == LSH_METRIC_BIASED && step <= STEPS; step++)
+			memset(&plain[place][step * LSH_COLUMN_BYTES - 3], 0xFF, 3);
 		memcpy(codes[place], plain[place], sizeof(back));
-		if (metric != LSH_METRIC_SQUARES)
+		if (metric != LSH_METRIC_SQUARES && metric != LSH_METRIC_BIASED)
 			lsh_make_planes(codes[place], STEPS, metric);
 		lsh_columns_put(&columns, place, codes[place]);
 		lsh_columns_get(&columns, place, back);
@@ -171,6 +186,49 @@ test_grid(int dimensions, double threshold)
 	}
 }
 
+/* The same for residual codes. The centre is at `away` from the first vector, or from their middle.
+ */
+static double
+kept_residuals(double threshold, double cosine, double away, bool from_middle)
+{
+	int dimensions = 300;
+	int steps = 8;
+	int pairs = unit_emulated() ? 100 : 1000;
+	uint32_t limits[LSH_RESIDUAL_STEPS_MAX];
+	int kept = 0;
+
+	lsh_residual_limits(steps, 0.1, limits);
+	for (int pair = 0; pair < pairs; pair++)
+	{
+		float vectors[2][MOST_DIMENSIONS];
+		float centre[MOST_DIMENSIONS];
+		uint8_t codes[2][LSH_RESIDUAL_STEPS_MAX * LSH_COLUMN_BYTES];
+
+		draw_pair(dimensions, cosine, pair % 2, vectors[0], vectors[1]);
+		for (int i = 0; i < dimensions; i++)
+			centre[i] = (float) ((vectors[0][i] + vectors[from_middle][i]) / 2 +
+								 away * normal() / sqrt(dimensions));
+		for (int i = 0; i < 2; i++)
+			lsh_residual_encode(&(LshProjectionInput){dimensions, NULL, vectors[i], 1}, centre,
+								threshold, steps, codes[i]);
+		kept += lsh_steps_within(codes[0], codes[1], steps, LSH_METRIC_BIASED, limits) == steps;
+	}
+	return (double) kept / pairs;
+}
+
+static void
+test_residuals(void)
+{
+	static const double distances[] = {0, 0.1, 0.22, 0.4, 1};
+
+	for (size_t i = 0; i < sizeof(distances) / sizeof(*distances); i++)
+		for (int from_middle = 0; from_middle < 2; from_middle++)
+			unit_check(kept_residuals(0.9, 0.9, distances[i], from_middle) >= 0.88,
+					   "residual codes keep a budget of 0.1 with the centre at %g", distances[i]);
+	unit_check(kept_residuals(0.9, 0.85, sqrt(0.075), true) < 0.01,
+			   "residual codes prune pairs at 0.85 whose residuals are unrelated");
+}
+
 int
 main(void)
 {
@@ -180,10 +238,12 @@ main(void)
 		test_scan(LSH_METRIC_PLANES_1);
 		test_scan(LSH_METRIC_PLANES_2);
 		test_scan(LSH_METRIC_PLANES_4);
+		test_scan(LSH_METRIC_BIASED);
 	}
 	test_grid(3, 0.9);
 	test_grid(100, 0.1);
 	test_grid(384, 0.9);
 	test_grid(MOST_DIMENSIONS, 0.99999);
+	test_residuals();
 	return unit_finish();
 }

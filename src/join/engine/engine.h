@@ -136,7 +136,7 @@ typedef struct LshJoinReport
 	int64 rows;         /* added, less the empty ones that can match nothing */
 	int64 values;       /* distinct by value, group and side */
 	const char *method; /* "tables", "scan", "allpairs" or "ppjoin"; NULL until there is a plan */
-	const char *filter; /* "hashes", "bitmap", "hashes and bitmap", "grid" or "none" */
+	const char *filter; /* "hashes", "bitmap", "hashes and bitmap", "residual", "grid" or "none" */
 	int k;              /* 0 unless the method is "tables" */
 	int l;
 	int workers;         /* that were launched */

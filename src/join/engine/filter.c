@@ -1,10 +1,12 @@
-/* The kinds of code: token bitmaps, hashes, their mixture, and grid codes. */
+/* The kinds of code: token bitmaps, hashes, their mixture, and two for dense vectors. */
 #include "postgres.h"
 
+#include "bayes/residual_law.h"
 #include "family/simhash.h"
 #include "join/engine/filter.h"
 #include "sketch/bitmap.h"
 #include "sketch/packed.h"
+#include "sketch/residual.h"
 #include "types/set.h"
 
 #define HEAD_BITS (LSH_STEP_BYTES * BITS_PER_BYTE)
@@ -41,6 +43,17 @@ open_hashes(LshFilter *filter, int level)
 	filter->pruner = lsh_pruner_open(scheme, filter->task->options.recall, CurrentMemoryContext);
 }
 
+/* Returns the limits, which are yet to be filled in. */
+static uint32 *
+use_columns(LshFilter *filter, LshMetric metric, int steps)
+{
+	filter->bytes = steps * LSH_STEP_BYTES;
+	filter->in_columns = true;
+	filter->metric = metric;
+	filter->step_limits = palloc(steps * sizeof(uint32));
+	return filter->step_limits;
+}
+
 /* The code of a signature is a part of it, which is there to be compared whole. */
 static void
 put_hashes_in_columns(LshFilter *filter)
@@ -48,9 +61,7 @@ put_hashes_in_columns(LshFilter *filter)
 	const uint16 *limits = lsh_pruner_limits(filter->pruner, filter->task->threshold);
 	int steps = filter->bytes / LSH_STEP_BYTES;
 
-	filter->in_columns = true;
-	filter->metric = (LshMetric) filter->field_bits;
-	filter->step_limits = palloc(steps * sizeof(uint32));
+	use_columns(filter, (LshMetric) filter->field_bits, steps);
 	for (int step = 0; step < steps; step++)
 		filter->step_limits[step] = limits[step];
 }
@@ -67,11 +78,16 @@ open_grid(LshFilter *filter, int level)
 	int steps = (int) (((longest >> (LSH_FILTER_LEVELS - 1 - level)) - 1) / LSH_STEP_BYTES + 1);
 
 	filter->grid = lsh_grid_create(task->scheme.shape.dimensions, task->threshold);
-	filter->bytes = steps * LSH_STEP_BYTES;
-	filter->in_columns = true;
-	filter->metric = LSH_METRIC_SQUARES;
-	filter->step_limits = palloc(steps * sizeof(uint32));
-	lsh_grid_limits(&filter->grid, steps, budget, filter->step_limits);
+	lsh_grid_limits(&filter->grid, steps, budget, use_columns(filter, LSH_METRIC_SQUARES, steps));
+}
+
+static void
+open_residual(LshFilter *filter, int level)
+{
+	int steps = LSH_RESIDUAL_STEPS_MAX >> (LSH_FILTER_LEVELS - 1 - level);
+
+	lsh_residual_limits(steps, lsh_pruning_budget(filter->task->options.recall),
+						use_columns(filter, LSH_METRIC_BIASED, steps));
 }
 
 LshFilter
@@ -85,6 +101,8 @@ lsh_filter_open(const LshTask *task, LshFilterKind kind, int level)
 		if (task->family->sign == NULL && lsh_task_is_native(task))
 			put_hashes_in_columns(&filter);
 	}
+	else if (kind == LSH_FILTER_RESIDUAL)
+		open_residual(&filter, level);
 	else if (kind == LSH_FILTER_GRID)
 		open_grid(&filter, level);
 	else if (kind == LSH_FILTER_BITMAP)
@@ -126,6 +144,18 @@ narrow_bitmap(const uint8 *restrict wide, int bytes, uint8 *restrict head)
 	}
 }
 
+static void
+encode_dense(const LshFilter *filter, const LshValue *value, uint8 *code)
+{
+	LshProjectionInput vector = lsh_projection_input(value);
+	int steps = filter->bytes / LSH_STEP_BYTES;
+
+	if (filter->kind == LSH_FILTER_GRID)
+		lsh_grid_encode(&filter->grid, &vector, steps, code);
+	else
+		lsh_residual_encode(&vector, filter->task->centre, filter->task->threshold, steps, code);
+}
+
 void
 lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
 {
@@ -134,12 +164,8 @@ lsh_filter_encode(const LshFilter *filter, const LshValue *value, uint8 *code)
 
 	if (filter->pruner != NULL)
 		lsh_scheme_encode(&filter->scheme, value, &unused_key, code);
-	if (filter->kind == LSH_FILTER_GRID)
-	{
-		LshProjectionInput vector = lsh_projection_input(value);
-
-		lsh_grid_encode(&filter->grid, &vector, filter->bytes / LSH_STEP_BYTES, code);
-	}
+	if (filter->kind == LSH_FILTER_GRID || filter->kind == LSH_FILTER_RESIDUAL)
+		encode_dense(filter, value, code);
 	else if (filter->in_columns)
 		lsh_make_planes(code, filter->bytes / LSH_STEP_BYTES, filter->field_bits);
 	if (has_bitmap_tail(filter))

@@ -12,7 +12,8 @@ typedef enum LshFilterKind
 	LSH_FILTER_HASHES, /* BayesLSH-Lite: the family's code and its pruner */
 	LSH_FILTER_MIXED,  /* hashes in the head, where a bitmap would fill up, and a bitmap in the tail
 						*/
-	LSH_FILTER_GRID,   /* of a dense vector: see sketch/grid.h. At recall 1 it is an exact bound */
+	LSH_FILTER_RESIDUAL, /* of a dense vector less the task's centre: see sketch/residual.h */
+	LSH_FILTER_GRID, /* of a dense vector: see sketch/grid.h. At recall 1 it is an exact bound */
 	LSH_FILTER_KINDS
 } LshFilterKind;
 

@@ -16,7 +16,8 @@
 #define STRIPED_COMPARISONS 2000
 
 static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin"};
-static const char *const filter_names[] = {"none", "bitmap", "hashes", "hashes and bitmap", "grid"};
+static const char *const filter_names[] = {"none",     "bitmap", "hashes", "hashes and bitmap",
+										   "residual", "grid"};
 
 /* Every member makes the same plan from the same sample. */
 static LshJoinPlan

@@ -33,6 +33,7 @@ typedef struct LshTask
 	LshMeasure native_measure; /* the one that the family's hashes follow */
 	double threshold;          /* that candidates must be able to reach: lower than asked for %~ */
 	int64 expected_candidates; /* by the plan, for progress reports */
+	float *centre; /* the mean direction of dense vectors, if the plan has worked it out */
 	LshTeam *team;
 	LshStore *output; /* results that wait for the leader; see lsh_join_start() */
 

@@ -17,8 +17,8 @@
 #include "sketch/hash/minhash.h"
 
 #define SCAN_NS 1.0       /* a head */
-#define STEP_NS 0.2       /* a step of a code in columns */
-#define GRID_NS 2.0       /* a coordinate of a vector, rotated and rounded */
+#define STEP_NS 0.45      /* a step of a code in columns */
+#define ROTATE_NS 2.0     /* a coordinate of a dense vector, rotated and coded */
 #define HIT_NS 15.0       /* a closer look at two entries */
 #define CODE_BYTE_NS 0.1  /* of a tail, in that look */
 #define ENTRY_NS 90.0     /* sorted and taken into a window */
@@ -113,18 +113,41 @@ crowds_ns(const Planner *planner, LshFilterKind kind, int level)
 			(lsh_store_spilled(planner->items->records) ? READ_NS : 0));
 }
 
+/*
+ * The mean steps of a scan in columns, where a block goes on for as long as any of its codes does.
+ * The pairs that each lower level keeps are those that are left after its steps.
+ */
+static double
+scanned_steps(const LshFilter *filters, int level, const LshTally *meetings)
+{
+	double pairs = Max(meetings->kept[LSH_FILTER_NONE][0].pairs, 1);
+	double blocks = 1;
+	double steps = 0;
+
+	for (int i = 0; i <= level; i++)
+	{
+		double left = Min(LSH_BLOCK_CODES * meetings->kept[filters->kind][i].pairs / pairs, 1);
+		int more = (filters[i].bytes - (i > 0 ? filters[i - 1].bytes : 0)) / LSH_STEP_BYTES;
+
+		if (more > 0)
+			steps += blocks + (more - 1) * (blocks + 2 * left) / 3;
+		blocks = left;
+	}
+	return steps;
+}
+
 /* The time to compare the codes of the entries that meet. */
 static double
-comparing_ns(const Generation *generation, const LshFilter *filter)
+comparing_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
 {
-	double pairs = generation->meetings.kept[LSH_FILTER_NONE][0].pairs;
-	double hits = generation->meetings.head_hits[filter->kind];
+	const LshFilter *filters = planner->filters[kind];
+	const LshTally *meetings = &generation->meetings;
+	double pairs = meetings->kept[LSH_FILTER_NONE][0].pairs;
 
-	/* A block of codes goes on for as long as any of them does. */
-	if (filter->in_columns)
-		return STEP_NS * Min(pairs + 1.5 * hits, pairs * filter->bytes / LSH_STEP_BYTES);
+	if (filters->in_columns)
+		return pairs * scanned_steps(filters, level, meetings) * STEP_NS;
 	return pairs * Max(generation->scan_ns, SCAN_NS) +
-		   hits * (HIT_NS + filter->tail_bytes * CODE_BYTE_NS);
+		   meetings->head_hits[kind] * (HIT_NS + filters[level].tail_bytes * CODE_BYTE_NS);
 }
 
 static double
@@ -138,10 +161,14 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 		cost += hashing_ns(planner, filter->scheme.hashes);
 	if (kind == LSH_FILTER_BITMAP || kind == LSH_FILTER_MIXED)
 		cost += 2 * planner->items->total_size;
+	if (kind == LSH_FILTER_RESIDUAL)
+		cost += ROTATE_NS *
+				Max(filter->bytes * BITS_PER_BYTE, 2 * planner->task->scheme.shape.dimensions) *
+				planner->items->count;
 	if (kind == LSH_FILTER_GRID)
-		cost += GRID_NS * (double) filter->grid.size * planner->items->count;
+		cost += ROTATE_NS * (double) filter->grid.size * planner->items->count;
 	cost += generation->entries * (ENTRY_NS + filter->bytes * ENTRY_BYTE_NS);
-	cost += comparing_ns(generation, filter);
+	cost += comparing_ns(planner, generation, kind, level);
 	cost += meetings->kept[kind][level].pairs * CANDIDATE_NS;
 	return cost + testing_ns(planner, generation->pairs.kept[kind][level]);
 }
@@ -313,6 +340,7 @@ choose_filters(Planner *planner)
 	planner->usable[LSH_FILTER_GRID] = !only_hashes && task->scheme.shape.kind == LSH_KIND_VECTOR &&
 									   task->scheme.shape.dimensions > 0 &&
 									   task->options.measure == LSH_MEASURE_COSINE;
+	planner->usable[LSH_FILTER_RESIDUAL] = hashes && planner->usable[LSH_FILTER_GRID];
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 		for (int level = 0; planner->usable[kind] && level < LSH_FILTER_LEVELS; level++)
 			planner->filters[kind][level] = lsh_filter_open(task, kind, level);
@@ -372,6 +400,12 @@ lsh_plan_join(const LshItems *items)
 	scratch = AllocSetContextCreate(caller, "lsh join plan", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextSwitchTo(scratch);
 	choose_filters(&planner);
+	if (planner.usable[LSH_FILTER_RESIDUAL])
+	{
+		MemoryContextSwitchTo(caller);
+		items->task->centre = lsh_sample_centre(items);
+		MemoryContextSwitchTo(scratch);
+	}
 	if (generator == LSH_GENERATOR_AUTO || generator == LSH_GENERATOR_LSH)
 		consider_hashing(&planner);
 	else

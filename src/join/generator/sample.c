@@ -3,6 +3,7 @@
 
 #include "join/generator/sample.h"
 #include "sketch/packed.h"
+#include "types/vector.h"
 
 /* The sample's pairs are about twice the join's items, so planning stays a small linear cost. */
 #define SAMPLE_PER_ROOT 2
@@ -18,6 +19,9 @@
 /* Settled pairs pass most filters, which makes them slow to tally. One in so many stands for all.
  */
 #define SETTLED_STRIDE 8
+
+/* The mean of so many vectors of each side is near enough to that of all. */
+#define CENTRE_ITEMS 256
 
 /* A sampled item gives up looking for matches after this many tests have failed. */
 #define FAILED_TESTS_MAX 16
@@ -133,6 +137,27 @@ lsh_sample_create(const LshItems *items, const bool *usable, const LshScheme *ke
 	}
 	lsh_item_reader_close(&reader);
 	return sample;
+}
+
+float *
+lsh_sample_centre(const LshItems *items)
+{
+	float *centre = palloc0(items->task->scheme.shape.dimensions * sizeof(float));
+	LshItemReader reader = lsh_item_reader_open(items);
+	uint32 counts[] = {Min(items->sample_count[LSH_LEFT], CENTRE_ITEMS),
+					   Min(items->sample_count[LSH_RIGHT], CENTRE_ITEMS)};
+
+	for (int side = 0; side < 2; side++)
+		for (uint32 i = 0; i < counts[side]; i++)
+		{
+			LshVectorView view = lsh_vector_view(lsh_read_value(&reader, &items->samples[side][i]));
+			double scale = 1 / view.norm / (counts[LSH_LEFT] + counts[LSH_RIGHT]);
+
+			for (uint32 dimension = 0; dimension < view.count; dimension++)
+				centre[dimension] += (float) (view.weights[dimension] * scale);
+		}
+	lsh_item_reader_close(&reader);
+	return centre;
 }
 
 double

@@ -34,6 +34,9 @@ typedef struct LshSample LshSample;
 extern LshSample *lsh_sample_create(const LshItems *items, const bool *usable,
 									const LshScheme *keys);
 
+/* The mean direction of some of the items, which are dense vectors. */
+extern float *lsh_sample_centre(const LshItems *items);
+
 /* Collective. */
 extern const LshPairTallies *lsh_sample_pairs(LshSample *sample);
 

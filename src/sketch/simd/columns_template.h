@@ -9,7 +9,7 @@
 
 #include "sketch/simd/columns_routines.h"
 
-/* The distance of a code that has failed. The steps that follow cannot make it overflow. */
+/* The distance of a code that has failed. The steps that follow cannot change it by half. */
 #define FAILED (1 << 30)
 
 #define MOST_BLOCKS (LSH_SCAN_CODES / LSH_BLOCK_CODES + 1)
@@ -43,7 +43,9 @@ step_distances(LshMetric metric, const uint32_t *words, const Ints *query)
 		memcpy(&held, words + word * LSH_BLOCK_CODES, sizeof(held));
 		if (metric == LSH_METRIC_SQUARES)
 			sums[word % 2] = add_squares(sums[word % 2], held, query[word]);
-		else if ((word + 1) % metric != 0)
+		else if (metric == LSH_METRIC_BIASED && word == LSH_STEP_WORDS - 1)
+			return whole_ones(sums[0]) * LSH_BIASED_UNIT + held + query[word];
+		else if (metric != LSH_METRIC_BIASED && (word + 1) % metric != 0)
 			differing |= held ^ query[word];
 		else
 		{
@@ -69,7 +71,7 @@ scan_blocks(LshMetric metric, const LshColumns *columns, int first, int count, c
 	for (int step = 0; step < columns->steps && live != 0; step++)
 	{
 		const uint32_t *column = lsh_column_words(columns, step, first - skipped);
-		Ints limit = (Ints){0} + (int32_t) (limits[step] < FAILED ? limits[step] : FAILED - 1);
+		Ints limit = (Ints){0} + (int32_t) (limits[step] < FAILED / 2 ? limits[step] : FAILED / 2);
 		Ints words[LSH_STEP_WORDS];
 		uint64_t staying = 0;
 
@@ -120,6 +122,8 @@ SCAN_COLUMNS(const LshColumns *columns, int first, int count, const uint8_t *que
 {
 	if (metric == LSH_METRIC_SQUARES)
 		return scan_blocks(LSH_METRIC_SQUARES, columns, first, count, query, limits, hits);
+	if (metric == LSH_METRIC_BIASED)
+		return scan_blocks(LSH_METRIC_BIASED, columns, first, count, query, limits, hits);
 	if (metric == LSH_METRIC_PLANES_1)
 		return scan_blocks(LSH_METRIC_PLANES_1, columns, first, count, query, limits, hits);
 	if (metric == LSH_METRIC_PLANES_2)

@@ -43,7 +43,7 @@ apply_limit(Ints *distances, Ints limit)
 {
 	Ints failed = *distances > limit;
 
-	*distances |= failed & FAILED;
+	*distances = (*distances & ~failed) | (FAILED & failed);
 	return vaddvq_s32((int32x4_t) (~failed & (Ints){1, 2, 4, 8}));
 }
 #endif

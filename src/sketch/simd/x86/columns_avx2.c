@@ -46,7 +46,7 @@ apply_limit(Ints *distances, Ints limit)
 {
 	Ints failed = *distances > limit;
 
-	*distances |= failed & FAILED;
+	*distances = (*distances & ~failed) | (FAILED & failed);
 	return ~_mm256_movemask_ps((__m256) failed) & 0xff;
 }
 #endif
