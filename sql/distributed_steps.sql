@@ -1,4 +1,5 @@
--- The steps of a distributed join are plain functions. Here ordinary tables are its three parts.
+-- The steps of a distributed join are plain functions. Here ordinary tables are its three parts,
+-- and each holds both the rows and the messages of its part.
 \set VERBOSITY terse
 CALL lsh_distributed_pairs('pairs', 'SELECT 1, ''a''', 0.8);
 CALL lsh_distributed_clusters('clusters', 'SELECT 1, ''a''', 0.8);
@@ -28,14 +29,14 @@ DECLARE step text;
 BEGIN
 	FOREACH step IN ARRAY steps LOOP
 		INSERT INTO work SELECT s.*, s.part
-		FROM job, work w, lsh_distributed_step(step, w.tableoid, w.part, 3, rows, -1, clusters, threshold, 'default', recall)
+		FROM job, work w, lsh_distributed_step(step, w.tableoid, w.tableoid, w.part, 3, rows, -1, clusters, threshold, 'default', recall)
 			s (kind int, part int, parcel bytea, id bigint, value lsh_set, grp bigint)
 		WHERE w.kind = 2;
 	END LOOP;
 END $$;
 CREATE FUNCTION finish(step text) RETURNS TABLE (a bigint, b bigint, similarity float8) LANGUAGE sql AS $$
 	SELECT s.*
-	FROM job, work w, lsh_distributed_step(step, w.tableoid, w.part, 3, rows, -1, clusters, threshold, 'default', recall)
+	FROM job, work w, lsh_distributed_step(step, w.tableoid, w.tableoid, w.part, 3, rows, -1, clusters, threshold, 'default', recall)
 		s (a bigint, b bigint, similarity float8)
 	WHERE w.kind = 2
 $$;
@@ -64,7 +65,7 @@ SELECT count(*) AS alone, min(a), bool_and(a = b AND similarity = 1) AS own_clus
 -- The number of that filter is 1, like the version that starts the plan.
 CREATE PROCEDURE plan_a_scan() LANGUAGE sql AS $$
 	UPDATE work SET parcel = overlay(parcel PLACING
-		decode(repeat('00', 12), 'hex') || substr(parcel, 1, 4) || '\x00000000'::bytea FROM 5)
+		decode(repeat('00', 12), 'hex') || substr(parcel, 1, 4) || decode(repeat('00', 8), 'hex') FROM 5)
 	WHERE kind = 5
 $$;
 \set couples 'SELECT n, tokens(n / 2 * 100, n / 2 * 100 + 19 + n % 2 + n / 2 % 3) FROM generate_series(0, 8999) n'
@@ -114,25 +115,27 @@ SELECT survives(true, 1, '{survey, plan, hash, buckets, stripes, thin, link, gat
 
 -- Other arguments that a step refuses.
 \set messages 's (kind int, part int, parcel bytea, id bigint, value lsh_set, grp bigint)'
-SELECT FROM lsh_distributed_step('dance', 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
-SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 3, 3, 60, -1, false, 0.8, 'default', 1) :messages;
-SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 1, 3, 60, -1, false, 0.8, 'default', 1) :messages;
-SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 0, 3, 5e9::bigint, -1, false, 0.8, 'default', 1) :messages;
-SELECT FROM lsh_distributed_step('hash', 'work'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
-SELECT FROM lsh_distributed_step('hash', 'job'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
-SELECT FROM lsh_distributed_step('test', 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('dance', 'work0'::regclass, 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 'work0'::regclass, 3, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 'work0'::regclass, 1, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 'work0'::regclass, 0, 3, 5e9::bigint, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('hash', 'work'::regclass, 'work'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('hash', 'job'::regclass, 'job'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('test', 'work0'::regclass, 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+CREATE TABLE other (kind int, part int, parcel bytea, id text, value lsh_set, grp bigint, address int);
+SELECT FROM lsh_distributed_step('hash', 'work0'::regclass, 'other'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
 
 CREATE ROLE regress_lsh_steps;
 SET ROLE regress_lsh_steps;
-SELECT FROM lsh_distributed_step('survey', 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('survey', 'work0'::regclass, 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
 RESET ROLE;
 GRANT SELECT ON work0 TO regress_lsh_steps;
 ALTER TABLE work0 ENABLE ROW LEVEL SECURITY;
 SET ROLE regress_lsh_steps;
-SELECT FROM lsh_distributed_step('survey', 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
+SELECT FROM lsh_distributed_step('survey', 'work0'::regclass, 'work0'::regclass, 0, 3, 60, -1, false, 0.8, 'default', 1) :messages;
 RESET ROLE;
 
 DROP VIEW mail;
-DROP TABLE work, job;
+DROP TABLE work, job, other;
 DROP ROUTINE survives, plan_a_scan, finish, run, start, tokens;
 DROP ROLE regress_lsh_steps;

@@ -49,12 +49,15 @@ static void
 collect(Collector *collector, const LshEntry *entry)
 {
 	Size place = collector->bucket.count++;
+	Size sent = collector->bucket.agreement->sent_bytes;
+	char *copy;
 
 	if (place == USUAL_ENTRIES)
 		collector->overflow = lsh_store_create(collector->memory / 4, NULL);
-	memcpy(place < USUAL_ENTRIES ? collector->usual + place * collector->width
-								 : lsh_store_append(collector->overflow, collector->width),
-		   entry, collector->width);
+	copy = place < USUAL_ENTRIES ? collector->usual + place * collector->width
+								 : lsh_store_append(collector->overflow, collector->width);
+	memcpy(copy, entry, sent);
+	memset(copy + sent, 0, collector->width - sent);
 }
 
 /* Puts all of a large bucket in one array, which is a mapped file if it exceeds the memory. */
@@ -111,7 +114,7 @@ search_collected(Collector *collector)
 static LshSorter *
 sort_entries(const LshAgreement *agreement, LshWorkKind kind)
 {
-	Size width = agreement->entry_bytes;
+	Size width = agreement->sent_bytes;
 	LshInbox inbox = lsh_inbox_open(agreement->part, kind, width);
 	LshSorter *sorter = lsh_sorter_create(width, agreement->part->options.memory * 3 / 4, NULL);
 	const LshEntry *entry;
@@ -136,7 +139,7 @@ search_buckets(const LshPart *part, LshWorkKind kind)
 	collector.usual = palloc0(layout_bytes(agreement, USUAL_ENTRIES));
 	bucket->candidates = lsh_outbox_open(part, LSH_WORK_CANDIDATES, sizeof(uint64));
 	if (kind == LSH_WORK_ENTRIES)
-		bucket->stripes = lsh_outbox_open(part, LSH_WORK_STRIPES, collector.width);
+		bucket->stripes = lsh_outbox_open(part, LSH_WORK_STRIPES, agreement->sent_bytes);
 
 	sorter = sort_entries(agreement, kind);
 	while ((entry = lsh_sorter_next(sorter)) != NULL)

@@ -95,7 +95,7 @@ lsh_step_gather(LshPart *part)
 {
 	const LshAgreement *agreement = lsh_agreement_read(part);
 	LshSorter *owners = lsh_sort_couples(part, LSH_WORK_OWNERS);
-	LshCursor rows = lsh_cursor_open(part, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+	LshCursor rows = lsh_rows_open(part);
 	const uint64 *couple;
 
 	while ((couple = lsh_sorter_next(owners)) != NULL)
@@ -116,7 +116,7 @@ lsh_step_alone(LshPart *part)
 {
 	const LshAgreement *agreement = lsh_agreement_read(part);
 	LshSorter *owners = lsh_sort_couples(part, LSH_WORK_OWNERS);
-	LshCursor rows = lsh_cursor_open(part, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+	LshCursor rows = lsh_rows_open(part);
 	const uint64 *gathered = lsh_sorter_next(owners);
 
 	for (uint32 number = agreement->plan->firsts[part->number]; lsh_cursor_next(&rows); number++)

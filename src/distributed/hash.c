@@ -29,7 +29,7 @@ send_entry(Hasher *hasher, uint64 hash)
 	const LshAgreement *agreement = hasher->agreement;
 	int to = (int) ((hash & PG_UINT32_MAX) * agreement->part->count >> 32);
 	LshEntry *entry =
-		memcpy(lsh_outbox_add(hasher->outbox, to), hasher->entry, agreement->entry_bytes);
+		memcpy(lsh_outbox_add(hasher->outbox, to), hasher->entry, agreement->sent_bytes);
 
 	entry->key |= hash >> LSH_BUCKET_SHIFT << LSH_BUCKET_SHIFT;
 	return entry;
@@ -86,19 +86,24 @@ static void
 describe_row(Hasher *hasher, const LshValue *value, uint32 number, LshSide side)
 {
 	const LshAgreement *agreement = hasher->agreement;
+	uint8 *code = hasher->entry->code;
 	uint64 order =
 		lsh_task_sized(&agreement->task) ? lsh_value_size(value) : lsh_mix64(number) >> 33;
 
 	hasher->entry->key = order << LSH_ENTRY_SIZE_SHIFT | (side == LSH_RIGHT ? LSH_ENTRY_RIGHT : 0);
 	hasher->entry->item = number;
 	if (agreement->filter.kind != LSH_FILTER_NONE)
-		lsh_filter_encode(&agreement->filter, value, hasher->entry->code);
+		lsh_filter_encode(&agreement->filter, value, code);
+
+	/* Each token still flips one bit. */
+	for (int i = 0; agreement->plan->is_folded && i < LSH_STEP_BYTES / 2; i++)
+		code[i] ^= code[i + LSH_STEP_BYTES / 2];
 }
 
 static LshTokenOrder *
 receive_order(const LshPart *part, const LshItems *items)
 {
-	LshCursor cursor = lsh_cursor_open(part, LSH_WORK_ORDER, LSH_WORK_ORDER);
+	LshCursor cursor = lsh_messages_open(part, LSH_WORK_ORDER);
 	LshTokenOrder *order;
 	const void *parcel;
 	Size bytes;
@@ -121,7 +126,7 @@ lsh_step_hash(LshPart *part)
 
 	if (agreement->example == NULL)
 		return;
-	hasher.outbox = lsh_outbox_open(part, LSH_WORK_ENTRIES, agreement->entry_bytes);
+	hasher.outbox = lsh_outbox_open(part, LSH_WORK_ENTRIES, agreement->sent_bytes);
 	hasher.entry = palloc0(agreement->entry_bytes);
 	if (plan->method == LSH_METHOD_TABLES)
 	{
@@ -131,7 +136,7 @@ lsh_step_hash(LshPart *part)
 	else if (plan->method == LSH_METHOD_PPJOIN)
 		hasher.order = receive_order(part, &hasher.items);
 
-	cursor = lsh_cursor_open(part, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+	cursor = lsh_rows_open(part);
 	for (uint32 number = plan->firsts[part->number]; lsh_cursor_next(&cursor); number++)
 	{
 		LshSourceRow row = lsh_cursor_row(&cursor, true);

@@ -1,5 +1,5 @@
 /*
- * Every stage is one INSERT ... SELECT. The SELECT runs a step on each shard of the work table, and
+ * Every stage is one INSERT ... SELECT. The SELECT runs a step on each part of the work tables, and
  * Citus repartitions its rows from worker to worker. The coordinator sees only their number.
  */
 #include "postgres.h"
@@ -19,6 +19,9 @@
 
 /* Operators are written in full, because the user's search path is in force. */
 #define EQUALS " OPERATOR(pg_catalog.=) "
+
+/* Clusters can lose a match among the candidates, and again in lsh_clusters, on fewer rows. */
+#define CANDIDATES_SHARE 0.8
 
 typedef struct Stage
 {
@@ -41,14 +44,15 @@ typedef struct Run
 	const LshJob *job;
 	const LshSource *source;
 	const char *extension; /* its schema; this and all other names are quoted */
-	const char *work_table;
+	const char *row_table;
+	const char *message_table;
 	const char *target;
-	Oid id_type;      /* in the work table */
-	Oid colocated;    /* a table in whose shards the rows stay, if any */
-	Oid address_type; /* that table's distribution column's, or else integer */
-	char *columns;    /* of the work table, but for the address, with their types */
-	int64 rows[2];    /* by side; -1 if there is no such query */
-	List *addresses;  /* of each part, as SQL */
+	Oid id_type;           /* in the work tables */
+	const char *colocated; /* a table in whose shards the rows stay, if any */
+	Oid address_type;      /* that table's distribution column's, or else integer */
+	char *columns;         /* of the work tables, but for the address, with their types */
+	int64 rows[2];         /* by side; -1 if there is no such query */
+	List *addresses;       /* of each part, as SQL */
 	int stage;
 	int stages;
 } Run;
@@ -108,14 +112,12 @@ float_sql(double number)
 	return psprintf("CAST('%s' AS pg_catalog.float8)", double_to_shortest_decimal(number));
 }
 
-/* Clusters can lose a match twice: among the candidates, and in lsh_clusters. Each may take half.
- */
+/* The recall of a stage that may miss this share of the matches that the job may. */
 static char *
-recall_sql(const Run *run)
+recall_sql(const Run *run, double share)
 {
-	double recall = run->job->options.recall;
-
-	return float_sql(is_clustering(run) ? 1 - (1 - recall) / 2 : recall);
+	return float_sql(share < 1 ? 1 - (1 - run->job->options.recall) * share
+							   : run->job->options.recall);
 }
 
 static const char *
@@ -172,7 +174,9 @@ choose_address(Run *run)
 		if (get_atttype(inputs[side]->id_table, inputs[side]->id_column) == given &&
 			is_distributed_by_id(inputs[side]))
 		{
-			run->colocated = inputs[side]->id_table;
+			Oid table = inputs[side]->id_table;
+
+			run->colocated = table_name(get_rel_namespace(table), get_rel_name(table));
 			run->address_type = given;
 			return;
 		}
@@ -180,11 +184,8 @@ choose_address(Run *run)
 
 /* With no column, the table has a single shard. */
 static void
-distribute(const char *table, const char *column, Oid colocated, const char *otherwise)
+distribute(const char *table, const char *column, const char *partner)
 {
-	const char *partner = OidIsValid(colocated)
-							  ? table_name(get_rel_namespace(colocated), get_rel_name(colocated))
-							  : otherwise;
 
 	execute("SELECT pg_catalog.create_distributed_table(%s, %s, colocate_with => %s)",
 			quote_literal_cstr(table), column != NULL ? quote_literal_cstr(column) : "NULL",
@@ -216,24 +217,24 @@ define_columns(const Run *run)
 }
 
 /* Hashes do not compress. The name is one that no other session can be using. */
-static void
-create_work_table(Run *run)
+static char *
+create_work_table(const Run *run, const char *purpose, const char *more_columns,
+				  const char *partner)
 {
-	const LshJob *job = run->job;
-	char *label = psprintf("%d", MyProcPid);
-	Oid collation = OidIsValid(run->colocated) ? run->source->id.collation : InvalidOid;
+	Oid schema = run->job->schema;
+	char *name = table_name(
+		schema, ChooseRelationName("lsh_work", purpose, psprintf("%d", MyProcPid), schema, false));
+	Oid collation = run->colocated != NULL ? run->source->id.collation : InvalidOid;
 	int level = NewGUCNestLevel();
 
-	run->work_table =
-		table_name(job->schema, ChooseRelationName("lsh_work", NULL, label, job->schema, false));
-	run->columns = define_columns(run);
-	execute("CREATE UNLOGGED TABLE %s (%s, address %s) USING heap", run->work_table, run->columns,
-			lsh_type_sql(run->address_type, collation));
+	execute("CREATE UNLOGGED TABLE %s (%s, address %s%s) USING heap", name, run->columns,
+			lsh_type_sql(run->address_type, collation), more_columns);
 	execute("ALTER TABLE %s ALTER parcel SET STORAGE EXTERNAL, ALTER value SET STORAGE EXTERNAL",
-			run->work_table);
+			name);
 	set_option("citus.shard_replication_factor", "1");
-	distribute(run->work_table, "address", run->colocated, "none");
+	distribute(name, "address", partner);
 	AtEOXact_GUC(true, level);
+	return name;
 }
 
 static int64
@@ -250,8 +251,8 @@ load(const Run *run, LshSide side)
 	foreach (cell, input->sort_keys)
 		appendStringInfo(&keys, "c%d, ", ((const LshSortKey *) lfirst(cell))->column);
 	return (int64) execute("INSERT INTO %s SELECT %d, NULL, NULL, %s, %s, %s, %s%s FROM %s",
-						   run->work_table, side, id, input->value, input->group, keys.data,
-						   OidIsValid(run->colocated)
+						   run->row_table, side, id, input->value, input->group, keys.data,
+						   run->colocated != NULL
 							   ? "c1"
 							   : psprintf("%s.lsh_distributed_address(%s)", run->extension, id),
 						   input->from);
@@ -261,8 +262,9 @@ load(const Run *run, LshSide side)
 static void
 find_parts(Run *run)
 {
-	uint64 count = execute("SELECT address FROM %s WHERE ctid" EQUALS "'(0,1)' ORDER BY address",
-						   run->work_table);
+	uint64 count =
+		execute("SELECT address, tableoid FROM %s WHERE ctid" EQUALS "'(0,1)' ORDER BY address",
+				run->row_table);
 	StringInfoData anchors;
 
 	initStringInfo(&anchors);
@@ -273,18 +275,20 @@ find_parts(Run *run)
 								 lsh_type_sql(run->address_type, InvalidOid));
 
 		run->addresses = lappend(run->addresses, address);
-		appendStringInfo(&anchors, "%s(%d, %d, %s)", part > 0 ? ", " : "", LSH_WORK_ANCHOR,
-						 (int) part, address);
+		appendStringInfo(&anchors, "%s(%d, %d, %s, '%s')", part > 0 ? ", " : "", LSH_WORK_ANCHOR,
+						 (int) part, address,
+						 SPI_getvalue(SPI_tuptable->vals[part], SPI_tuptable->tupdesc, 2));
 	}
 	if (count > 0)
-		execute("INSERT INTO %s (kind, part, address) VALUES %s", run->work_table, anchors.data);
+		execute("INSERT INTO %s (kind, part, address, rows) VALUES %s", run->message_table,
+				anchors.data);
 }
 
 /* FROM and WHERE, to call a function once in each part. */
 static char *
 in_each_part(const Run *run, const char *call)
 {
-	return psprintf("FROM %s AS anchor, %s.%s WHERE anchor.kind" EQUALS "%d", run->work_table,
+	return psprintf("FROM %s AS anchor, %s.%s WHERE anchor.kind" EQUALS "%d", run->message_table,
 					run->extension, call, LSH_WORK_ANCHOR);
 }
 
@@ -292,11 +296,13 @@ static char *
 step_sql(const Run *run, const char *step, const char *columns)
 {
 	return in_each_part(
-		run, psprintf("lsh_distributed_step('%s', anchor.tableoid, anchor.part, %d, " INT64_FORMAT
-					  ", " INT64_FORMAT ", %s, %s, %s, %s) AS output (%s)",
-					  step, list_length(run->addresses), run->rows[LSH_LEFT], run->rows[LSH_RIGHT],
-					  is_clustering(run) ? "true" : "false", float_sql(run->job->options.threshold),
-					  measure_sql(run), recall_sql(run), columns));
+		run,
+		psprintf(
+			"lsh_distributed_step('%s', anchor.rows, anchor.tableoid, anchor.part, %d, " INT64_FORMAT
+			", " INT64_FORMAT ", %s, %s, %s, %s) AS output (%s)",
+			step, list_length(run->addresses), run->rows[LSH_LEFT], run->rows[LSH_RIGHT],
+			is_clustering(run) ? "true" : "false", float_sql(run->job->options.threshold),
+			measure_sql(run), recall_sql(run, is_clustering(run) ? CANDIDATES_SHARE : 1), columns));
 }
 
 static void
@@ -312,7 +318,7 @@ run_stages(Run *run, const Stage *stages, int count)
 	for (const Stage *stage = stages; stage < stages + count; stage++)
 	{
 		begin_stage(run, stage->work);
-		execute("INSERT INTO %s SELECT output.*, CASE%s END %s", run->work_table, cases.data,
+		execute("INSERT INTO %s SELECT output.*, CASE%s END %s", run->message_table, cases.data,
 				step_sql(run, stage->step, run->columns));
 	}
 }
@@ -327,7 +333,8 @@ create_target(const Run *run)
 	execute("CREATE TABLE %s (%s %s, %s %s, similarity pg_catalog.float8)", run->target, first,
 			type, is_clustering(run) ? "cluster" : "b", type);
 	distribute(run->target, ids_can_distribute(run) ? first : NULL,
-			   run->address_type == id->type ? run->colocated : InvalidOid, "default");
+			   run->colocated != NULL && run->address_type == id->type ? run->colocated
+																	   : "default");
 }
 
 static void
@@ -365,7 +372,7 @@ cluster_members(const Run *run)
 						  lsh_type_sql(run->id_type, InvalidOid), quote_literal_cstr(rest.data),
 						  float_sql(options->threshold),
 						  options->goal == LSH_GOAL_CENTER ? "center" : "connected",
-						  measure_sql(run), recall_sql(run))));
+						  measure_sql(run), recall_sql(run, 1 - CANDIDATES_SHARE))));
 }
 
 static void
@@ -403,7 +410,10 @@ lsh_job_run(const LshJob *job)
 	set_option("citus.enable_repartitioned_insert_select", "on");
 	SPI_connect();
 	choose_address(&run);
-	create_work_table(&run);
+	run.columns = define_columns(&run);
+	run.row_table =
+		create_work_table(&run, "rows", "", run.colocated != NULL ? run.colocated : "none");
+	run.message_table = create_work_table(&run, "messages", ", rows pg_catalog.oid", run.row_table);
 	begin_stage(&run, "reading rows");
 	for (int side = 0; side < 2; side++)
 		run.rows[side] = load(&run, side);
@@ -417,7 +427,7 @@ lsh_job_run(const LshJob *job)
 	create_target(&run);
 	if (run.addresses != NIL)
 		run_steps(&run);
-	execute("DROP TABLE %s", run.work_table);
+	execute("DROP TABLE %s, %s", run.row_table, run.message_table);
 	SPI_finish();
 	AtEOXact_GUC(true, level);
 }

@@ -43,7 +43,7 @@ lsh_step_visit(LshPart *part)
 {
 	const LshAgreement *agreement = lsh_agreement_read(part);
 	LshSorter *candidates = lsh_sort_couples(part, LSH_WORK_CANDIDATES);
-	LshCursor rows = lsh_cursor_open(part, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+	LshCursor rows = lsh_rows_open(part);
 	Visit *visit = palloc0(sizeof(Visit));
 	uint64 previous = 0;
 	const uint64 *couple;
@@ -75,7 +75,7 @@ receive_guests(const LshAgreement *agreement, LshStore *guests, LshSorter *appoi
 {
 	static const LshSourceColumn value_column = {.length = -1};
 	const LshPart *part = agreement->part;
-	LshCursor cursor = lsh_cursor_open(part, LSH_WORK_GUEST, LSH_WORK_GUEST);
+	LshCursor cursor = lsh_messages_open(part, LSH_WORK_GUEST);
 	StringInfoData record;
 
 	initStringInfo(&record);
@@ -152,7 +152,7 @@ lsh_step_test(LshPart *part)
 		lsh_sorter_create(sizeof(Appointment), part->options.memory / 4, NULL);
 	MemoryContext per_pair =
 		AllocSetContextCreate(CurrentMemoryContext, "lsh pair", ALLOCSET_DEFAULT_SIZES);
-	LshCursor hosts = lsh_cursor_open(part, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+	LshCursor hosts = lsh_rows_open(part);
 	LshSourceRow host = {0};
 	const Appointment *due;
 	LshStoreReader reader;

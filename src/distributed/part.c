@@ -1,4 +1,4 @@
-/* Reading a shard of the work table, and sending messages as a step's result rows. */
+/* Reading the shards of the work tables, and sending messages as a step's result rows. */
 #include "postgres.h"
 
 #include <math.h>
@@ -39,17 +39,29 @@ lsh_check_message(bool is_valid)
 }
 
 /* A scan that started where another had got to would give the rows other numbers. */
-LshCursor
-lsh_cursor_open(const LshPart *part, LshWorkKind least, LshWorkKind greatest)
+static LshCursor
+open_cursor(const LshPart *part, Relation shard, LshWorkKind least, LshWorkKind greatest)
 {
 	return (LshCursor){
 		.part = part,
 		.least = least,
 		.greatest = greatest,
-		.scan = table_beginscan_strat(part->shard, GetActiveSnapshot(), 0, NULL, true, false),
-		.slot = table_slot_create(part->shard, NULL),
+		.scan = table_beginscan_strat(shard, GetActiveSnapshot(), 0, NULL, true, false),
+		.slot = table_slot_create(shard, NULL),
 		.row_context =
 			AllocSetContextCreate(CurrentMemoryContext, "lsh work row", ALLOCSET_DEFAULT_SIZES)};
+}
+
+LshCursor
+lsh_rows_open(const LshPart *part)
+{
+	return open_cursor(part, part->rows, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+}
+
+LshCursor
+lsh_messages_open(const LshPart *part, LshWorkKind kind)
+{
+	return open_cursor(part, part->messages, kind, kind);
 }
 
 static inline Datum
@@ -145,7 +157,7 @@ lsh_cursor_close(LshCursor *cursor)
 LshInbox
 lsh_inbox_open(const LshPart *part, LshWorkKind kind, Size width)
 {
-	return (LshInbox){.cursor = lsh_cursor_open(part, kind, kind), .width = width};
+	return (LshInbox){.cursor = lsh_messages_open(part, kind), .width = width};
 }
 
 const void *

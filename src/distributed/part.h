@@ -1,4 +1,4 @@
-/* One part of a distributed join, as a step sees it: a shard to read, and messages to send. */
+/* One part of a distributed join, as a step sees it: shards to read, and messages to send. */
 #ifndef LSH_DISTRIBUTED_PART_H
 #define LSH_DISTRIBUTED_PART_H
 
@@ -19,19 +19,20 @@ typedef struct LshPart
 	int count;              /* of all parts */
 	int64 side_rows[2];     /* in all parts */
 	LshJoinOptions options; /* the goal is pairs, or LSH_GOAL_CONNECTED for either linkage */
-	Relation shard;
-	LshSource *source; /* describes the shard's id, value and group */
+	Relation rows;          /* its shards of the two work tables */
+	Relation messages;
+	LshSource *source; /* describes their id, value and group */
 	bool hashes_groups;
 	ReturnSetInfo *result;
 	Datum *values; /* work space for a row of the result */
 	bool *is_null;
 } LshPart;
 
-/* Reads the shard's rows of some kinds, always in the same order. */
+/* Reads the part's rows, or its messages of one kind, always in the same order. */
 typedef struct LshCursor
 {
 	const LshPart *part;
-	LshWorkKind least;
+	LshWorkKind least; /* of the kinds that it reads */
 	LshWorkKind greatest;
 	TableScanDesc scan;
 	TupleTableSlot *slot;
@@ -55,7 +56,8 @@ typedef struct LshOutbox LshOutbox;
 /* Anyone can call a step on a table of their own, so nothing in a message is trusted. */
 extern void lsh_check_message(bool is_valid);
 
-extern LshCursor lsh_cursor_open(const LshPart *part, LshWorkKind least, LshWorkKind greatest);
+extern LshCursor lsh_rows_open(const LshPart *part);
+extern LshCursor lsh_messages_open(const LshPart *part, LshWorkKind kind);
 extern bool lsh_cursor_next(LshCursor *cursor);
 
 /* Moves on to the row at `place`, counted from 0. */

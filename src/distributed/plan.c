@@ -65,7 +65,7 @@ static void
 receive_plan(LshAgreement *agreement)
 {
 	const LshPart *part = agreement->part;
-	LshCursor cursor = lsh_cursor_open(part, LSH_WORK_PLAN, LSH_WORK_PLAN);
+	LshCursor cursor = lsh_messages_open(part, LSH_WORK_PLAN);
 	const LshValue *example;
 	const void *parcel;
 	Size bytes;
@@ -113,6 +113,8 @@ lsh_agreement_read(const LshPart *part)
 					  (plan->filter == LSH_FILTER_NONE || lsh_part_can_filter(task, plan->filter)));
 	agreement->filter = lsh_filter_open(task, plan->filter, (int) plan->level);
 	agreement->entry_bytes = offsetof(LshEntry, code) + agreement->filter.bytes;
+	lsh_check_message(!plan->is_folded || (plan->filter == LSH_FILTER_BITMAP && plan->level == 0));
+	agreement->sent_bytes = agreement->entry_bytes - (plan->is_folded ? LSH_STEP_BYTES / 2 : 0);
 	if (plan->method == LSH_METHOD_PPJOIN)
 		agreement->rule = lsh_prefix_rule(task, true);
 	return agreement;

@@ -32,6 +32,7 @@ typedef struct LshPartPlan
 	uint32 l;
 	uint32 filter; /* LshFilterKind */
 	uint32 level;
+	uint32 is_folded; /* a bitmap of one step is folded in half, and the other half is zero */
 	uint32 firsts[FLEXIBLE_ARRAY_MEMBER]; /* each part's first row number, and then their count */
 } LshPartPlan;
 
@@ -45,6 +46,7 @@ typedef struct LshAgreement
 	LshFilter filter;
 	LshRestRule rule;
 	Size entry_bytes;
+	Size sent_bytes; /* of an entry; the rest is zero */
 } LshAgreement;
 
 /* The engine's view of a join of values like this one. Refuses options that they cannot have. */

@@ -14,7 +14,7 @@
 #include "join/generator/tables.h"
 #include "sketch/hash/minhash.h"
 
-#define BYTE_NS 5.0      /* sent, stored and read */
+#define BYTE_NS 8.0      /* sent, stored and read */
 #define ENTRY_NS 100.0   /* sorted, and taken into a bucket */
 #define SCAN_NS 1.0      /* a head */
 #define STEP_NS 0.2      /* a step of a code in columns */
@@ -23,6 +23,9 @@
 #define ROW_NS 3000.0    /* a row sent, besides the bytes of its value */
 #define TEST_NS 500.0    /* an exact test, of values that may have spilled */
 #define RANK_TOKEN_NS 20.0
+
+/* Half a step of bitmap prunes about as well as a whole one, if matches differ in so few tokens. */
+#define FOLDED_DIFFERENCE_MAX 16
 
 typedef struct Planner
 {
@@ -74,6 +77,16 @@ candidates_of(const Planner *planner, const Generation *generation, LshFilterKin
 			   Max(all->kept[LSH_FILTER_NONE][0].pairs, 1);
 }
 
+static bool
+can_fold(const Planner *planner, LshFilterKind kind, int level)
+{
+	uint32 size = (uint32) (planner->items->total_size / planner->items->count);
+
+	return kind == LSH_FILTER_BITMAP && level == 0 &&
+		   planner->task.options.measure != LSH_MEASURE_CONTAINMENT &&
+		   lsh_task_difference(&planner->task, (LshSizes){size, size}) <= FOLDED_DIFFERENCE_MAX;
+}
+
 static double
 plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
 {
@@ -82,12 +95,13 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 	double compared = meetings->kept[LSH_FILTER_NONE][0].pairs;
 	double candidates = candidates_of(planner, generation, kind, level);
 	double rows_sent = Min(candidates, (double) planner->items->count * planner->part->count / 2);
+	int code_bytes = filter->bytes / (can_fold(planner, kind, level) ? 2 : 1);
 	double cost = generation->setup_ns;
 
 	if (filter->pruner != NULL)
 		cost += hashing_ns(planner, filter->scheme.hashes);
 	cost += generation->entries *
-			(ENTRY_NS + (double) (offsetof(LshEntry, code) + filter->bytes) * BYTE_NS);
+			(ENTRY_NS + (double) (offsetof(LshEntry, code) + code_bytes) * BYTE_NS);
 	if (filter->in_columns)
 		cost += STEP_NS * Min(compared + meetings->head_hits[kind],
 							  compared * filter->bytes / LSH_STEP_BYTES);
@@ -114,6 +128,7 @@ consider(Planner *planner, const Generation *generation)
 			planner->best->l = generation->l;
 			planner->best->filter = kind;
 			planner->best->level = level;
+			planner->best->is_folded = can_fold(planner, kind, level);
 		}
 }
 
@@ -165,7 +180,7 @@ consider_tables(Planner *planner, const LshTally *by_matches, int hashes)
 static LshItems *
 receive_sample(Planner *planner, const LshValue *example, bool is_counted)
 {
-	LshCursor cursor = lsh_cursor_open(planner->part, LSH_WORK_SAMPLE, LSH_WORK_SAMPLE);
+	LshCursor cursor = lsh_messages_open(planner->part, LSH_WORK_SAMPLE);
 	LshRows rows = lsh_rows_create(&planner->task);
 
 	while (lsh_cursor_next(&cursor))
@@ -277,7 +292,7 @@ choose_plan(const LshPart *part, const LshValue *example, LshPartPlan *plan)
 static LshValue *
 receive_census(const LshPart *part, uint32 *firsts)
 {
-	LshCursor cursor = lsh_cursor_open(part, LSH_WORK_CENSUS, LSH_WORK_CENSUS);
+	LshCursor cursor = lsh_messages_open(part, LSH_WORK_CENSUS);
 	LshValue *example = NULL;
 	uint64 rows = 0;
 

@@ -194,7 +194,7 @@ send_to_stripes(const LshBucket *bucket, uint32 place, int stripes)
 	{
 		LshEntry *copy = lsh_outbox_add(bucket->stripes, (part->number + stripe) % part->count);
 
-		memcpy(copy, entry, bucket->agreement->entry_bytes);
+		memcpy(copy, entry, bucket->agreement->sent_bytes);
 		copy->key |= stripe != holder ? LSH_ENTRY_VISITOR : 0;
 	}
 }

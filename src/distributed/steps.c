@@ -1,4 +1,4 @@
-/* lsh_distributed_step: runs one step on one shard of a work table. It needs no Citus. */
+/* lsh_distributed_step: runs one step in one part of a join. It needs no Citus. */
 #include "postgres.h"
 
 #include "access/table.h"
@@ -20,7 +20,8 @@
 enum
 {
 	ARG_STEP,
-	ARG_SHARD,
+	ARG_ROWS,
+	ARG_MESSAGES,
 	ARG_PART,
 	ARG_PARTS,
 	ARG_SOURCE_ROWS,
@@ -76,7 +77,7 @@ open_shard(Oid oid)
 		column_type(columns, LSH_WORK_PART) != INT4OID ||
 		column_type(columns, LSH_WORK_PARCEL) != BYTEAOID || columns->natts <= LSH_WORK_COLUMNS)
 		ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
-						errmsg("\"%s\" is not the work table of a distributed join",
+						errmsg("\"%s\" is not a work table of a distributed join",
 							   RelationGetRelationName(shard))));
 	return shard;
 }
@@ -106,11 +107,23 @@ describe_shard(Relation shard, Oid caller)
 	return source;
 }
 
-/* Messages have the shard's columns but the last. A result has two ids and a similarity. */
+static void
+check_same_columns(const LshPart *part)
+{
+	TupleDesc rows = RelationGetDescr(part->rows);
+
+	for (int i = 0; i < rows->natts; i++)
+		if (column_type(rows, i) != column_type(RelationGetDescr(part->messages), i))
+			ereport(ERROR,
+					(errcode(ERRCODE_DATATYPE_MISMATCH),
+					 errmsg("the work tables of a distributed join have different columns")));
+}
+
+/* A message is returned without its address. A result has two ids and a similarity. */
 static void
 check_result(const LshPart *part, const Step *step)
 {
-	TupleDesc columns = RelationGetDescr(part->shard);
+	TupleDesc columns = RelationGetDescr(part->rows);
 	TupleDesc result = part->result->setDesc;
 	Oid last[] = {part->source->id.type, part->source->id.type, FLOAT8OID};
 	bool matches = result->natts == (step->is_last ? (int) lengthof(last) : columns->natts - 1);
@@ -164,15 +177,18 @@ lsh_distributed_step(PG_FUNCTION_ARGS)
 	LshPart part = read_arguments(fcinfo);
 
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
-	part.shard = open_shard(PG_GETARG_OID(ARG_SHARD));
-	part.source = describe_shard(part.shard, fcinfo->flinfo->fn_oid);
+	part.rows = open_shard(PG_GETARG_OID(ARG_ROWS));
+	part.messages = open_shard(PG_GETARG_OID(ARG_MESSAGES));
+	check_same_columns(&part);
+	part.source = describe_shard(part.rows, fcinfo->flinfo->fn_oid);
 	part.hashes_groups = lsh_hashes_alike(part.source->group.type);
 	check_result(&part, step);
 	part.values = palloc0(part.result->setDesc->natts * sizeof(Datum));
 	part.is_null = palloc0(part.result->setDesc->natts * sizeof(bool));
 
 	step->run(&part);
-	table_close(part.shard, NoLock);
+	table_close(part.rows, NoLock);
+	table_close(part.messages, NoLock);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return (Datum) 0;

@@ -67,7 +67,7 @@ update_example(LshCursor *cursor, LshValue **example)
 void
 lsh_step_survey(LshPart *part)
 {
-	LshCursor cursor = lsh_cursor_open(part, LSH_WORK_SOURCE, LSH_WORK_AGAINST);
+	LshCursor cursor = lsh_rows_open(part);
 	LshSource sources[2] = {*part->source, *part->source};
 	LshSource *described = part->source;
 	LshCensus census = {LSH_MESSAGE_VERSION, part->number};

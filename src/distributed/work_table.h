@@ -1,8 +1,11 @@
-/* The table that holds a distributed join's rows and all its messages. See README.md. */
+/* The two work tables of a distributed join: its rows, and its messages. See README.md. */
 #ifndef LSH_DISTRIBUTED_WORK_TABLE_H
 #define LSH_DISTRIBUTED_WORK_TABLE_H
 
-/* Its first columns. The keys of the source's ORDER BY follow, and last comes the address. */
+/*
+ * The first columns of both. The keys of the source's ORDER BY follow, and then the address. The
+ * table of messages has one more column, in which an anchor names its part's shard of the rows.
+ */
 typedef enum LshWorkColumn
 {
 	LSH_WORK_KIND,
@@ -14,7 +17,7 @@ typedef enum LshWorkColumn
 	LSH_WORK_COLUMNS
 } LshWorkColumn;
 
-/* What a row of it is. The first two are the sources' rows, and equal their LshSide. */
+/* What a row of them is. The first two are the sources' rows, and equal their LshSide. */
 typedef enum LshWorkKind
 {
 	LSH_WORK_SOURCE,

@@ -25,12 +25,13 @@ COMMENT ON PROCEDURE lsh_distributed_clusters_as(anyelement, text, text, float8,
 	'lsh_distributed_clusters for ids of the type of the first argument, such as NULL::uuid';
 
 -- A low estimate of its rows keeps the workers from compiling the statement around it.
-CREATE FUNCTION lsh_distributed_step(step text, shard oid, part int, parts int, source_rows bigint,
-		against_rows bigint, clusters boolean, threshold float8, measure text, recall float8)
+CREATE FUNCTION lsh_distributed_step(step text, rows oid, messages oid, part int, parts int,
+		source_rows bigint, against_rows bigint, clusters boolean, threshold float8, measure text,
+		recall float8)
 	RETURNS SETOF record
 	AS 'MODULE_PATHNAME' LANGUAGE C VOLATILE STRICT PARALLEL UNSAFE ROWS 1;
-COMMENT ON FUNCTION lsh_distributed_step(text, oid, int, int, bigint, bigint, boolean, float8, text, float8) IS
-	'internal: one step of a distributed join, on one shard of its work table';
+COMMENT ON FUNCTION lsh_distributed_step IS
+	'internal: one step of a distributed join, on one shard of each of its work tables';
 
 CREATE FUNCTION lsh_distributed_address(id anyelement) RETURNS int
 	AS 'MODULE_PATHNAME' LANGUAGE C STABLE PARALLEL SAFE;
