@@ -18,15 +18,32 @@
 
 #include "distributed/input.h"
 
-char *
-lsh_type_sql(Oid type, Oid collation)
+static char *
+type_sql(Oid type, int32 typmod, Oid collation)
 {
 	char *name =
-		format_type_extended(type, -1, FORMAT_TYPE_TYPEMOD_GIVEN | FORMAT_TYPE_FORCE_QUALIFY);
+		format_type_extended(type, typmod, FORMAT_TYPE_TYPEMOD_GIVEN | FORMAT_TYPE_FORCE_QUALIFY);
 
 	if (!OidIsValid(collation) || collation == DEFAULT_COLLATION_OID)
 		return name;
 	return psprintf("%s COLLATE %s", name, generate_collation_name(collation));
+}
+
+char *
+lsh_type_sql(Oid type, Oid collation)
+{
+	return type_sql(type, -1, collation);
+}
+
+char *
+lsh_column_type_sql(Oid table, AttrNumber column)
+{
+	Oid type;
+	int32 typmod;
+	Oid collation;
+
+	get_atttypetypmodcoll(table, column, &type, &typmod, &collation);
+	return type_sql(type, typmod, collation);
 }
 
 const char *

@@ -38,6 +38,9 @@ extern LshInput *lsh_input_open(const char *name, const text *query, Oid id_type
 /* A type as SQL, under any search path, with a COLLATE clause if there is a collation. */
 extern char *lsh_type_sql(Oid type, Oid collation);
 
+/* The same for a column of a table, with its length or precision. */
+extern char *lsh_column_type_sql(Oid table, AttrNumber column);
+
 /* The schema of the extension's function `caller`, quoted. */
 extern const char *lsh_schema_sql(Oid caller);
 

@@ -47,12 +47,13 @@ typedef struct Run
 	const char *row_table;
 	const char *message_table;
 	const char *target;
-	Oid id_type;           /* in the work tables */
-	const char *colocated; /* a table in whose shards the rows stay, if any */
-	Oid address_type;      /* that table's distribution column's, or else integer */
-	char *columns;         /* of the work tables, but for the address, with their types */
-	int64 rows[2];         /* by side; -1 if there is no such query */
-	List *addresses;       /* of each part, as SQL */
+	Oid id_type;                    /* in the work tables */
+	const char *colocated;          /* a table in whose shards the rows stay, if any */
+	Oid address_type;               /* that table's distribution column's, or else integer */
+	const char *address_definition; /* the same, with its length and collation */
+	char *columns;                  /* of the work tables, but for the address, with their types */
+	int64 rows[2];                  /* by side; -1 if there is no such query */
+	List *addresses;                /* of each part, as SQL */
 	int stage;
 	int stages;
 } Run;
@@ -167,6 +168,7 @@ choose_address(Run *run)
 	Oid given = run->source->given_id_type;
 
 	run->address_type = INT4OID;
+	run->address_definition = "integer";
 	if (!ids_can_distribute(run) ||
 		(inputs[1] != NULL && inputs[1]->source->given_id_type != given))
 		return;
@@ -178,6 +180,11 @@ choose_address(Run *run)
 
 			run->colocated = table_name(get_rel_namespace(table), get_rel_name(table));
 			run->address_type = given;
+
+			/* Its length might not admit the ids of a second query. */
+			run->address_definition = inputs[1] == NULL
+										  ? lsh_column_type_sql(table, inputs[side]->id_column)
+										  : lsh_type_sql(given, run->source->id.collation);
 			return;
 		}
 }
@@ -224,11 +231,10 @@ create_work_table(const Run *run, const char *purpose, const char *more_columns,
 	Oid schema = run->job->schema;
 	char *name = table_name(
 		schema, ChooseRelationName("lsh_work", purpose, psprintf("%d", MyProcPid), schema, false));
-	Oid collation = run->colocated != NULL ? run->source->id.collation : InvalidOid;
 	int level = NewGUCNestLevel();
 
 	execute("CREATE UNLOGGED TABLE %s (%s, address %s%s) USING heap", name, run->columns,
-			lsh_type_sql(run->address_type, collation), more_columns);
+			run->address_definition, more_columns);
 	execute("ALTER TABLE %s ALTER parcel SET STORAGE EXTERNAL, ALTER value SET STORAGE EXTERNAL",
 			name);
 	set_option("citus.shard_replication_factor", "1");
