@@ -13,6 +13,7 @@ from time import perf_counter
 
 import build
 import dedup
+import distributed
 import hamming
 import nearest
 import pairs
@@ -70,6 +71,7 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "pairs-python": pairs.code_in_python,
     "retail": pairs.retail,
     "statements-tuned": statements.tuned,
+    **distributed.CASES,
     "scale-pairs": scale.pairs,
     "scale-text": scale.text,
     # These empty the system's cache.
