@@ -15,8 +15,10 @@
 #include "index/plan/workload.h"
 #include "index/search/bitmap_bound.h"
 #include "index/search/lookup.h"
+#include "index/storage/vector_tier.h"
 #include "planner/selectivity.h"
 #include "prune/pruner.h"
+#include "sketch/dense/query.h"
 #include "sketch/token_bitmap.h"
 #include "types/overlap.h"
 
@@ -30,6 +32,9 @@
 #define FEW_CHECKED 0.005
 
 #define BITMAP_BYTES_PER_TOKEN 0.25
+
+/* From about this cosine on, a scan of dense vectors reads their sign bitmaps and few heads. */
+#define SIGN_BITMAP_COSINE 0.7
 
 /* Assumed for a value of unknown size that rows are to contain. */
 #define PASSAGE_TOKENS 100
@@ -168,6 +173,16 @@ work_at_size(const LshProfile *profile, const LshPlannedSearch *search, LshMeasu
 		return work;
 	}
 
+	if (lsh_has_dense_codes(&profile->layout))
+	{
+		double margin =
+			lsh_dense_usual_margin(scheme->shape.dimensions, lsh_whole_budget(search->recall));
+
+		work.checked =
+			lsh_typical_share(measure, lsh_dense_cosine(lsh_dense_radius(work.native) + margin));
+		return work;
+	}
+
 	work.checked = lsh_typical_share((LshMeasure) scheme->measure,
 									 surviving_similarity(scheme, work.native, search->recall));
 	if (profile->layout.band_count > 0 && work.checked > FEW_CHECKED)
@@ -197,6 +212,9 @@ lsh_search_workload(const LshProfile *profile, const LshPlannedSearch *search)
 	if (measure == LSH_MEASURE_DEFAULT)
 		return (LshWorkload){.checked = 1};
 	workload.head_bytes = layout->head_bytes[typical_tier(profile, search)];
+	if (lsh_has_dense_codes(layout) && search->threshold >= SIGN_BITMAP_COSINE &&
+		search->recall < 1)
+		workload.head_bytes = LSH_DENSE_BITMAP_BYTES;
 	for (int i = 0; i < LSH_PROFILE_SIZES; i++)
 	{
 		SizeWork work = work_at_size(profile, search, measure, profile->sizes[i]);

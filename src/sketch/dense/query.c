@@ -12,6 +12,9 @@
 #define HEAD_SHARE 0.68
 #define TAIL_SHARE 0.02
 
+/* The mean square of the error of a level, for a standard normal variable. */
+#define LEVEL_VARIANCE 0.0115
+
 #define BITMAP_BITS (8 * LSH_DENSE_BITMAP_BYTES)
 
 /* Limits for sign bitmaps are made for this many cosines, in equal steps from 0. */
@@ -109,9 +112,9 @@ fill_tables(LshDenseQuery *query)
 
 /* A coordinate of a random direction is never over 1, so at that reach nothing is missed. */
 static float
-reach_of(const LshDenseQuery *query, double z)
+reach_of(size_t size, double z)
 {
-	return (float) fmin(z / sqrt((double) query->model.size - 1), 1);
+	return (float) fmin(z / sqrt((double) size - 1), 1);
 }
 
 static void
@@ -124,7 +127,7 @@ prepare_for_heads(LshDenseQuery *query)
 	double entry_errors = fmin(fmax(z, ENTRY_DEVIATIONS) * sqrt(nibbles / 12), nibbles / 2);
 
 	fill_tables(query);
-	query->head_reach = reach_of(query, z);
+	query->head_reach = reach_of(query->model.size, z);
 	query->head_base = (float) ((entry_errors - MIDDLE_ENTRY * nibbles) * query->step +
 								query->rounding * sqrt(query->geometry.signs));
 }
@@ -147,9 +150,18 @@ lsh_dense_query_init(LshDenseQuery *query, const LshDenseModel *model, uint64_t 
 	query->miss = miss;
 	query->step = 0;
 	query->rounding = LSH_DENSE_ROUNDING * sqrtf(routines->dot(query->point, query->point, size));
-	query->tail_reach = reach_of(query, deviations(TAIL_SHARE * miss));
+	query->tail_reach = reach_of(size, deviations(TAIL_SHARE * miss));
 	query->tail_base =
 		(float) (query->rounding * LSH_DENSE_TOP_LEVEL * sqrt(query->geometry.levels));
+}
+
+double
+lsh_dense_usual_margin(int dimensions, double miss)
+{
+	size_t size = lsh_dense_size(dimensions);
+	double coded = lsh_dense_geometry(dimensions).levels / (double) size;
+
+	return reach_of(size, deviations(TAIL_SHARE * miss)) * sqrt((1 + LEVEL_VARIANCE) / coded - 1);
 }
 
 float

@@ -61,6 +61,9 @@ typedef struct LshDenseHit
 extern void lsh_dense_query_init(LshDenseQuery *query, const LshDenseModel *model, uint64_t seed,
 								 const LshProjectionInput *vector, double miss);
 
+/* For planning: the margin of a tail's estimate, for a row that is near no centre. */
+extern double lsh_dense_usual_margin(int dimensions, double miss);
+
 /* The square of the query's distance from the centre of a cell. */
 extern float lsh_dense_to_centre(LshDenseQuery *query, int cell);
 
