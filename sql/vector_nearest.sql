@@ -79,13 +79,15 @@ SELECT name, (t).* FROM (
 -- In one dimension, every row ties with half of the others.
 SELECT recall_kept, wrong FROM pg_temp.try(300, 1, 0, 1);
 
--- An index that was built empty has no centres. Its rows lie in segments and a pending list.
+-- An index that was built empty centres on its first row. Rows lie in segments and a pending list.
 TRUNCATE items, probes;
 CREATE INDEX ON items USING lsh (v);
-CALL pg_temp.add(1500, 64, 0, 1);
+INSERT INTO items (v) VALUES (NULL), (to_lsh_vector(array_fill(0, ARRAY[64])));
+CALL pg_temp.add(1000, 64, 1, 0.02);
 SELECT * FROM pg_temp.judge(10, 40);
-CALL pg_temp.add(500, 64, 1, 0.001);
-SELECT recall_kept, wrong FROM pg_temp.judge(10, 0);
+CALL pg_temp.add(1000, 64, 0, 1);
+SELECT * FROM pg_temp.judge(10, 40);
+SELECT lsh_index_check('items_v_idx');
 
 -- Later rows are unlike those at the build: all around a narrow cone, and in the opposite one.
 TRUNCATE items, probes;

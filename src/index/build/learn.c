@@ -11,13 +11,16 @@
 #include "index/storage/form.h"
 #include "index/storage/model.h"
 #include "index/storage/vector_tier.h"
-#include "index/write/space.h"
+#include "index/write/new_model.h"
 
 /* After so many blocks without a value, as in a sparse partial index, the build does without. */
 #define MOST_BARREN_BLOCKS 10000
 
 /* Neighbours in the table tend to be alike, so a sample is spread over at least so many blocks. */
 #define LEAST_BLOCKS 1024
+
+/* An index expression is computed for every row of a block, so at least this share is taken. */
+#define LEAST_SHARE 0.125
 
 typedef struct Sample
 {
@@ -93,12 +96,11 @@ golden_step(BlockNumber blocks)
 	}
 }
 
-/* Fills the sample, within half of maintenance_work_mem. Returns an estimate of the rows. */
-static double
+/* Fills the sample, within half of maintenance_work_mem. */
+static void
 draw_sample(Sample *sample, Relation heap, Relation index, IndexInfo *info, BlockNumber blocks)
 {
 	uint64 step = golden_step(blocks);
-	double rows = 0;
 
 	sample->per_block = 1;
 	for (uint64 visited = 0; visited < blocks;)
@@ -110,61 +112,38 @@ draw_sample(Sample *sample, Relation heap, Relation index, IndexInfo *info, Bloc
 		sample->from_block = 0;
 		table_index_build_range_scan(heap, index, info, false, false, false,
 									 visited++ * step % blocks, 1, offer_row, sample, NULL);
-		rows = sample->offered / (double) visited * blocks;
 		if (sample->values == NIL)
 		{
 			if (visited == MOST_BARREN_BLOCKS)
 				break;
 			continue;
 		}
-		wanted = lsh_model_sample_size(&sample->layout, rows);
+		wanted = lsh_model_sample_size(&sample->layout);
 		if (list_length(sample->values) >= wanted ||
 			sample->bytes > maintenance_work_mem * (Size) 512)
 			break;
 		sample->per_block =
 			ceil((wanted - count) / fmax((double) Min(blocks, LEAST_BLOCKS) - (double) visited, 1));
+		sample->per_block =
+			fmax(sample->per_block, LEAST_SHARE * sample->offered / (double) visited);
 	}
-	return rows;
 }
 
 static void
-store_model(Relation index, const char *data, uint32 bytes)
+learn(Sample *sample, Relation index)
 {
-	uint32 pages = (bytes + LSH_PAGE_BYTES - 1) / LSH_PAGE_BYTES;
-	LshMetaUpdate update;
-	LshExtent extent;
-
-	if (pages == 0 || pages > LSH_MAX_MODEL_PAGES)
-		elog(ERROR, "a model cannot have %u bytes", bytes);
-	extent = lsh_reserve_extent(index, pages, LSH_EXTENT_WRITING, NULL);
-	for (uint32 number = 0; number < pages; number++)
-	{
-		uint32 offset = number * LSH_PAGE_BYTES;
-		PGAlignedBlock page;
-
-		lsh_page_init(page.data, extent.id, extent.start + number);
-		lsh_page_append(page.data, data + offset, (int) Min(bytes - offset, LSH_PAGE_BYTES));
-		lsh_page_write(index, extent.start + number, page.data, NULL);
-	}
-	update = lsh_meta_begin(index);
-	lsh_extent_by_id(update.meta, extent.id)->state = LSH_EXTENT_MODEL;
-	update.meta->model_crc = lsh_model_crc(data, bytes);
-	lsh_meta_commit(&update);
-}
-
-static void
-learn(Sample *sample, Relation index, double rows)
-{
-	int count = Min(list_length(sample->values), lsh_model_sample_size(&sample->layout, rows));
-	const LshValue **values = palloc(count * sizeof(LshValue *));
-	uint32 bytes = 0;
+	int count = Min(list_length(sample->values), lsh_model_sample_size(&sample->layout));
+	const LshValue **values;
 	const char *model;
+	uint32 bytes;
 
+	if (count == 0)
+		return;
+	values = palloc(count * sizeof(LshValue *));
 	for (int i = 0; i < count; i++)
 		values[i] = list_nth(sample->values, i);
-	model = count > 0 ? lsh_learn_model(&sample->layout, values, count, rows, &bytes) : NULL;
-	if (model != NULL)
-		store_model(index, model, bytes);
+	model = lsh_learn_model(&sample->layout, values, count, &bytes);
+	lsh_store_model(index, model, bytes);
 }
 
 void
@@ -172,7 +151,6 @@ lsh_build_model(Relation heap, Relation index, IndexInfo *info)
 {
 	Sample sample = {0};
 	MemoryContext caller;
-	double rows;
 
 	/* Other table access methods need not be able to scan a range of blocks. */
 	if (lsh_type_kind(lsh_index_value_type(index)) != LSH_KIND_VECTOR ||
@@ -183,9 +161,9 @@ lsh_build_model(Relation heap, Relation index, IndexInfo *info)
 	sample.scratch =
 		AllocSetContextCreate(sample.context, "lsh sample row", ALLOCSET_DEFAULT_SIZES);
 	caller = MemoryContextSwitchTo(sample.context);
-	rows = draw_sample(&sample, heap, index, info, RelationGetNumberOfBlocks(heap));
+	draw_sample(&sample, heap, index, info, RelationGetNumberOfBlocks(heap));
 	if (sample.values != NIL)
-		learn(&sample, index, rows);
+		learn(&sample, index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(sample.context);
 }

@@ -53,14 +53,13 @@ lsh_refine_vector_tier(LshRowLayout *layout)
 }
 
 int
-lsh_model_sample_size(const LshRowLayout *layout, double rows)
+lsh_model_sample_size(const LshRowLayout *layout)
 {
 	return lsh_has_dense_codes(layout) ? lsh_dense_sample_size(layout->scheme.shape.dimensions) : 0;
 }
 
 char *
-lsh_learn_model(const LshRowLayout *layout, const LshValue **values, int count, double rows,
-				uint32 *bytes)
+lsh_learn_model(const LshRowLayout *layout, const LshValue **values, int count, uint32 *bytes)
 {
 	int dimensions = layout->scheme.shape.dimensions;
 	Size size = lsh_dense_size(dimensions);

@@ -20,15 +20,15 @@ lsh_has_dense_codes(const LshRowLayout *layout)
 /* The model of a layout that has them. */
 extern LshDenseModel lsh_layout_dense_model(const LshRowLayout *layout);
 
-/* How many values a build should sample, from a table of about so many rows. With 0, none. */
-extern int lsh_model_sample_size(const LshRowLayout *layout, double rows);
+/* How many values a build should sample. With 0, none. */
+extern int lsh_model_sample_size(const LshRowLayout *layout);
 
 /*
  * Learns from at least one value of the layout's shape, none of them empty. Returns the model's
- * bytes, which begin with a version of their own, or NULL for no model.
+ * bytes, which begin with a version of their own.
  */
 extern char *lsh_learn_model(const LshRowLayout *layout, const LshValue **values, int count,
-							 double rows, uint32 *bytes);
+							 uint32 *bytes);
 
 /* Whether lsh_learn_model() could have made it, so that it is safe to use. */
 extern bool lsh_model_is_sound(const LshScheme *scheme, const LshModel *model);

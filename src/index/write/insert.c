@@ -10,6 +10,7 @@
 #include "index/storage/form.h"
 #include "index/storage/model.h"
 #include "index/write/maintain.h"
+#include "index/write/new_model.h"
 #include "index/write/space.h"
 
 /* Lasts for a statement. */
@@ -166,6 +167,8 @@ lsh_insert(Relation index, Datum *values, bool *nulls, ItemPointer tid, Relation
 	if (info->ii_AmCache == NULL)
 		info->ii_AmCache = create_inserter(index, info->ii_Context);
 	inserter = info->ii_AmCache;
+	if (!nulls[0] && !lsh_layout_has_shape(&inserter->layout))
+		lsh_model_first_value(index, &inserter->layout, values[0], inserter->scratch);
 
 	while (!append_rows(
 		index, inserter,
