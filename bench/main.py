@@ -25,6 +25,7 @@ import serving
 import signatures
 import statements
 import topk
+import vectors
 from figures import Figure
 from results import Results
 from server import SETTINGS, TOP
@@ -52,7 +53,7 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     **{f"insert-{name}": partial(build.insert, corpus=name) for name in search.SEARCHES},
     **passages.CASES,
     "nearest-names": nearest.names,
-    "nearest-images": nearest.images,
+    **vectors.CASES,
     **serving.CASES,
     "search-prepared": search.prepared,
     "search-scores": statements.searches,
