@@ -13,8 +13,8 @@
 #include "index/storage/vector_tier.h"
 #include "index/write/new_model.h"
 
-/* After so many blocks without a value, as in a sparse partial index, the build does without. */
-#define MOST_BARREN_BLOCKS 10000
+/* Blocks are read out of order. Where values are rare, a sample is what so many blocks have. */
+#define MOST_BLOCKS 10000
 
 /* Neighbours in the table tend to be alike, so a sample is spread over at least so many blocks. */
 #define LEAST_BLOCKS 1024
@@ -103,7 +103,7 @@ draw_sample(Sample *sample, Relation heap, Relation index, IndexInfo *info, Bloc
 	uint64 step = golden_step(blocks);
 
 	sample->per_block = 1;
-	for (uint64 visited = 0; visited < blocks;)
+	for (uint64 visited = 0; visited < Min(blocks, MOST_BLOCKS);)
 	{
 		int count = list_length(sample->values);
 		int wanted;
@@ -113,11 +113,7 @@ draw_sample(Sample *sample, Relation heap, Relation index, IndexInfo *info, Bloc
 		table_index_build_range_scan(heap, index, info, false, false, false,
 									 visited++ * step % blocks, 1, offer_row, sample, NULL);
 		if (sample->values == NIL)
-		{
-			if (visited == MOST_BARREN_BLOCKS)
-				break;
 			continue;
-		}
 		wanted = lsh_model_sample_size(&sample->layout);
 		if (list_length(sample->values) >= wanted ||
 			sample->bytes > maintenance_work_mem * (Size) 512)
