@@ -9,7 +9,8 @@ use Test::More;
 
 my $primary = new_node('primary',
 	allows_streaming => 1,
-	conf => "wal_consistency_checking = generic\nmax_standby_streaming_delay = -1");
+	conf => "wal_consistency_checking = generic\nmax_standby_streaming_delay = -1\n"
+	  . "synchronous_standby_names = absent\nsynchronous_commit = local");
 my @assorted = create_assorted($primary, 600);
 $primary->backup('backup');
 my $standby = PostgreSQL::Test::Cluster->new('standby');
@@ -81,6 +82,19 @@ for my $table (@assorted)
 	is(stop_reading(), '', "$table: every answer meanwhile was right");
 	index_is_right($standby, $table, "$table: right afterwards");
 }
+
+# The commit of a vacuum that has shortened an index waits for a standby that never comes.
+my $vacuumer = session($primary);
+my $vacuumer_pid = backend_pid($vacuumer);
+$writer->query_safe(create_table('shortened', 500, with => 'hashes = 8192') . 'DELETE FROM shortened WHERE id % 10 <> 0');
+my $length = $writer->query_safe("SELECT pg_relation_size('shortened_v')");
+send_query($vacuumer, 'SET synchronous_commit = on; VACUUM shortened');
+$primary->poll_query_until('postgres', "SELECT wait_event = 'SyncRep' FROM pg_stat_activity WHERE pid = $vacuumer_pid")
+  or die 'the vacuum never waited';
+is($writer->query("SET lock_timeout = '1s'; SELECT pg_relation_size('shortened_v') < $length; RESET lock_timeout"),
+	't', 'a vacuum that waits for a standby locks nobody out of the index');
+error_of($writer, "SELECT pg_cancel_backend($vacuumer_pid)");
+$vacuumer->quit;
 
 # A search reads the directory, hashes its query, and only then reads pages. With a long query,
 # a reader that is stopped at any moment is nearly always between the two.

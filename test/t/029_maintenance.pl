@@ -119,6 +119,8 @@ $worker->query_safe("BEGIN; SELECT agrees('calm', 1)");
 run('VACUUM calm');
 is(size_of('calm_v'), $bloated, 'vacuum leaves an index that is in use at its length');
 $worker->query_safe('COMMIT');
+run('VACUUM (TRUNCATE off) calm');
+is(size_of('calm_v'), $bloated, 'as it does when the command says so');
 run('VACUUM calm');
 is(run("SELECT free_bytes FROM lsh_index_info('calm_v')"), 0, 'and later cuts off its free space');
 is(segment_bytes('calm_v'), segment_bytes('cancelled_v'), 'having moved the segment unchanged');

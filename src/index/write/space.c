@@ -9,11 +9,13 @@
 #include "access/xlog.h"
 #include "access/xlog_internal.h"
 #include "catalog/storage.h"
+#include "commands/defrem.h"
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
+#include "tcop/pquery.h"
 #include "utils/memutils.h"
 
 #include "index/versions.h"
@@ -224,7 +226,9 @@ trim(Oid index_oid)
 		XLogFlush(XactLastRecEnd);
 		RelationTruncate(index, end);
 	}
-	index_close(index, NoLock);
+
+	/* Every query on the table needs this lock, and the commit may wait long for a standby. */
+	index_close(index, AccessExclusiveLock);
 }
 
 static void
@@ -240,13 +244,28 @@ end_transaction(XactEvent event, void *argument)
 		trim(lfirst_oid(cell));
 }
 
+/* The options of the VACUUM command that is running, which the server does not pass to an index. */
+static List *
+vacuum_options(void)
+{
+	const PlannedStmt *command = ActivePortal != NULL ? PortalGetPrimaryStmt(ActivePortal) : NULL;
+
+	if (command == NULL || command->utilityStmt == NULL || !IsA(command->utilityStmt, VacuumStmt))
+		return NIL;
+	return ((const VacuumStmt *) command->utilityStmt)->options;
+}
+
 bool
 lsh_may_trim(Relation index)
 {
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
 	bool allowed = lsh_vacuum_may_truncate((const StdRdOptions *) table->rd_options);
+	ListCell *cell;
 
 	table_close(table, NoLock);
+	foreach (cell, vacuum_options())
+		if (strcmp(lfirst_node(DefElem, cell)->defname, "truncate") == 0)
+			allowed = defGetBoolean(lfirst(cell));
 	return allowed;
 }
 

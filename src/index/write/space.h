@@ -22,7 +22,7 @@ extern LshExtent lsh_reserve_extent(Relation index, uint32 pages, LshExtentState
 /* Whether the disks can spare `growth` more blocks of index, and the WAL of writing `pages`. */
 extern bool lsh_disk_has_room(Relation index, BlockNumber growth, uint32 pages);
 
-/* Whether the table's vacuum_truncate is on. */
+/* Whether VACUUM's option TRUNCATE, or else the table's vacuum_truncate, is on. */
 extern bool lsh_may_trim(Relation index);
 
 /* If so, cuts the free blocks off the end of the index as the transaction commits, if it is idle.
