@@ -125,22 +125,40 @@ count_in_segment(const LshPiecedRows *pieced, LshRowFilter *filter, LshIndexRead
 	}
 }
 
+typedef struct Counting
+{
+	const LshPiecedRows *pieced;
+	LshRowFilter *filter;
+} Counting;
+
+static void
+count_in_extent(LshIndexReader *reader, const LshExtent *extent, void *argument)
+{
+	const Counting *counting = argument;
+
+	if (lsh_is_pending_list(extent))
+		count_in_pending_list(counting->pieced, counting->filter, reader, extent);
+	else if (lsh_is_segment(extent))
+		count_in_segment(counting->pieced, counting->filter, reader, extent);
+}
+
 /*
  * No piece of a row that the snapshot sees is counted twice. It is in one extent of the directory,
  * and vacuum removed the pieces of any earlier row in the same place before the row was inserted.
+ *
+ * While rows are inserted, small extents do not outlast a long search. One that started again for
+ * their pieces might never end.
  */
 void
 lsh_count_unshared(LshPiecedRows *pieced, LshRowFilter *filter, LshIndexReader *reader,
 				   const LshMeta *meta)
 {
+	Counting counting = {.pieced = pieced, .filter = filter};
+
 	qsort(pieced->rows, pieced->count, sizeof(LshPiecedRow), compare_tids);
 	for (const LshExtent *extent = meta->extents; extent < meta->extents + meta->count; extent++)
 	{
-		if (lsh_is_pending_list(extent))
-			count_in_pending_list(pieced, filter, reader, extent);
-		else if (lsh_is_segment(extent))
-			count_in_segment(pieced, filter, reader, extent);
-		lsh_index_reader_unlock(reader);
+		lsh_read_unless_recycled(reader, extent, count_in_extent, &counting);
 		CHECK_FOR_INTERRUPTS();
 	}
 }

@@ -41,7 +41,9 @@ lsh_read_index(Relation index, Snapshot snapshot, LshReadFunction read, void *ar
 	LshIndexReader reader;
 	LshMeta meta;
 
-	(void) sigsetjmp(restart, 0);
+	if (sigsetjmp(restart, 0) != 0)
+		elog(DEBUG1, "a page of index \"%s\" was recycled; reading starts again",
+			 RelationGetRelationName(index));
 	CHECK_FOR_INTERRUPTS();
 	reader = (LshIndexReader){.index = index,
 							  .layout = lsh_read_layout(index, snapshot, &meta),
@@ -51,6 +53,23 @@ lsh_read_index(Relation index, Snapshot snapshot, LshReadFunction read, void *ar
 	qsort(meta.extents, meta.count, sizeof(LshExtent), compare_extent_sizes);
 	read(&reader, &meta, argument);
 	lsh_index_reader_unlock(&reader);
+}
+
+void
+lsh_read_unless_recycled(LshIndexReader *reader, const LshExtent *extent, LshExtentFunction read,
+						 void *argument)
+{
+	sigjmp_buf *restart = reader->restart;
+	sigjmp_buf give_up;
+
+	reader->restart = &give_up;
+	if (sigsetjmp(give_up, 0) == 0)
+		read(reader, extent, argument);
+	else
+		elog(DEBUG1, "a page of index \"%s\" was recycled; reading goes on without it",
+			 RelationGetRelationName(reader->index));
+	reader->restart = restart;
+	lsh_index_reader_unlock(reader);
 }
 
 LshCursor
@@ -100,11 +119,7 @@ restart_or_fail(LshCursor *cursor, BlockNumber block)
 
 		lsh_meta_read(reader->index, &meta);
 		if (lsh_extent_by_id(&meta, cursor->extent->id) == NULL)
-		{
-			elog(DEBUG1, "block %u of index \"%s\" was recycled; reading starts again", block,
-				 RelationGetRelationName(reader->index));
 			siglongjmp(*reader->restart, 1);
-		}
 	}
 	lsh_page_misplaced(reader->index, block);
 }

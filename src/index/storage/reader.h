@@ -50,6 +50,14 @@ extern void lsh_index_reader_open(LshIndexReader *reader, Relation index, LshMet
 typedef void (*LshReadFunction)(LshIndexReader *reader, const LshMeta *meta, void *argument);
 extern void lsh_read_index(Relation index, Snapshot snapshot, LshReadFunction read, void *argument);
 
+/*
+ * Within such a call, reads one extent that the caller can do without. If it is recycled, `read` is
+ * left by longjmp, and nothing starts again.
+ */
+typedef void (*LshExtentFunction)(LshIndexReader *reader, const LshExtent *extent, void *argument);
+extern void lsh_read_unless_recycled(LshIndexReader *reader, const LshExtent *extent,
+									 LshExtentFunction read, void *argument);
+
 extern LshCursor lsh_copying_cursor(LshIndexReader *reader, const LshExtent *extent);
 
 /*
