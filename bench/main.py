@@ -12,8 +12,8 @@ from pathlib import Path
 from time import perf_counter
 
 import build
+import citus
 import dedup
-import distributed
 import hamming
 import nearest
 import pairs
@@ -72,7 +72,7 @@ CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "pairs-python": pairs.code_in_python,
     "retail": pairs.retail,
     "statements-tuned": statements.tuned,
-    **distributed.CASES,
+    **citus.CASES,
     "scale-pairs": scale.pairs,
     "scale-text": scale.text,
     # These empty the system's cache.

@@ -50,6 +50,12 @@ FROM finish('test');
 SELECT count(*) AS guests, max(id) < 100 AS all_candidates FROM mail WHERE kind = 'guest';
 SELECT count(value) < 300 AS small_sample FROM mail WHERE kind = 'sample';
 
+-- The sample is of rows that can match, however few of all they are.
+CALL start('SELECT n, CASE WHEN n < 300 THEN tokens(n * 9, n * 9 + 8) WHEN n % 2 = 0 THEN tokens(1, 0) END
+	FROM generate_series(0, 29999) n', false, 0.8, 0.99);
+CALL run('survey');
+SELECT count(*) > 50 AS enough, max(id) < 300 AS can_match FROM mail WHERE kind = 'sample';
+
 -- Near copies make a few links each, not one for each pair. Other rows stay at home.
 CALL start('SELECT n, CASE WHEN n < 6000 THEN lsh_union(tokens(-60, -1), tokens(n, n))
 	ELSE tokens(n * 100, n * 100 + 60) END FROM generate_series(0, 6499) n', true, 0.8, 0.99);

@@ -63,28 +63,58 @@ hashing_ns(const Planner *planner, int hashes)
 		   items->count;
 }
 
+/* The most tokens in which two matching sets of the mean size differ. */
+static int64
+usual_difference(const Planner *planner)
+{
+	uint32 size = (uint32) (planner->items->total_size / planner->items->count);
+
+	return lsh_task_difference(&planner->task, (LshSizes){size, size});
+}
+
+/* The bitmaps of strangers differ in at most half of their bits, which a match may then do too. */
+static bool
+is_saturated(const Planner *planner, LshFilterKind kind, int level)
+{
+	return kind == LSH_FILTER_BITMAP &&
+		   usual_difference(planner) > (LSH_STEP_BYTES * BITS_PER_BYTE << level) / 3;
+}
+
 /*
  * A sample sees few of the pairs that share a bucket. So each row is also taken to meet one that is
- * drawn at random, which tells against a code that cannot tell strangers apart.
+ * drawn at random, which tells against a code that cannot tell strangers apart. Among small groups
+ * it may see no pair at all.
  */
 static double
 candidates_of(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
 {
 	const LshTally *all = &planner->all_pairs;
+	double passing = all->kept[kind][level].pairs / Max(all->kept[LSH_FILTER_NONE][0].pairs, 1);
 
 	return generation->pairs.kept[kind][level].pairs +
-		   planner->items->count * all->kept[kind][level].pairs /
-			   Max(all->kept[LSH_FILTER_NONE][0].pairs, 1);
+		   planner->items->count * (is_saturated(planner, kind, level) ? 1 : passing);
 }
 
 static bool
 can_fold(const Planner *planner, LshFilterKind kind, int level)
 {
-	uint32 size = (uint32) (planner->items->total_size / planner->items->count);
-
 	return kind == LSH_FILTER_BITMAP && level == 0 &&
 		   planner->task.options.measure != LSH_MEASURE_CONTAINMENT &&
-		   lsh_task_difference(&planner->task, (LshSizes){size, size}) <= FOLDED_DIFFERENCE_MAX;
+		   usual_difference(planner) <= FOLDED_DIFFERENCE_MAX;
+}
+
+/*
+ * For pairs, a row goes at most once to a part. For clusters, both rows of a candidate go, and are
+ * joined again; and if candidates chain all rows together, the other parts wait for the one.
+ */
+static double
+rows_sent(const Planner *planner, double candidates)
+{
+	double most = (double) planner->items->count * planner->part->count;
+
+	if (planner->task.options.goal == LSH_GOAL_PAIRS)
+		return Min(candidates, most / 2);
+	return 2 * Min(2 * candidates, most);
 }
 
 static double
@@ -94,7 +124,6 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 	const LshTally *meetings = &generation->meetings;
 	double compared = meetings->kept[LSH_FILTER_NONE][0].pairs;
 	double candidates = candidates_of(planner, generation, kind, level);
-	double rows_sent = Min(candidates, (double) planner->items->count * planner->part->count / 2);
 	int code_bytes = filter->bytes / (can_fold(planner, kind, level) ? 2 : 1);
 	double cost = generation->setup_ns;
 
@@ -108,7 +137,7 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 	else
 		cost += compared * SCAN_NS + meetings->head_hits[kind] * HIT_NS;
 	cost += meetings->kept[kind][level].pairs * CANDIDATE_NS + candidates * TEST_NS;
-	return cost + rows_sent * (ROW_NS + planner->value_bytes * BYTE_NS);
+	return cost + rows_sent(planner, candidates) * (ROW_NS + planner->value_bytes * BYTE_NS);
 }
 
 static void
