@@ -141,6 +141,16 @@ SELECT bool_and(
 FROM probes;
 RESET enable_sort;
 
+-- A threshold that many rows reach does not make a search for the nearest check them all.
+ANALYZE items;
+RESET enable_seqscan;
+SELECT to_lsh_vector(pg_temp.draw(64, 1, 0.02)) AS q \gset
+SELECT lsh_stats_reset() \gset
+SELECT count(*) FROM (SELECT id FROM items WHERE lsh_similar(v, :'q', 0.7) ORDER BY v <=> :'q' LIMIT 10) AS called;
+SELECT count(*) FROM (SELECT id FROM items WHERE v <=> :'q' < 0.3 ORDER BY v <=> :'q' LIMIT 10) AS compared;
+SELECT verified BETWEEN 20 AND 100 AS few_checks FROM lsh_stats();
+SET enable_seqscan = off;
+
 -- A row always finds itself.
 SET lsh.recall = 0.5;
 SELECT count(*) AS lost FROM items AS a

@@ -12,6 +12,7 @@
 #include "index/plan/paths.h"
 #include "index/plan/query.h"
 #include "index/plan/workload.h"
+#include "index/storage/vector_tier.h"
 #include "planner/selectivity.h"
 
 /* The share of an index's pages that hold heads, where its profile does not tell. */
@@ -30,6 +31,14 @@
 
 /* The rows that a query is assumed to take when its LIMIT is not known. */
 #define UNKNOWN_LIMIT 10
+
+/*
+ * A threshold beside ORDER BY and LIMIT is often loose, and a third of all embeddings may reach a
+ * cosine of 0.7. So a scan that finds every match is assumed to check this share of the vectors.
+ * Above LOOSE_BOUND, the tables make such a scan so fast that it is left its chance.
+ */
+#define LOOSE_BOUND 0.95
+#define LOOSE_BOUND_SHARE 0.2
 
 typedef struct Estimate
 {
@@ -223,6 +232,12 @@ lsh_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 	if (path->indexorderbys != NIL && (quals == NIL || order.flags != 0))
 		nearest = planned_search(root, &order, order.flags & LSH_QUERY_SET_RECALL ? lsh_recall : 0);
 	conditions = estimate_conditions(&estimate, quals, nearest.recall);
+
+	if (nearest.recall == 0 && conditions.threshold <= LOOSE_BOUND &&
+		lsh_has_dense_codes(&estimate.profile.layout) &&
+		lsh_wants_nearest_matches(root, index, quals))
+		conditions.checking =
+			Max(conditions.checking, LOOSE_BOUND_SHARE * index->tuples * estimate.check);
 
 	*selectivity *= conditions.selectivity;
 	*startup_cost = conditions.reading + index_other_operands_eval_cost(root, quals) +

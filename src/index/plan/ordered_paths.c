@@ -81,6 +81,20 @@ find_bounds(PlannerInfo *root, IndexOptInfo *index, const LshIndexQuery *order, 
 }
 
 bool
+lsh_wants_nearest_matches(PlannerInfo *root, IndexOptInfo *index, List *quals)
+{
+	LshIndexQuery order;
+	LshIndexQuery query;
+	LshSortKey key;
+
+	if (quals == NIL || !lsh_index_takes_flags(index) ||
+		!lsh_wanted_order(root, index->rel, &key) || !match_order(root, index, &key, &order))
+		return false;
+	query = lsh_index_query_parse((Node *) linitial_node(RestrictInfo, quals)->clause);
+	return equal(lsh_index_query_value(&query), lsh_index_query_value(&order));
+}
+
+bool
 lsh_allows_distance_path(PlannerInfo *root, const IndexPath *path)
 {
 	IndexOptInfo *index = path->indexinfo;

@@ -18,4 +18,7 @@ extern void lsh_add_ordered_paths(PlannerInfo *root, RelOptInfo *rel, List *inde
 /* Whether a path that PostgreSQL has made on <-> or <=> may be used. */
 extern bool lsh_allows_distance_path(PlannerInfo *root, const IndexPath *path);
 
+/* Whether the query takes the first rows by similarity to the value that a scan searches for. */
+extern bool lsh_wants_nearest_matches(PlannerInfo *root, IndexOptInfo *index, List *quals);
+
 #endif
