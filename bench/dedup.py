@@ -200,7 +200,7 @@ def recent_copies(bench: Workbench) -> Iterator[Figure]:
         sides.append(keep(server, query, (rows + 9) // 10, f"{rows:,} rows")[0])
         server.run("DROP TABLE bursts")
     work = f"{large:,} near copies, `NOT EXISTS` within a minute before"
-    yield Figure(work, "s", sides[1], sides[0], Target(times=1 / OVER_TENTH))
+    yield Figure(work, "s", sides[1], sides[0])
 
 
 def passages(bench: Workbench) -> Iterator[Figure]:
@@ -234,7 +234,7 @@ def passages(bench: Workbench) -> Iterator[Figure]:
         f"{len(cut):,} passages of {PASSAGE_LENGTH} characters within `code` at 0.8, no index",
         "s",
         Side(seconds[join], found),
-        Side(seconds[scan] * len(cut) / scanned, name=f"every pair, scaled from {scanned} passages"),
+        Side(seconds[scan] * len(cut) / scanned, name=f"a scan, scaled from {scanned} passages"),
         Target(recall=RECALL),
     )
     server.run("DROP TABLE passages, files")

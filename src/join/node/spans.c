@@ -265,11 +265,19 @@ lsh_span_maker_create(List *conditions, const LshScanTuple *tuple, PlanState *no
 	return maker;
 }
 
+/* Whole days are added up first, so that parts of opposite signs cancel exactly. */
+static double
+interval_microseconds(const Interval *interval)
+{
+	int64 days =
+		(int64) interval->month * DAYS_PER_MONTH + interval->day + interval->time / USECS_PER_DAY;
+
+	return (double) days * USECS_PER_DAY + (double) (interval->time % USECS_PER_DAY);
+}
+
 static double
 to_number(Oid type, Datum datum)
 {
-	const Interval *interval;
-
 	switch (type)
 	{
 		case INT2OID:
@@ -284,11 +292,7 @@ to_number(Oid type, Datum datum)
 		case NUMERICOID:
 			return DatumGetFloat8(DirectFunctionCall1(numeric_float8_no_overflow, datum));
 		case INTERVALOID:
-			interval = DatumGetIntervalP(datum);
-			return (double) ((int64) interval->month * DAYS_PER_MONTH + interval->day +
-							 interval->time / USECS_PER_DAY) *
-					   USECS_PER_DAY +
-				   (double) (interval->time % USECS_PER_DAY);
+			return interval_microseconds(DatumGetIntervalP(datum));
 		default:
 			return (double) DatumGetInt64(datum);
 	}
