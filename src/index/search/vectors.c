@@ -27,9 +27,6 @@
 #define TAILS_AHEAD 6
 #define PREFETCHED_TAIL_BYTES 512
 
-/* How much is prefetched of the next page of a scan. */
-#define PREFETCHED_PAGE_BYTES 256
-
 #define MOST_WAITING 16384
 
 /* At a limit over this, one in 40 of the rows at a right angle to the query would pass a bitmap. */
@@ -40,6 +37,15 @@
 
 /* Preparing to read heads takes as long as reading this many tails. */
 #define FEW_TAILS 16
+
+/*
+ * What a scan is taken to cost for a row, on the scale of lookup.h. It is twice the bitmap's cost,
+ * since a directory overstates the buckets of vectors, whose keys are unevenly spread.
+ */
+#define ROW_SCAN_COST (2 * LSH_SCAN_BYTE_COST * LSH_DENSE_BITMAP_BYTES)
+
+/* Tables that give a greater share of the rows by chance are slower than a scan of bitmaps. */
+#define MOST_BY_CHANCE 0.005
 
 #define PAGE_BITMAPS (LSH_PAGE_BYTES / LSH_DENSE_BITMAP_BYTES)
 
@@ -369,7 +375,7 @@ read_records(Searcher *searcher, const LshColumn *column, uint32 first, uint32 e
 
 	*count = (int) Min(end - first, left);
 	if (left <= end - first && first + left < searcher->segment.geometry.rows)
-		lsh_column_prefetch(cursor, column, first + left, PREFETCHED_PAGE_BYTES);
+		lsh_column_prefetch(cursor, column, first + left, LSH_PAGE_BYTES);
 	return records;
 }
 
@@ -482,7 +488,7 @@ static bool
 look_up(Searcher *searcher, const LshRun *first)
 {
 	uint32 end = searcher->segment.geometry.rows;
-	double scan_cost = LSH_SCAN_BYTE_COST * LSH_DENSE_BITMAP_BYTES * (end - first->first);
+	double scan_cost = ROW_SCAN_COST * (end - first->first);
 	LshIntArray ordinals = {0};
 	bool done = lsh_look_up(&searcher->segment, searcher->plan, searcher->keys, first->first, end,
 							searcher->tables_only ? INFINITY : scan_cost, &ordinals);
@@ -556,6 +562,18 @@ order_centres(Searcher *searcher)
 	}
 }
 
+/* No tables if too many rows at a right angle to the query would share a bucket with it. */
+static LshTablePlan
+plan_tables(const LshRowLayout *layout, const LshCondition *query)
+{
+	LshTablePlan plan = lsh_plan_tables(layout, layout->tables[LSH_TIER_LONG], query->threshold,
+										lsh_table_budget(query->recall));
+
+	if (plan.tables > 0 && plan.tables * lsh_prefix_chance(layout, 0, plan.prefix) > MOST_BY_CHANCE)
+		return (LshTablePlan){0};
+	return plan;
+}
+
 /* Chooses the tables, and hashes the query. Pruning gets their share of the misses if they are
  * none. */
 static void
@@ -572,8 +590,7 @@ prepare(Searcher *searcher)
 	if (searcher->tables_only)
 		searcher->plan = (LshTablePlan){.tables = tables, .prefix = LSH_KEY_BITS};
 	else if (search->mode == LSH_PROBE_AUTO)
-		searcher->plan =
-			lsh_plan_tables(layout, tables, query->threshold, lsh_table_budget(query->recall));
+		searcher->plan = plan_tables(layout, query);
 	if (searcher->plan.tables > 0)
 		lsh_encode_value(layout, query->value, searcher->keys, NULL);
 	lsh_dense_query_init(&searcher->query, &model, layout->scheme.seed, &vector,
