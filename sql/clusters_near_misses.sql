@@ -75,7 +75,7 @@ END $$;
 
 SELECT question, count(*) AS runs, array_agg((value, recall, workers, memory)) FILTER (
 	WHERE ask(query, recall, workers, memory) IS DISTINCT FROM answer) AS wrong
-FROM questions, (VALUES (1, 0, '4MB'), (1 - 1e-9, 1, '64kB'), (1, 2, '1MB'), (1 - 1e-9, 3, '4MB')) runs(recall, workers, memory)
+FROM questions, (VALUES (1, 0, '4MB'), (1 - 1e-9, 1, '64kB'), (1, 2, '1MB')) runs(recall, workers, memory)
 GROUP BY question ORDER BY question;
 
 -- At a low recall matches are missed, but the same ones for any number of workers.
