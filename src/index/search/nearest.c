@@ -33,6 +33,13 @@
 /* The rows within the first round's horizon: enough for the usual LIMIT and a few dead rows. */
 #define FIRST_HORIZON 16
 
+/*
+ * A search that has checked this many rows without an answer is among far neighbours. It goes on in
+ * batches, each as large as all earlier ones together, and reads a batch in the table's order.
+ */
+#define SINGLE_CHECKS 256
+#define FETCH_AHEAD 4
+
 /* The first round asks only for near-duplicates, which the tables find without a scan. */
 #define FIRST_THRESHOLD 0.8
 
@@ -50,6 +57,8 @@ struct LshNearest
 	LshHeap kept;    /* ranked by ceiling during a round, and by its negative while being checked */
 	LshHeap checked; /* ranked by negative similarity */
 	LshIntArray seen; /* the rows that any round kept, in ascending order */
+	LshIntArray batch;
+	Size checks; /* so far */
 };
 
 /* A row as a heap holds it, with the lowest rank on top. */
@@ -220,6 +229,30 @@ is_exact(const LshNearest *nearest, double ceiling)
 	return ceiling == lsh_null_rank(query) || (ceiling == 0 && query->value->kind == LSH_KIND_SET);
 }
 
+/* Checks the kept row with the highest ceiling, and perhaps more that could beat every checked one. */
+static void
+check_batch(LshNearest *nearest)
+{
+	LshHeap *kept = &nearest->kept;
+	LshIntArray *batch = &nearest->batch;
+	double best = nearest->checked.count > 0 ? -top_rank(&nearest->checked) : -INFINITY;
+	Size most = nearest->checks < SINGLE_CHECKS ? 1 : nearest->checks;
+
+	batch->count = 0;
+	do
+		lsh_int_array_add(batch, lsh_heap_pop(kept).value);
+	while (batch->count < most && kept->count > 0 && -top_rank(kept) > best &&
+		   !is_exact(nearest, -top_rank(kept)));
+	lsh_int_array_sort(batch);
+	for (Size i = 0; i < batch->count; i++)
+	{
+		if (i + FETCH_AHEAD < batch->count)
+			lsh_fetch_ahead(nearest->fetcher, batch->items[i + FETCH_AHEAD]);
+		check_row(nearest, batch->items[i]);
+	}
+	nearest->checks += batch->count;
+}
+
 bool
 lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity)
 {
@@ -246,7 +279,7 @@ lsh_nearest_next(LshNearest *nearest, uint64 *tid, double *similarity)
 			return true;
 		}
 		if (kept->count > 0)
-			check_row(nearest, lsh_heap_pop(kept).value);
+			check_batch(nearest);
 		else if (nearest->complete)
 			return false;
 		else
