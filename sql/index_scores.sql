@@ -169,6 +169,25 @@ SELECT outcome.*, query FROM (VALUES
 	('SELECT max(lsh_similarity(tokens, @tokens)) FROM items WHERE id <> 11')) cases(query),
 	compare(query) outcome;
 
+-- Calls that stand by themselves in FROM.
+SELECT outcome.*, query FROM (VALUES
+	('SELECT id FROM items, lsh_similarity(body, @body) score WHERE score >= 0.6 ORDER BY id + 0'),
+	('SELECT id FROM parts, lsh_similarity(tokens, @tokens) score WHERE score >= 0.6 ORDER BY score DESC, id LIMIT 5'),
+	('SELECT score FROM items, lsh_similarity(body, @body) score ORDER BY score DESC LIMIT 10'),
+	('SELECT id FROM items, shingles(body) s, lsh_similar(s, shingles(@body), 0.6, ''default'', 1) ok WHERE ok ORDER BY id + 0'),
+	('SELECT id FROM items LEFT JOIN lsh_similarity(vector, @vector) score ON true WHERE score > 0.9 ORDER BY id + 0'),
+	-- No index can serve these.
+	('SELECT id FROM items LEFT JOIN lsh_similarity(tokens, @tokens) score ON score >= 0.6 ORDER BY id + 0'),
+	('SELECT id FROM items WHERE NOT EXISTS (SELECT FROM lsh_similarity(tokens, @tokens) score WHERE score >= 0.6) ORDER BY id + 0'),
+	('SELECT id FROM items, unnest(ARRAY[lsh_similarity(tokens, @tokens), 1]) score WHERE score >= 0.6 ORDER BY id + 0'),
+	('SELECT id FROM parts, lsh_similarity(tokens, @tokens) score ORDER BY score DESC, id LIMIT 5')) cases(query),
+	compare(query) outcome;
+
+-- Far neighbours of a long set are checked in batches, and still come in order.
+SET enable_sort = off;
+SELECT * FROM compare('SELECT lsh_similarity(body, @body) FROM items ORDER BY 1 DESC LIMIT 1500');
+RESET enable_sort;
+
 -- The join node takes the same spellings.
 SET lsh.enable_join = on;
 SET enable_nestloop = off;

@@ -134,9 +134,8 @@ add_ordered_path(PlannerInfo *root, IndexOptInfo *index, const LshSortKey *key,
 
 	if (!match_order(root, index, key, &order) || (guarded && lsh_key_may_leak(index)))
 		return;
-	bounds = find_bounds(root, index, &order,
-						 key->is_outer ? list_concat_copy(rel->baserestrictinfo, outer_conditions)
-									   : rel->baserestrictinfo);
+	bounds =
+		find_bounds(root, index, &order, list_concat_copy(rel->baserestrictinfo, outer_conditions));
 
 	/* A recheck under FOR UPDATE computes a bound's key on a row that may have left the index. */
 	if (guarded && index->indpred != NIL)

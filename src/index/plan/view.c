@@ -13,6 +13,7 @@
 #include "parser/parsetree.h"
 
 #include "compat.h"
+#include "index/plan/from_calls.h"
 #include "index/plan/view.h"
 #include "planner/order.h"
 #include "planner/score.h"
@@ -88,17 +89,7 @@ is_row_by_row(const PlannerInfo *root)
 static bool
 passes_rows_through(const PlannerInfo *root, const RelOptInfo *rel)
 {
-	ListCell *cell;
-
-	foreach (cell, root->join_info_list)
-	{
-		const SpecialJoinInfo *join = lfirst(cell);
-
-		if (bms_overlap(named_relids(rel), join->syn_righthand) ||
-			(join->jointype == JOIN_FULL && bms_overlap(named_relids(rel), join->syn_lefthand)))
-			return false;
-	}
-	return is_row_by_row(root);
+	return lsh_is_in_every_row(root, named_relids(rel)) && is_row_by_row(root);
 }
 
 /* An expression of the query, in terms of `rel`. Returns NULL unless it reads just that relation.
@@ -148,20 +139,37 @@ inside_subquery(const PlannerInfo *root, Node *expression)
 	return expression;
 }
 
-List *
-lsh_outer_conditions(PlannerInfo *root, RelOptInfo *rel)
+/* The conditions of the queries above `root`, in terms of its own tables. Some may be NULL. */
+static List *
+conditions_from_above(PlannerInfo *root)
 {
 	RelOptInfo *outer = outer_relation(root);
-	List *conditions = NIL;
+	List *clauses = NIL;
 	ListCell *cell;
 
-	if (outer == NULL || !passes_rows_through(root, rel))
+	if (outer == NULL || !is_row_by_row(root))
 		return NIL;
 	foreach (cell, list_concat_copy(outer->baserestrictinfo,
 									lsh_outer_conditions(root->parent_root, outer)))
 	{
-		Node *clause = on_relation(
-			root, rel, inside_subquery(root, (Node *) lfirst_node(RestrictInfo, cell)->clause));
+		Node *clause = inside_subquery(root, (Node *) lfirst_node(RestrictInfo, cell)->clause);
+
+		clauses = lappend(clauses, lsh_inline_from_calls(root, clause));
+	}
+	return clauses;
+}
+
+List *
+lsh_outer_conditions(PlannerInfo *root, RelOptInfo *rel)
+{
+	List *conditions = NIL;
+	ListCell *cell;
+
+	if (!lsh_is_in_every_row(root, named_relids(rel)))
+		return NIL;
+	foreach (cell, list_concat(lsh_from_call_conditions(root), conditions_from_above(root)))
+	{
+		Node *clause = on_relation(root, rel, lfirst(cell));
 
 		if (clause != NULL && !is_andclause(clause))
 			conditions = lappend(conditions, lsh_make_restriction(root, (Expr *) clause, 1));
@@ -179,10 +187,14 @@ own_order(PlannerInfo *root, RelOptInfo *rel, LshSortKey *key)
 	foreach (cell, pathkey->pk_eclass->ec_members)
 	{
 		const EquivalenceMember *member = lfirst(cell);
-		Node *expression =
-			member->em_is_child ? NULL : on_relation(root, rel, (Node *) member->em_expr);
+		Node *expression = (Node *) member->em_expr;
 		LshScore score;
 
+		/* A call in FROM is joined later, so no merge of partitions or join may use its order. */
+		if (!IS_OTHER_REL(rel) && !lsh_is_join_key(rel, pathkey->pk_eclass) &&
+			lsh_is_in_every_row(root, rel->relids))
+			expression = lsh_inline_from_calls(root, expression);
+		expression = member->em_is_child ? NULL : on_relation(root, rel, expression);
 		if (expression == NULL || !lsh_score_parse(expression, &score))
 			continue;
 		*key = (LshSortKey){.pathkey = pathkey,

@@ -19,7 +19,10 @@ typedef struct LshSortKey
 	bool may_be_late; /* see planner/order.h */
 } LshSortKey;
 
-/* The outer queries' conditions on `rel` alone, as RestrictInfos of security level 1. */
+/*
+ * The conditions on `rel` alone that are tested above its scan, by outer queries or on calls in
+ * FROM (see from_calls.h), as RestrictInfos of security level 1.
+ */
 extern List *lsh_outer_conditions(PlannerInfo *root, RelOptInfo *rel);
 
 /* Gives the sort key of the query, or else of a query above it, if that is a score on `rel`. */

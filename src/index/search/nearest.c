@@ -229,7 +229,7 @@ is_exact(const LshNearest *nearest, double ceiling)
 	return ceiling == lsh_null_rank(query) || (ceiling == 0 && query->value->kind == LSH_KIND_SET);
 }
 
-/* Checks the kept row with the highest ceiling, and perhaps more that could beat every checked one. */
+/* Checks the top kept row, and perhaps more that could beat every checked one. */
 static void
 check_batch(LshNearest *nearest)
 {
