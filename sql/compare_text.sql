@@ -56,6 +56,17 @@ FROM typed;
 PREPARE typed AS SELECT lsh_similar(tokens, $1, $2), lsh_similarity($3, vector), lsh_similar($4, signature, 0.5, $5, $6) FROM typed;
 SELECT name, parameter_types FROM pg_prepared_statements ORDER BY name;
 
+-- A call that reads no column remembers its last result, and must notice any change of argument.
+CREATE TABLE calls AS
+SELECT repeat(md5((n / 6)::text), 1 + n / 12 * 500) AS body, 2 + n / 3 % 2 AS size, ARRAY[n / 4, 1]::float8[] AS weights
+FROM generate_series(0, 23) n;
+SELECT count(*), count(*) FILTER (WHERE
+	shingles(body, size)::text = (SELECT shingles(body, size)::text) AND
+	minhash(body, size)::text = (SELECT minhash(body, size)::text) AND
+	simhash(to_lsh_vector(weights), size)::text = (SELECT simhash(to_lsh_vector(weights), size)::text)) AS same
+FROM calls;
+DROP TABLE calls;
+
 \set VERBOSITY sqlstate
 SELECT lsh_similar(tokens, 'some text'::text, 0.5) FROM typed;
 SELECT lsh_similar('a', 'b', 1.5);

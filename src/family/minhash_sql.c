@@ -4,6 +4,7 @@
 #include "utils/builtins.h"
 
 #include "family/minhash.h"
+#include "util/repeat.h"
 
 static int
 parse_method(const text *name)
@@ -33,27 +34,21 @@ lsh_minhash_arguments(FunctionCallInfo fcinfo, LshKindId kind)
 	return shape;
 }
 
-PG_FUNCTION_INFO_V1(lsh_minhash_set);
-Datum
-lsh_minhash_set(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_minhash_set)
 {
 	LshShape shape = lsh_minhash_arguments(fcinfo, LSH_KIND_MINHASH);
 
 	PG_RETURN_POINTER(lsh_minhash_sign((const LshSet *) PG_GETARG_LSH_VALUE(0), &shape));
 }
 
-PG_FUNCTION_INFO_V1(lsh_minhash_text);
-Datum
-lsh_minhash_text(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_minhash_text)
 {
 	LshShape shape = lsh_minhash_arguments(fcinfo, LSH_KIND_MINHASH);
 
 	PG_RETURN_POINTER(lsh_minhash_sign(lsh_set_from_text(PG_GETARG_TEXT_PP(0)), &shape));
 }
 
-PG_FUNCTION_INFO_V1(lsh_minhash_array);
-Datum
-lsh_minhash_array(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_minhash_array)
 {
 	LshShape shape = lsh_minhash_arguments(fcinfo, LSH_KIND_MINHASH);
 

@@ -9,9 +9,7 @@
 #include "sketch/packed.h"
 #include "types/set.h"
 #include "types/vector.h"
-
-PG_FUNCTION_INFO_V1(lsh_simhash_value);
-PG_FUNCTION_INFO_V1(lsh_simhash_array);
+#include "util/repeat.h"
 
 LshProjectionInput
 lsh_projection_input(const LshValue *value)
@@ -78,14 +76,12 @@ call_simhash(const LshValue *value, FunctionCallInfo fcinfo)
 	PG_RETURN_POINTER(lsh_simhash_signature(value, hashes, bits, PG_GETARG_INT64(3), width));
 }
 
-Datum
-lsh_simhash_value(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_simhash_value)
 {
 	return call_simhash(PG_GETARG_LSH_VALUE(0), fcinfo);
 }
 
-Datum
-lsh_simhash_array(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_simhash_array)
 {
 	return call_simhash(lsh_vector_from_array(PG_GETARG_ARRAYTYPE_P(0)), fcinfo);
 }

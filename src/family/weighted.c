@@ -10,8 +10,7 @@
 #include "sketch/hash/weighted.h"
 #include "sketch/packed.h"
 #include "types/vector.h"
-
-PG_FUNCTION_INFO_V1(lsh_minhash_vector);
+#include "util/repeat.h"
 
 static LshWeights
 vector_weights(const LshValue *vector)
@@ -43,8 +42,7 @@ make_signature(const LshValue *vector, LshShape shape)
 	return signature;
 }
 
-Datum
-lsh_minhash_vector(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_minhash_vector)
 {
 	LshShape shape = lsh_minhash_arguments(fcinfo, LSH_KIND_WEIGHTED);
 

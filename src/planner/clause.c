@@ -10,6 +10,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/fmgroids.h"
+#include "utils/fmgrprotos.h"
 
 #include "planner/clause.h"
 #include "planner/run_time.h"
@@ -22,6 +23,9 @@
 
 /* No score comes near this, and dividing it by the scale of one cannot overflow. */
 #define FAR_BOUND 1e100
+
+/* The decimal places kept of a bound. The rest is far less than the slack of any numeric score. */
+#define BOUND_DIGITS 40
 
 /* The outcomes for which a comparison is true. */
 #define LESS 1
@@ -91,6 +95,44 @@ float8_call(Oid function, List *arguments)
 								 COERCE_EXPLICIT_CALL);
 }
 
+static Expr *
+numeric_call(Oid function, Expr *argument, Const *constant)
+{
+	return (Expr *) makeFuncExpr(function, NUMERICOID, list_make2(argument, constant), InvalidOid,
+								 InvalidOid, COERCE_EXPLICIT_CALL);
+}
+
+static Const *
+numeric_constant(double value)
+{
+	return makeConst(NUMERICOID, -1, InvalidOid, -1,
+					 DirectFunctionCall1(float8_numeric, Float8GetDatum(value)), false, false);
+}
+
+/* A bound as a float8, or NULL. A numeric is first brought to where its cast cannot fail. */
+static Expr *
+as_float8(Expr *bound)
+{
+	switch (exprType((Node *) bound))
+	{
+		case FLOAT8OID:
+			return bound;
+		case FLOAT4OID:
+			return float8_call(F_FLOAT8_FLOAT4, list_make1(bound));
+		case INT4OID:
+			return float8_call(F_FLOAT8_INT4, list_make1(bound));
+		case NUMERICOID:
+			bound = numeric_call(F_NUMERIC_SMALLER, bound, numeric_constant(FAR_BOUND));
+			bound = numeric_call(F_NUMERIC_LARGER, bound, numeric_constant(-FAR_BOUND));
+			bound = numeric_call(F_ROUND_NUMERIC_INT4, bound,
+								 makeConst(INT4OID, -1, InvalidOid, sizeof(int32),
+										   Int32GetDatum(BOUND_DIGITS), false, true));
+			return float8_call(F_FLOAT8_NUMERIC, list_make1(bound));
+		default:
+			return NULL;
+	}
+}
+
 /*
  * The least similarity at which a score can reach `bound`, or pass it if `strict`. Returns NULL if
  * computing that at run time could raise an error that the comparison would not.
@@ -110,9 +152,8 @@ threshold_for(const LshScore *score, Expr *bound, bool strict)
 			number = DBL_MIN;
 		return lsh_float8_constant(number);
 	}
-	if (exprType((Node *) bound) == FLOAT4OID)
-		bound = float8_call(F_FLOAT8_FLOAT4, list_make1(bound));
-	if (exprType((Node *) bound) != FLOAT8OID)
+	bound = as_float8(bound);
+	if (bound == NULL)
 		return NULL;
 	if (fabs(score->scale) < 1)
 	{
@@ -183,13 +224,14 @@ parse_comparison(Node *node, bool negated)
 }
 
 /*
- * The clauses that "x IS TRUE" implies. They are marked as scores, so that the original is tested.
- * A constant threshold that might be out of range is left to the function, which refuses it.
+ * The clauses that "x IS TRUE" or coalesce(x, false) implies. They are marked as scores, so that
+ * the original is tested. A constant threshold that might be out of range is left to the function,
+ * which refuses it.
  */
 static List *
-parse_truth_test(const BooleanTest *test)
+parse_truth_test(Node *x)
 {
-	List *clauses = test->booltesttype == IS_TRUE ? lsh_clauses_implied((Node *) test->arg) : NIL;
+	List *clauses = lsh_clauses_implied(x);
 	LshClause *clause = clauses != NIL ? linitial(clauses) : NULL;
 	double threshold;
 
@@ -209,8 +251,11 @@ lsh_clauses_implied(Node *node)
 	LshClause clause;
 
 	check_stack_depth();
-	if (IsA(node, BooleanTest))
-		return parse_truth_test((BooleanTest *) node);
+	if (IsA(node, BooleanTest) && ((BooleanTest *) node)->booltesttype == IS_TRUE)
+		return parse_truth_test((Node *) ((BooleanTest *) node)->arg);
+	if (IsA(node, CoalesceExpr) && list_length(((CoalesceExpr *) node)->args) == 2 &&
+		equal(lsecond(((CoalesceExpr *) node)->args), makeBoolConst(false, false)))
+		return parse_truth_test(linitial(((CoalesceExpr *) node)->args));
 	if (lsh_clause_parse(node, &clause))
 		return list_make1(memcpy(palloc(sizeof(LshClause)), &clause, sizeof(LshClause)));
 	return parse_comparison(node, false);

@@ -188,14 +188,26 @@ parse_scaled(Node *inner, double factor, double addend, double error, LshScore *
 		   fabs(score->offset) <= LARGEST_SCALE;
 }
 
-/* Parses `inner`, and makes the score that of it rounded to `digits` decimal places. */
+/*
+ * Parses `inner`, and makes the score that of it rounded to `digits` decimal places. That moves it
+ * by at most `units` of the last place.
+ */
 static bool
-parse_rounded(Node *inner, double digits, LshScore *score)
+parse_rounded(Node *inner, double digits, double units, LshScore *score)
 {
 	if (digits < 0 || !parse_scaled(inner, 1, 0, DOUBLE_ERROR, score))
 		return false;
-	score->slack += pow(10, -digits) / 2;
+	score->slack += pow(10, -digits) * units;
 	return true;
+}
+
+/* The s of numeric(p, s), which the type modifier holds as a signed number of 11 bits. */
+static int
+typmod_scale(int32 typmod)
+{
+	int bits = (typmod - VARHDRSZ) % 2048;
+
+	return bits < 1024 ? bits : bits - 2048;
 }
 
 /* Parses a built-in function of two arguments, of which one is the constant `number`. */
@@ -205,8 +217,10 @@ parse_arithmetic(Oid function, Node *inner, double number, bool number_first, Ls
 	switch (function)
 	{
 		case F_FLOAT8PL:
+		case F_NUMERIC_ADD:
 			return parse_scaled(inner, 1, number, DOUBLE_ERROR, score);
 		case F_FLOAT8MI:
+		case F_NUMERIC_SUB:
 			return number_first ? parse_scaled(inner, -1, number, DOUBLE_ERROR, score)
 								: parse_scaled(inner, 1, -number, DOUBLE_ERROR, score);
 		case F_FLOAT8MUL:
@@ -215,7 +229,12 @@ parse_arithmetic(Oid function, Node *inner, double number, bool number_first, Ls
 		case F_FLOAT8DIV:
 			return !number_first && parse_scaled(inner, 1 / number, 0, DOUBLE_ERROR, score);
 		case F_ROUND_NUMERIC_INT4:
-			return !number_first && parse_rounded(inner, number, score);
+			return !number_first && parse_rounded(inner, number, 0.5, score);
+		case F_TRUNC_NUMERIC_INT4:
+			return !number_first && parse_rounded(inner, number, 1, score);
+		case F_NUMERIC_NUMERIC_INT4:
+			return !number_first && number >= VARHDRSZ &&
+				   parse_rounded(inner, typmod_scale((int32) number), 0.5, score);
 		default:
 			return false;
 	}
@@ -242,7 +261,16 @@ lsh_score_parse(Node *node, LshScore *score)
 		case F_ROUND_FLOAT8:
 		case F_ROUND_NUMERIC:
 		case F_INT4_FLOAT8:
-			return parse_rounded(linitial(arguments), 0, score);
+		case F_INT4_NUMERIC:
+			return parse_rounded(linitial(arguments), 0, 0.5, score);
+		case F_FLOOR_FLOAT8:
+		case F_FLOOR_NUMERIC:
+		case F_CEIL_FLOAT8:
+		case F_CEIL_NUMERIC:
+		case F_CEILING_FLOAT8:
+		case F_CEILING_NUMERIC:
+		case F_TRUNC_FLOAT8:
+			return parse_rounded(linitial(arguments), 0, 1, score);
 		default:
 			break;
 	}

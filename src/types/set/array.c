@@ -17,6 +17,7 @@
 #include "sketch/text/token.h"
 #include "types/set.h"
 #include "util/encoding.h"
+#include "util/repeat.h"
 
 #define PREFETCH_BYTES 1536
 
@@ -200,16 +201,12 @@ lsh_set_from_array(ArrayType *array)
 	return lsh_set_consume((LshTokens){(uint64_t *) tokens, kept}, lsh_array_tokenizer(array));
 }
 
-PG_FUNCTION_INFO_V1(lsh_array_to_set);
-Datum
-lsh_array_to_set(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_array_to_set)
 {
 	PG_RETURN_POINTER(lsh_set_from_array(PG_GETARG_ARRAYTYPE_P(0)));
 }
 
-PG_FUNCTION_INFO_V1(lsh_lexemes);
-Datum
-lsh_lexemes(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_lexemes)
 {
 	TSVector vector = PG_GETARG_TSVECTOR(0);
 	const WordEntry *entries = ARRPTR(vector);

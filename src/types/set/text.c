@@ -11,6 +11,7 @@
 #include "sketch/text/unaccent.h"
 #include "types/set.h"
 #include "util/encoding.h"
+#include "util/repeat.h"
 
 #define MAX_TEXT_MB 100
 #define MAX_TEXT_BYTES ((Size) MAX_TEXT_MB * 1024 * 1024)
@@ -108,9 +109,7 @@ checked_size(int size)
 	return size;
 }
 
-PG_FUNCTION_INFO_V1(lsh_shingles);
-Datum
-lsh_shingles(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_shingles)
 {
 	LshUnit unit = parse_unit(PG_GETARG_TEXT_PP(2));
 	int size = checked_size(PG_GETARG_INT32(1));
@@ -118,9 +117,7 @@ lsh_shingles(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(shingle(PG_GETARG_DATUM(0), size, unit));
 }
 
-PG_FUNCTION_INFO_V1(lsh_trigrams);
-Datum
-lsh_trigrams(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_trigrams)
 {
 	Input input = open_input(PG_GETARG_DATUM(0));
 	LshTokens tokens = lsh_trigram(input.bytes, input.length);

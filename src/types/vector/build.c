@@ -9,10 +9,8 @@
 
 #include "types/set.h"
 #include "types/vector.h"
+#include "util/repeat.h"
 
-PG_FUNCTION_INFO_V1(lsh_dense_vector);
-PG_FUNCTION_INFO_V1(lsh_sparse_vector);
-PG_FUNCTION_INFO_V1(lsh_term_counts);
 PG_FUNCTION_INFO_V1(lsh_vector_support);
 
 typedef struct Entry
@@ -121,14 +119,12 @@ lsh_vector_from_array(ArrayType *array)
 	return vector;
 }
 
-Datum
-lsh_dense_vector(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_dense_vector)
 {
 	PG_RETURN_POINTER(lsh_vector_from_array(PG_GETARG_ARRAYTYPE_P(0)));
 }
 
-Datum
-lsh_sparse_vector(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_sparse_vector)
 {
 	ArrayType *keys = PG_GETARG_ARRAYTYPE_P(0);
 	ArrayType *weights = PG_GETARG_ARRAYTYPE_P(1);
@@ -155,8 +151,7 @@ lsh_sparse_vector(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(vector_from_entries(entries, kept, lsh_array_tokenizer(keys)));
 }
 
-Datum
-lsh_term_counts(PG_FUNCTION_ARGS)
+LSH_REMEMBERING_FUNCTION(lsh_term_counts)
 {
 	TSVector document = PG_GETARG_TSVECTOR(0);
 	Entry *entries = palloc(document->size * sizeof(Entry));
