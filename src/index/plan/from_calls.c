@@ -7,6 +7,7 @@
 #include "utils/lsyscache.h"
 
 #include "index/plan/from_calls.h"
+#include "planner/score.h"
 
 bool
 lsh_is_in_every_row(const PlannerInfo *root, Relids relids)
@@ -83,4 +84,17 @@ lsh_from_call_conditions(PlannerInfo *root)
 		}
 	}
 	return conditions;
+}
+
+void
+lsh_price_from_call(PlannerInfo *root, RelOptInfo *rel)
+{
+	Node *call = rel->lateral_relids != NULL ? call_of(root, (int) rel->relid) : NULL;
+	ListCell *cell;
+
+	if (call == NULL || !IsA(call, FuncExpr) ||
+		lsh_function_address(((FuncExpr *) call)->funcid) == NULL)
+		return;
+	foreach (cell, rel->pathlist)
+		((Path *) lfirst(cell))->startup_cost = 0;
 }

@@ -16,4 +16,10 @@ extern Node *lsh_inline_from_calls(PlannerInfo *root, Node *expression);
 /* The conditions on the columns of such calls, as inlined expressions. */
 extern List *lsh_from_call_conditions(PlannerInfo *root);
 
+/*
+ * PostgreSQL charges a call in FROM as a start-up cost, which it takes to be paid only once. This
+ * has a call of ours that reads columns charged for every row, as it is in a condition.
+ */
+extern void lsh_price_from_call(PlannerInfo *root, RelOptInfo *rel);
+
 #endif

@@ -4,6 +4,7 @@
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 
+#include "index/plan/from_calls.h"
 #include "index/plan/paths.h"
 #include "index/plan/query.h"
 #include "index/plan/view.h"
@@ -41,6 +42,8 @@ add_paths(PlannerInfo *root, RelOptInfo *rel, Index id, RangeTblEntry *entry)
 		return;
 	if (entry->rtekind == RTE_SUBQUERY)
 		lsh_add_ordered_view_paths(root, rel);
+	else if (entry->rtekind == RTE_FUNCTION)
+		lsh_price_from_call(root, rel);
 	else if (entry->rtekind == RTE_RELATION && entry->tablesample == NULL)
 		add_table_paths(root, rel);
 }
