@@ -101,7 +101,7 @@ describe_row(Hasher *hasher, const LshValue *value, uint32 number, LshSide side)
 }
 
 static LshTokenOrder *
-receive_order(const LshPart *part, const LshItems *items)
+receive_order(const LshPart *part, const LshItems *items, int bands)
 {
 	LshCursor cursor = lsh_messages_open(part, LSH_WORK_ORDER);
 	LshTokenOrder *order;
@@ -110,7 +110,7 @@ receive_order(const LshPart *part, const LshItems *items)
 
 	lsh_check_message(lsh_cursor_next(&cursor));
 	parcel = lsh_cursor_parcel(&cursor, &bytes);
-	order = lsh_token_order_import(items, lsh_to_bytea(parcel, bytes));
+	order = lsh_token_order_import(items, bands, lsh_to_bytea(parcel, bytes));
 	lsh_cursor_close(&cursor);
 	return order;
 }
@@ -134,7 +134,7 @@ lsh_step_hash(LshPart *part)
 		hasher.hashes = palloc(sizeof(uint32) * hasher.keys.k * hasher.keys.l);
 	}
 	else if (plan->method == LSH_METHOD_PPJOIN)
-		hasher.order = receive_order(part, &hasher.items);
+		hasher.order = receive_order(part, &hasher.items, (int) plan->bands);
 
 	cursor = lsh_rows_open(part);
 	for (uint32 number = plan->firsts[part->number]; lsh_cursor_next(&cursor); number++)

@@ -53,12 +53,15 @@ lsh_part_can_filter(const LshTask *task, LshFilterKind kind)
 	}
 }
 
-bool
-lsh_part_can_take_prefixes(const LshTask *task)
+int
+lsh_part_prefix_choices(const LshTask *task, int bands[LSH_BAND_CHOICES])
 {
 	int kind = task->scheme.shape.kind;
 
-	return task->threshold > 0 && (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR);
+	bands[0] = 0;
+	if (task->threshold <= 0)
+		return 0;
+	return kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR ? 1 : lsh_band_choices(task, bands);
 }
 
 static void
@@ -87,11 +90,15 @@ receive_plan(LshAgreement *agreement)
 static bool
 method_is_valid(const LshPartPlan *plan, const LshTask *task)
 {
+	int bands[LSH_BAND_CHOICES];
+
 	if (plan->method == LSH_METHOD_TABLES)
 		return task->threshold > 0 && plan->k >= 1 && plan->k <= LSH_MAX_K && plan->l >= 1 &&
 			   plan->l <= LSH_MAX_TABLES;
-	if (plan->method == LSH_METHOD_PPJOIN)
-		return lsh_part_can_take_prefixes(task);
+	for (int i = 0; plan->method == LSH_METHOD_PPJOIN && i < lsh_part_prefix_choices(task, bands);
+		 i++)
+		if (plan->bands == (uint32) bands[i])
+			return true;
 	return plan->method == LSH_METHOD_SCAN;
 }
 

@@ -3,6 +3,7 @@
 #define LSH_DISTRIBUTED_PLAN_H
 
 #include "distributed/part.h"
+#include "join/generator/bands.h"
 #include "join/generator/plan.h"
 
 /* Raise it when any message changes, so that servers with different libraries refuse to work. */
@@ -33,6 +34,7 @@ typedef struct LshPartPlan
 	uint32 filter; /* LshFilterKind */
 	uint32 level;
 	uint32 is_folded; /* a bitmap of one step is folded in half, and the other half is zero */
+	uint32 bands;     /* that serve as the tokens of a signature, for prefixes */
 	uint32 firsts[FLEXIBLE_ARRAY_MEMBER]; /* each part's first row number, and then their count */
 } LshPartPlan;
 
@@ -52,9 +54,12 @@ typedef struct LshAgreement
 /* The engine's view of a join of values like this one. Refuses options that they cannot have. */
 extern LshTask lsh_part_task(const LshPart *part, const LshValue *example);
 
-/* Whether the task can prune with a filter of this kind, and take prefixes. */
+/* Whether the task can prune with a filter of this kind. */
 extern bool lsh_part_can_filter(const LshTask *task, LshFilterKind kind);
-extern bool lsh_part_can_take_prefixes(const LshTask *task);
+
+/* Lists the numbers of bands with which it can take prefixes, and returns how many. Tokens need 0.
+ */
+extern int lsh_part_prefix_choices(const LshTask *task, int bands[LSH_BAND_CHOICES]);
 
 /* Reads the plan that the part was sent. */
 extern LshAgreement *lsh_agreement_read(const LshPart *part);

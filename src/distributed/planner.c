@@ -38,6 +38,7 @@ typedef struct Planner
 	double value_bytes; /* their mean */
 	LshTally all_pairs;
 	LshPartPlan *best;
+	const bytea *best_order;
 	double best_ns;
 } Planner;
 
@@ -51,6 +52,8 @@ typedef struct Generation
 	double entries;
 	LshTally meetings; /* of two entries in a bucket */
 	LshTally pairs;    /* that meet at least once */
+	int bands;
+	const bytea *order; /* of tokens; NULL unless it takes prefixes */
 } Generation;
 
 static double
@@ -155,6 +158,8 @@ consider(Planner *planner, const Generation *generation)
 			planner->best->method = generation->method;
 			planner->best->k = generation->k;
 			planner->best->l = generation->l;
+			planner->best->bands = generation->bands;
+			planner->best_order = generation->order;
 			planner->best->filter = kind;
 			planner->best->level = level;
 			planner->best->is_folded = can_fold(planner, kind, level);
@@ -234,24 +239,25 @@ receive_sample(Planner *planner, const LshValue *example, bool is_counted)
 }
 
 /*
- * Returns the order of tokens. It comes from other rows than are costed, or a token that two of
- * those share would seem common, and be in neither's prefix.
+ * The order of tokens comes from other rows than are costed, or a token that two of those share
+ * would seem common, and be in neither's prefix.
  */
-static bytea *
-consider_prefixes(Planner *planner, const LshValue *example)
+static void
+consider_prefixes(Planner *planner, const LshValue *example, int bands)
 {
+	const LshItems *items = planner->items;
 	LshItems *counted = receive_sample(planner, example, true);
-	bytea *order = lsh_token_order_export(lsh_token_order_create(counted));
-	Generation prefixes = {LSH_METHOD_PPJOIN,
-						   .setup_ns = planner->items->total_size * RANK_TOKEN_NS};
+	double tokens = bands > 0 ? (double) bands * items->count : items->total_size;
+	Generation prefixes = {LSH_METHOD_PPJOIN, .setup_ns = tokens * RANK_TOKEN_NS, .bands = bands};
 
+	prefixes.order = lsh_token_order_export(bands > 0 ? lsh_band_order_create(counted, bands)
+													  : lsh_token_order_create(counted));
 	lsh_items_free(counted);
 	lsh_store_free(counted->copies);
-	if (lsh_sample_prefixes(planner->sample, lsh_token_order_import(planner->items, order),
+	if (lsh_sample_prefixes(planner->sample, lsh_token_order_import(items, bands, prefixes.order),
 							lsh_prefix_rule(&planner->task, true), &prefixes.meetings,
 							&prefixes.pairs, &prefixes.entries))
 		consider(planner, &prefixes);
-	return order;
 }
 
 /* Makes the sample's items stand for all rows. */
@@ -267,8 +273,7 @@ scale_up(LshItems *items, const LshPart *part)
 	items->least_size = 1;
 }
 
-/* Returns the order of tokens, if prefixes were considered. */
-static bytea *
+static void
 consider_all(Planner *planner, const LshValue *example)
 {
 	LshTask *task = &planner->task;
@@ -276,6 +281,7 @@ consider_all(Planner *planner, const LshValue *example)
 	bool tables = task->options.recall < 1 && !keys.dependent;
 	Generation scan = {LSH_METHOD_SCAN};
 	const LshPairTallies *tallies;
+	int bands[LSH_BAND_CHOICES];
 
 	for (int kind = 0; kind < LSH_FILTER_KINDS; kind++)
 	{
@@ -295,26 +301,26 @@ consider_all(Planner *planner, const LshValue *example)
 	consider(planner, &scan);
 	if (tables)
 		consider_tables(planner, tallies->by_matches, keys.l);
-	return lsh_part_can_take_prefixes(task) ? consider_prefixes(planner, example) : NULL;
+	for (int i = 0; i < lsh_part_prefix_choices(task, bands); i++)
+		consider_prefixes(planner, example, bands[i]);
 }
 
-/* A plan of zeros compares all pairs, which is right where no row of the sample can match. */
-static bytea *
+/* Returns the order of tokens, if it needs one. A plan that is left as zeros tests all pairs. */
+static const bytea *
 choose_plan(const LshPart *part, const LshValue *example, LshPartPlan *plan)
 {
 	Planner planner = {part, lsh_part_task(part, example), .best = plan, .best_ns = DBL_MAX};
-	bytea *order = NULL;
 
 	if (planner.task.threshold <= 0)
 		return NULL;
 	planner.items = receive_sample(&planner, example, false);
 	if (planner.items->count > 0)
-		order = consider_all(&planner, example);
+		consider_all(&planner, example);
 	lsh_items_free(planner.items);
 	lsh_store_free(planner.items->copies);
 	elog(DEBUG1, "distributed join: method %u, k %u, l %u, filter %u %u, %.0f ms", plan->method,
 		 plan->k, plan->l, plan->filter, plan->level, Min(planner.best_ns / 1e6, 1e18));
-	return plan->method == LSH_METHOD_PPJOIN ? order : NULL;
+	return planner.best_order;
 }
 
 /* Numbers the parts' rows. Returns a value that is not empty, or else any, or else NULL. */

@@ -35,10 +35,9 @@ create_sampler(const LshPart *part, LshSide side)
 	double all = (double) Max(part->side_rows[LSH_LEFT] + part->side_rows[LSH_RIGHT], 1);
 	double costed = Min(Max(COSTED_PER_ROOT * sqrt(all), COSTED_MIN), LSH_SAMPLE_MAX);
 	double counted = Min(Max(all * COUNTED_SHARE, costed), COUNTED_MAX);
-	bool has_tokens = part->source->kind == LSH_KIND_SET || part->source->kind == LSH_KIND_VECTOR;
 	double costed_rate =
 		costed / (part->options.two_sided ? 2 : 1) / (double) Max(part->side_rows[side], 1);
-	double rate = costed_rate + (has_tokens ? counted / all : 0);
+	double rate = costed_rate + counted / all;
 
 	return (Sampler){.high = rate, .costed_share = costed_rate / rate};
 }

@@ -173,6 +173,21 @@ for my $recall (0.9, 0.99)
 	cmp_ok($_, '>=', $recall * 10000, "recall $recall holds at the threshold") for $pairs, $joined;
 }
 
+# On this many rows, plans take prefixes, tables or stripes, where most above make one small bucket.
+for (
+	[ 'v', 0.8, 1, 'containment' ],
+	[ 'minhash(v)', 0.8, 1, 'default' ],
+	[ 'lsh_bits(hashint8extended(id / 2, 0) # (id % 2 * (id % 15)))', 0.95, 1, 'default' ],
+	[ 'to_lsh_vector(ARRAY[id / 2, -1 - id / 4, 50000 + id], ARRAY[3, 2, id % 3])', 0.9, 1, 'cosine' ],
+	[ 'v', 0.85, 0.999999, 'cosine' ])
+{
+	my ($value, $threshold, $recall, $measure) = @$_;
+	my $arguments = "'SELECT id, $value FROM planted', $threshold, measure => '$measure'";
+
+	gives("lsh_distributed_pairs('result', $arguments, recall => $recall)",
+		"SELECT * FROM lsh_pairs($arguments, recall => 1)", "many rows of $value by $measure");
+}
+
 my $pairs = q{'SELECT id, body FROM docs', 0.9};
 
 run(q{CREATE SCHEMA "Odd.""schema"; CREATE SCHEMA first});

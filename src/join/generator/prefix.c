@@ -181,15 +181,21 @@ lsh_token_order_create(const LshItems *items)
 	return count_all(items, palloc0(sizeof(LshTokenOrder)), items->total_size);
 }
 
-LshTokenOrder *
-lsh_band_order_create(const LshItems *items, int bands)
+static LshTokenOrder *
+create_for_bands(const LshTask *task, int bands)
 {
 	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder) + bands * sizeof(uint64));
 
 	order->bands = bands;
-	order->shared_bands = bands - lsh_differing_hashes(items->task);
+	order->shared_bands = bands - lsh_differing_hashes(task);
 	order->band_tokens = (uint64 *) (order + 1);
-	return count_all(items, order, (double) bands * items->count);
+	return order;
+}
+
+LshTokenOrder *
+lsh_band_order_create(const LshItems *items, int bands)
+{
+	return count_all(items, create_for_bands(items->task, bands), (double) bands * items->count);
 }
 
 bytea *
@@ -199,9 +205,10 @@ lsh_token_order_export(const LshTokenOrder *order)
 }
 
 LshTokenOrder *
-lsh_token_order_import(const LshItems *items, const bytea *exported)
+lsh_token_order_import(const LshItems *items, int bands, const bytea *exported)
 {
-	LshTokenOrder *order = palloc0(sizeof(LshTokenOrder));
+	LshTokenOrder *order =
+		bands > 0 ? create_for_bands(items->task, bands) : palloc0(sizeof(LshTokenOrder));
 	const uint8 *classes = (const uint8 *) VARDATA_ANY(exported);
 	Size counters = VARSIZE_ANY_EXHDR(exported);
 

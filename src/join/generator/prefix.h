@@ -28,9 +28,11 @@ extern void lsh_token_order_free(LshTokenOrder *order);
 /*
  * An order as bytes, for values that it has not counted: no token is then taken to be in one value
  * only. Of the items that it is imported for, only the task and the least size are read.
+ * `bands` is 0 unless the values are signatures.
  */
 extern bytea *lsh_token_order_export(const LshTokenOrder *order);
-extern LshTokenOrder *lsh_token_order_import(const LshItems *items, const bytea *exported);
+extern LshTokenOrder *lsh_token_order_import(const LshItems *items, int bands,
+											 const bytea *exported);
 
 /* A value's prefix, less the tokens that no other value has. Valid until the next call. */
 extern const LshPrefixToken *lsh_prefix(LshTokenOrder *order, const LshItem *item,
