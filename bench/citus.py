@@ -1,4 +1,4 @@
-"""Pairs and clusters on a Citus cluster on loopback. Its nodes share cores, so CPU time is taken."""
+"""Pairs and clusters on Citus, on loopback. The nodes share cores, so CPU time is taken."""
 
 import os
 import shutil
@@ -166,9 +166,8 @@ def start_cluster(main: Server, count: int) -> Iterator[Cluster]:
                     cluster.coordinator_relays.append(relay)
                 elif port != node.port:
                     cluster.worker_relays.append(relay)
-                node.run(
-                    f"INSERT INTO pg_dist_poolinfo VALUES ({number}, 'port={relay.server_address[1]}')"
-                )
+                via = relay.server_address[1]
+                node.run(f"INSERT INTO pg_dist_poolinfo VALUES ({number}, 'port={via}')")
         first.run("CREATE EXTENSION minhash_lsh")
         yield cluster
 
@@ -253,7 +252,8 @@ def joins(bench: Workbench) -> Iterator[Figure]:
                     [(a, b) for a, b in cluster.coordinator.run(query)], expected[goal]
                 )
                 cluster.coordinator.run("DROP TABLE result")
-                work = f"{goal.capitalize()} of {people.rows:,} rows, {count} worker{'s' * (count > 1)}"
+                workers = "1 worker" if count == 1 else f"{count} workers"
+                work = f"{goal.capitalize()} of {people.rows:,} rows, {workers}"
                 yield from figures(work, usage, found, alone[goal], latest.get(goal))
                 latest[goal] = usage
     server.run(f"DROP TABLE {people.table}")
