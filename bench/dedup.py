@@ -6,6 +6,7 @@ from statistics import median
 from time import perf_counter
 
 import numpy as np
+from exact import Sets
 from figures import RECALL, Figure, Score, Side, Target, score, timed
 from pairs import CODE, CODE_THRESHOLD
 from scale import People
@@ -222,14 +223,18 @@ def passages(bench: Workbench) -> Iterator[Figure]:
     scan = f"""SELECT a, b FROM (
         SELECT p.id AS a, f.id AS b, lsh_similarity(p.v, f.v, 'containment') AS score
         FROM passages p, files f WHERE p.id <= {scanned} OFFSET 0) scores WHERE score >= 0.8"""
-    answers: dict[str, list[object]] = {}
+    answers: dict[str, list[tuple[int, ...]]] = {}
 
     def ask(query: str) -> None:
-        answers[query] = [(a, b) for a, b in server.run(query) if a <= scanned]
+        answers[query] = server.run(query)
 
     with server.using({**STOCK_MEMORY, "max_parallel_workers_per_gather": 0}):
         seconds = {query: timed(partial(ask, query)) for query in (join, scan)}
-    found = score(answers[join], answers[scan], answers[scan])
+    asked = Sets(server, "passages", "v")
+    overlaps = bench.sets("code", WORD_SHINGLES).overlaps(asked).tocoo()
+    kept = overlaps.data / asked.sizes[overlaps.row] >= 0.8
+    exact = set(map(tuple, (np.column_stack(overlaps.coords)[kept] + 1).tolist()))
+    found = score(answers[join], exact, exact)
     yield Figure(
         f"{len(cut):,} passages of {PASSAGE_LENGTH} characters within `code` at 0.8, no index",
         "s",

@@ -63,6 +63,11 @@ class Figure:
             return self.peer.value / self.ours.value
         return None
 
+    def rests_on_fewer(self, matches: int) -> bool:
+        """Whether it claims a recall under 1 on fewer matches than that."""
+        recall, found = self.target and self.target.recall, self.ours.score
+        return bool(recall and recall < 1 and found and found.expected < matches)
+
     @property
     def verdict(self) -> str:
         target, ours = self.target, self.ours

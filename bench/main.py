@@ -29,7 +29,7 @@ import vectors
 from figures import Figure
 from results import Results
 from server import SETTINGS, TOP
-from workbench import Workbench
+from workbench import MATCHES, Workbench
 
 PUBLISHED = TOP / "bench/results.json"
 LIBRARIES = (
@@ -117,6 +117,8 @@ def run(name: str, bench: Workbench) -> tuple[list[Figure], bool]:
     try:
         for figure in CASES[name](bench):
             print(report.line(figure))
+            if not bench.quick and figure.rests_on_fewer(MATCHES):
+                print(f"      This recall rests on fewer than {MATCHES:,} matches.")
             figures.append(figure)
     except Exception:
         traceback.print_exc()

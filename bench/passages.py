@@ -12,7 +12,7 @@ from server import Server
 from workbench import WORD_SHINGLES, Index, Workbench, lsh
 
 PASSAGE_CHARACTERS = 300
-PASSAGES = 300
+PASSAGES = 800
 SCANS = 3
 NEAREST_QUERIES = 10
 

@@ -136,16 +136,11 @@ class Workbench:
             self._sets[table, value] = Sets(self.server, table, value)
         return self._sets[table, value]
 
-    def sample(self, table: str, count: int, skip: int = 0) -> list[tuple[int, str]]:
+    def sample(self, table: str, count: int) -> list[tuple[int, str]]:
         """Rows in a seeded random order, so that a shorter sample is the start of a longer."""
-        ids = shuffled_ids(self.server.count(table))
-        ids = ids[self.scaled(skip) if skip else 0 :][: self.scaled(count)]
+        ids = shuffled_ids(self.server.count(table))[: self.scaled(count)]
         texts = dict(self.server.run(f"SELECT id, v FROM {table} WHERE id = ANY($1::int[])", ids))
         return [(row, texts[row]) for row in ids]
-
-    def other_rows(self, table: str) -> list[tuple[int, str]]:
-        """Probes for warming up, none of which is in a sample of up to QUERIES rows."""
-        return self.sample(table, WARM_UP_QUERIES, skip=QUERIES)
 
     def edited(self, table: str, threshold: float, value: str = TRIGRAMS) -> Workload:
         """Seeded random rows with typing errors, whether or not they still match anything."""
