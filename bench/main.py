@@ -162,7 +162,9 @@ def main() -> int:
             print(f"  ({name} took {end - start:.0f} s; {(end - begun) / 60:.1f} min so far)")
             if not complete:
                 failed.append(name)
-            results.record(name, setup, figures)
+            # A case that was skipped for lack of its data or its peer keeps its figures.
+            if figures or not complete:
+                results.record(name, setup, figures)
             if path:
                 results.write(path)
     finally:
