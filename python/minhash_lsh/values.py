@@ -29,6 +29,8 @@ def without_numpy(value: Any) -> Any:
 def _items(values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str | bytes):
         raise TypeError(f"expected a list, not {type(values).__name__}")
+    if getattr(values, "ndim", 1) != 1:
+        raise ValueError("expected an array of one dimension; pass one row of it, such as array[0]")
     return list(without_numpy(values))
 
 
@@ -38,6 +40,8 @@ def _token(element: Element) -> int:
     if isinstance(element, str):
         return xxh3_64_intdigest(element.encode().ljust(16, b"\0"), 0)
     if isinstance(element, int) and not isinstance(element, bool):
+        if not -(2**63) <= element < 2**63:
+            raise OverflowError(f"{element} does not fit in a bigint; pass it as a string")
         return xxh3_64_intdigest(element.to_bytes(8, "little", signed=True), 1)
     if isinstance(element, UUID):
         return xxh3_64_intdigest(element.bytes, 2)

@@ -134,6 +134,13 @@ def test_numpy_can_be_left_alone():
             connection.execute("SELECT %s", [numpy.ones(2)])
 
 
+def test_errors_say_what_to_pass():
+    with pytest.raises(ValueError, match="one row"):
+        LshVector(numpy.ones((1, 3)))
+    with pytest.raises(OverflowError, match="as a string"):
+        LshSet([2**64])
+
+
 @pytest.mark.parametrize(
     ("make", "value"),
     [
