@@ -152,8 +152,12 @@ estimate_score(PlannerInfo *root, RestrictInfo *condition)
 	return true;
 }
 
-bool
-lsh_estimate_scores(PlannerInfo *root, List *conditions)
+/*
+ * PostgreSQL takes any comparison of a score to pass a third of the rows. This stores a better
+ * estimate in each such RestrictInfo of the list, also inside OR, and returns whether it found one.
+ */
+static bool
+estimate_scores(PlannerInfo *root, List *conditions)
 {
 	bool found = false;
 	ListCell *cell;
@@ -163,7 +167,7 @@ lsh_estimate_scores(PlannerInfo *root, List *conditions)
 	{
 		RestrictInfo *condition = lfirst(cell);
 
-		if (lsh_estimate_scores(root, parts_of(lfirst(cell))))
+		if (estimate_scores(root, parts_of(lfirst(cell))))
 		{
 			found = true;
 			if (IsA(condition, RestrictInfo) && condition->norm_selec <= 1)
@@ -187,7 +191,7 @@ lsh_scan_selectivity(PlannerInfo *root, const RelOptInfo *rel, List *conditions)
 	ListCell *cell;
 
 	foreach (cell, conditions)
-		if (lsh_estimate_scores(root, list_make1(lfirst(cell))))
+		if (estimate_scores(root, list_make1(lfirst(cell))))
 			selectivity *= clause_selectivity(root, lfirst(cell), 0, JOIN_INNER, NULL);
 		else
 			others = lappend(others, lfirst(cell));
@@ -248,8 +252,8 @@ correct_size(PlannerInfo *root, RelOptInfo *rel, Index id, RangeTblEntry *entry)
 	if (previous_hook != NULL)
 		previous_hook(root, rel, id, entry);
 
-	in_joins = lsh_estimate_scores(root, rel->joininfo);
-	in_restrictions = lsh_estimate_scores(root, rel->baserestrictinfo);
+	in_joins = estimate_scores(root, rel->joininfo);
+	in_restrictions = estimate_scores(root, rel->baserestrictinfo);
 	if (!(in_joins || in_restrictions) || IS_DUMMY_REL(rel) || rel->fdwroutine != NULL)
 		return;
 	if (entry->inh)

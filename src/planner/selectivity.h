@@ -15,12 +15,6 @@ extern Selectivity lsh_clause_selectivity(PlannerInfo *root, const LshClause *cl
 extern Selectivity lsh_clause_join_selectivity(PlannerInfo *root, const LshClause *clause,
 											   JoinType type, const SpecialJoinInfo *join);
 
-/*
- * PostgreSQL takes any comparison of a score to pass a third of the rows. This stores a better
- * estimate in each such RestrictInfo of the list, also inside OR, and returns whether it found one.
- */
-extern bool lsh_estimate_scores(PlannerInfo *root, List *conditions);
-
 /* The share of one relation's rows that pass RestrictInfos, which may name other relations too. */
 extern Selectivity lsh_scan_selectivity(PlannerInfo *root, const RelOptInfo *rel, List *conditions);
 

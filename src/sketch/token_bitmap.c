@@ -26,7 +26,7 @@ excess(const uint8_t *a, const uint8_t *b, uint32_t bytes)
 
 #include "sketch/simd/token_bitmap_template.h"
 
-const LshBitmapRoutines lsh_bitmap_scalar = {whole_excess, scan_bitmaps};
+static const LshBitmapRoutines lsh_bitmap_scalar = {whole_excess, scan_bitmaps};
 
 static const LshBitmapRoutines *const routines[LSH_ISA_COUNT] = LSH_BY_ISA(&lsh_bitmap);
 

@@ -19,9 +19,6 @@ extern void lsh_token_counts_add(LshTokenCounts *counts, const LshValue *value);
 /* The vector in which each token weighs 1 + ln((1 + rows) / (1 + rows that have it)). */
 extern LshValue *lsh_idf_vector(const LshTokenCounts *counts);
 
-/* The greatest weight of an idf vector, or 1 if it is empty. This reads the whole vector. */
-extern double lsh_idf_greatest(const LshValue *idf);
-
 /*
  * Multiplies each token of a set or sparse vector by its weight in `idf`, or by `unseen` if `idf`
  * lacks the token.

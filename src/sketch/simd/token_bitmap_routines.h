@@ -13,7 +13,6 @@ typedef struct LshBitmapRoutines
 				uint32_t limit, uint16_t *hits);
 } LshBitmapRoutines;
 
-extern const LshBitmapRoutines lsh_bitmap_scalar;
 extern const LshBitmapRoutines lsh_bitmap_neon;
 extern const LshBitmapRoutines lsh_bitmap_avx2;
 extern const LshBitmapRoutines lsh_bitmap_avx512;

@@ -30,8 +30,9 @@ typedef struct Cache
 	Size bytes;    /* of their detoasted copies */
 } Cache;
 
-double
-lsh_idf_greatest(const LshValue *idf)
+/* The greatest weight of an idf vector, or 1 if it is empty. This reads the whole vector. */
+static double
+greatest_weight(const LshValue *idf)
 {
 	LshVectorView view = lsh_token_view(idf);
 	float greatest;
@@ -151,7 +152,7 @@ remember(FmgrInfo *call, Datum argument)
 	caller = MemoryContextSwitchTo(call->fn_mcxt);
 	idf = lsh_value_from_datum(argument);
 	entry = palloc(sizeof(Remembered));
-	*entry = (Remembered){.identity = identity, .greatest = lsh_idf_greatest(idf)};
+	*entry = (Remembered){.identity = identity, .greatest = greatest_weight(idf)};
 	if (PointerGetDatum(idf) != argument)
 	{
 		entry->detoasted = idf;
