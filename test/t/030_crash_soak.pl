@@ -82,11 +82,13 @@ sub work_and_crash
 sub recovered
 {
 	my ($killed) = @_;
+	my $query = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'checkpointer'";
 	my $pid;
 
+	# The query is an argument, since a psql that is refused would break the pipe to its input.
 	eventually(
 		sub {
-			$pid = ($node->psql('postgres', "SELECT pid FROM pg_stat_activity WHERE backend_type = 'checkpointer'"))[1];
+			($pid) = run_command([ 'psql', '-XAt', '-d', $node->connstr('postgres'), '-c', $query ]);
 			$pid && $pid != $killed;
 		}) or die 'the server did not recover';
 	return $pid;
