@@ -271,12 +271,44 @@ lsh_row_filter_make_rule(LshRowFilter *filter, int class)
 	return &filter->rules[class];
 }
 
-/* The most tokens that the query can share with a short set, or -1 if that is too few. */
-static int
-overlap_ceiling(const LshRowFilter *filter, const LshRule *rule, int64 only_query, int64 only_row)
+/* For each byte of a word, the number of its bits that are set. */
+static inline uint64
+bits_by_byte(uint64 word)
 {
-	int64 overlap = Min(filter->size - only_query, rule->sizes[0] - only_row);
+	word -= word >> 1 & UINT64CONST(0x5555555555555555);
+	word = (word & UINT64CONST(0x3333333333333333)) + (word >> 2 & UINT64CONST(0x3333333333333333));
+	return (word + (word >> 4)) & UINT64CONST(0x0F0F0F0F0F0F0F0F);
+}
 
+/*
+ * The most tokens that the query can share with a short set, or -1 if that is too few. A bit that
+ * only one bitmap has is a token that only its set has. These bitmaps are so narrow that a call of
+ * lsh_bitmap_excess() would cost more than the count.
+ */
+static inline int
+overlap_ceiling(const LshRowFilter *filter, const LshRule *rule, const uint8 *own, const uint8 *row,
+				int bytes)
+{
+	int64 only_query = 0;
+	int64 only_row = 0;
+	int64 overlap;
+
+	for (int at = 0; at < bytes; at += 2 * sizeof(uint64))
+	{
+		const uint64 sum_of_bytes = UINT64CONST(0x0101010101010101);
+		uint64 a[2];
+		uint64 b[2];
+		uint64 in_a;
+		uint64 in_b;
+
+		memcpy(a, own + at, sizeof(a));
+		memcpy(b, row + at, sizeof(b));
+		in_a = bits_by_byte(a[0] & ~b[0]) + bits_by_byte(a[1] & ~b[1]);
+		in_b = bits_by_byte(b[0] & ~a[0]) + bits_by_byte(b[1] & ~a[1]);
+		only_query += (int64) (in_a * sum_of_bytes >> 56);
+		only_row += (int64) (in_b * sum_of_bytes >> 56);
+	}
+	overlap = Min(filter->size - only_query, rule->sizes[0] - only_row);
 	return overlap >= rule->overlap ? (int) overlap : -1;
 }
 
@@ -285,16 +317,12 @@ lsh_row_filter_test_head(const LshRowFilter *filter, const LshRule *rule, const 
 {
 	int field_bits;
 	const uint8 *own = lsh_row_filter_head(filter, rule->tier, &field_bits);
-	int distance =
-		(int) lsh_mismatches(own, head, filter->layout.head_bytes[rule->tier], field_bits);
-	int64 only_query;
+	int distance;
 
-	if (distance > rule->head_limit)
-		return -1;
-	if (!lsh_tier_is_short(rule->tier))
-		return distance;
-	only_query = lsh_bitmap_excess(own, head, LSH_SHORT_HEAD_BYTES);
-	return overlap_ceiling(filter, rule, only_query, distance - only_query);
+	if (lsh_tier_is_short(rule->tier))
+		return overlap_ceiling(filter, rule, own, head, LSH_SHORT_HEAD_BYTES);
+	distance = (int) lsh_mismatches(own, head, filter->layout.head_bytes[rule->tier], field_bits);
+	return distance <= rule->head_limit ? distance : -1;
 }
 
 int
@@ -306,8 +334,7 @@ lsh_row_filter_test_tail(const LshRowFilter *filter, const LshRule *rule, const 
 	if (lsh_tier_is_short(rule->tier))
 	{
 		const uint8 *own = filter->bitmaps[rule->tier] + LSH_SHORT_HEAD_BYTES;
-		int overlap = overlap_ceiling(filter, rule, lsh_bitmap_excess(own, tail, bytes),
-									  lsh_bitmap_excess(tail, own, bytes));
+		int overlap = overlap_ceiling(filter, rule, own, tail, bytes);
 
 		return Min(overlap, head_score);
 	}
