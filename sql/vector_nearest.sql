@@ -10,7 +10,8 @@ BEGIN ATOMIC
 	SELECT array_agg(middle + spread * (2 * random() - 1)) FROM generate_series(1, dimensions);
 END;
 
-CREATE TABLE items (id serial, v lsh_vector) WITH (autovacuum_enabled = off);
+-- It is temporary, so that no other session can keep vacuum from removing its rows.
+CREATE TEMP TABLE items (id serial, v lsh_vector);
 ALTER TABLE items ALTER v SET STORAGE EXTERNAL;
 CREATE TABLE probes (q lsh_vector);
 
