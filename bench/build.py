@@ -70,35 +70,42 @@ def build(bench: Workbench, corpus: str) -> Iterator[Figure]:
         yield Figure(f"Size on {work}", "B/row", size, peer_size, Target(most=row_bytes))
 
 
-class AllTables(Index):
-    """An index that has even the shortest sets in 20 tables."""
+class FewTables(Index):
+    """An index that trades speed for size."""
 
     @property
     def create(self) -> str:
-        return f"{super().create} WITH (l = 20)"
+        return f"{super().create} WITH (l = 9)"
 
 
 def tables(bench: Workbench) -> Iterator[Figure]:
-    """What the shortest sets pay in speed for being in few tables."""
+    """What few tables save on short sets, and what they cost in speed."""
     server = bench.server
     bench.load("names")
-    server.run("CREATE TABLE names_copy AS TABLE names")
-    server.settle("names_copy")
-    few, many = lsh("names"), AllTables("names_copy", "lsh", TRIGRAMS, "lsh with `l = 20`")
+    few, default = FewTables("names_copy", "lsh", TRIGRAMS, "lsh"), lsh("names")
+    work, name = "`names` with `l = 9`", "default options"
+    peer = gin(few.table)
+    theirs = Side(fill(server, peer, "names").wal_bytes, name=peer.label)
+    ours = Side(fill(server, few, "names").wal_bytes)
+    yield Figure(f"WAL of inserting {work}", "B", ours, theirs, Target(times=1))
+
+    server.run(f"DROP INDEX {few.name}")
+    server.settle(few.table)
     bench.build(few)
-    bench.build(many)
+    bench.build(default)
     rows = server.count("names")
     yield Figure(
-        "Size on `names`, default tables",
+        f"Size on {work}",
         "B/row",
         Side(server.size(few.name) / rows),
-        Side(server.size(many.name) / rows, name=many.label),
+        Side(server.size(default.name) / rows, name=name),
+        Target(most=BUILDS["names"][1]),
     )
-    for threshold in (0.7, 0.8):
-        ours, theirs = searches(bench, "names", threshold, [few, many])
-        label = f"Search `names` at {threshold}, default tables"
-        yield Figure(label, "s", ours, replace(theirs, name=many.label), Target(recall=RECALL))
-    server.run("DROP TABLE names_copy")
+    for threshold in (0.5, 0.7, 0.8):
+        ours, theirs = searches(bench, "names", threshold, [few, default])
+        label = f"Search {work} at {threshold}"
+        yield Figure(label, "s", ours, replace(theirs, name=name), Target(recall=RECALL))
+    server.run(f"DROP TABLE {few.table}")
 
 
 @dataclass(frozen=True)

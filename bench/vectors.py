@@ -21,7 +21,7 @@ SCANNED_QUERIES = 10
 EF_SEARCHES = (10, 20, 30, 40, 50, 60, 80, 120, 160, 200, 300, 400, 600, 1000)
 
 # Each has at least 1,000 matches in all.
-THRESHOLDS = {"embeddings": 0.7, "images": 0.98}
+THRESHOLDS = {"embeddings": 0.7, "images": 0.975}
 
 # Single precision may put a row on either side of a cosine that is this close to its own.
 ROUNDING = 1e-6

@@ -6,7 +6,7 @@ SET enable_seqscan = off;
 -- Pair n shares `common` tokens; the row has `row_only` more and the probe `probe_only`.
 -- Filler rows of the same size make the tables cheaper than a scan, where they can serve.
 CREATE FUNCTION recall(measure text, threshold float8, common int, row_only int, probe_only int,
-	pairs int, OUT at_threshold bool, OUT recalled bool, OUT by_tables bool) LANGUAGE plpgsql AS $$
+	pairs int, tables int = 20, OUT at_threshold bool, OUT recalled bool, OUT by_tables bool) LANGUAGE plpgsql AS $$
 DECLARE
 	got int;
 	stride bigint := common + row_only + probe_only;
@@ -17,7 +17,7 @@ BEGIN
 		CASE WHEN n <= pairs THEN
 			to_lsh_set(ARRAY(SELECT generate_series(n * stride + row_only + 1, (n + 1) * stride))) END AS probe
 	FROM generate_series(1, pairs + filler) n;
-	EXECUTE format('CREATE INDEX ON planted USING lsh (value) WITH (seed = %s)', stride);
+	EXECUTE format('CREATE INDEX ON planted USING lsh (value) WITH (seed = %s, l = %s)', stride, tables);
 	SELECT bool_and(lsh_similarity(probe, value, measure) = threshold) INTO at_threshold FROM planted;
 
 	PERFORM lsh_stats_reset();
@@ -44,12 +44,12 @@ SELECT common + row_only AS row_size, common + probe_only AS probe_size, recalle
 FROM (VALUES (3, 0, 0), (5, 0, 1), (6, 0, 1), (9, 0, 2), (9, 1, 1), (13, 1, 2)) cases(common, row_only, probe_only),
 	recall('jaccard', 0.8, common, row_only, probe_only, 2000) outcome;
 
--- The shortest sets are in few tables, where a search also compares the keys beyond their prefix.
+-- In few tables, a search also compares the keys beyond their prefix.
 -- The numbers of pairs end a table's directory at different bits of a hash.
 SELECT threshold, common + row_only + probe_only AS tokens, outcome.*
-FROM (VALUES (0.7, 7, 1, 2, 2000), (0.75, 15, 2, 3, 9000), (0.8, 16, 2, 2, 2000))
-	cases(threshold, common, row_only, probe_only, pairs),
-	recall('jaccard', threshold, common, row_only, probe_only, pairs) outcome;
+FROM (VALUES (0.7, 7, 1, 2, 2000), (0.75, 15, 2, 3, 9000), (0.8, 16, 2, 2, 2000),
+	(0.8, 64, 8, 8, 2000)) cases(threshold, common, row_only, probe_only, pairs),
+	recall('jaccard', threshold, common, row_only, probe_only, pairs, tables => 9) outcome;
 
 -- Cosine and containment of the probe in the row, with sizes up to a thousandfold apart.
 SELECT measure, threshold, common + row_only AS row_size, common + probe_only AS probe_size, outcome.*

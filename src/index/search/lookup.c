@@ -243,9 +243,7 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 {
 	LshCursor *cursor = &segment->reader->locking[0];
 	const LshGeometry *geometry = &segment->geometry;
-	const LshTableGroup *tiny = &geometry->groups[0];
-	const LshTableGroup *group =
-		first - tiny->first_ordinal < tiny->rows ? tiny : &geometry->groups[1];
+	const LshTableGroup *group = &geometry->tables;
 	uint32 loose = LSH_MAX_KEY >> plan.prefix;
 	double cost = plan.tables * LSH_TABLE_COST;
 	double largest = 0;
@@ -256,16 +254,14 @@ lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys, ui
 		return false;
 	for (int table = 0; table < plan.tables; table++)
 		lsh_table_prefetch(
-			cursor, group, group->first_table + table,
-			lsh_directory_position(group, keys[table] & ~loose),
+			cursor, group, table, lsh_directory_position(group, keys[table] & ~loose),
 			Min((loose >> (LSH_KEY_BITS - group->directory_bits)) + 2, PREFETCHED_ENTRIES));
 	for (int table = 0; table < plan.tables; table++)
 	{
 		LshTableScan *scan = &buckets.scans[table];
 		double entries;
 
-		*scan = lsh_table_scan(cursor, geometry, group->first_table + table, keys[table] & ~loose,
-							   keys[table] | loose);
+		*scan = lsh_table_scan(cursor, geometry, table, keys[table] & ~loose, keys[table] | loose);
 		if (scan->position < scan->end)
 			lsh_table_prefetch(cursor, group, scan->table, scan->position,
 							   Min(scan->end - scan->position, PREFETCHED_ENTRIES));

@@ -31,10 +31,9 @@ extern LshTablePlan lsh_plan_tables(const LshRowLayout *layout, int available, d
 extern double lsh_prefix_chance(const LshRowLayout *layout, double native, int prefix);
 
 /*
- * Gathers, in ascending order, the ordinals in [first, end) that share a bucket with `keys`. They
- * must all be in one group of tables. Gives
- * up and returns false if testing them would cost more than `limit`. A scan finds all that the
- * tables would, so choosing by the buckets' sizes costs no recall.
+ * Gathers, in ascending order, the ordinals in [first, end) that share a bucket with `keys`. It
+ * gives up and returns false if testing them would cost more than `limit`. A scan finds all that
+ * the tables would, so choosing by the buckets' sizes costs no recall.
  */
 extern bool lsh_look_up(const LshSegment *segment, LshTablePlan plan, const uint32 *keys,
 						uint32 first, uint32 end, double limit, LshIntArray *ordinals);

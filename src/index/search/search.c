@@ -420,11 +420,12 @@ search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *f
 	lsh_int_array_free(&ordinals);
 }
 
-/* Searches the runs from one class up to another, whose rows are all in the same tables. */
+/* Searches the runs whose rows are in the tables. */
 static void
-search_classes(Searcher *searcher, const LshSegment *segment, int first_class, int end_class)
+search_keyed_classes(Searcher *searcher, const LshSegment *segment)
 {
 	LshRowFilter *filter = searcher->filter;
+	int end_class = filter->layout.first_class[LSH_TIER_PIECE];
 	const LshRun *first = NULL; /* of the runs that can match */
 	const LshRun *end = NULL;
 	double native = 1;
@@ -434,7 +435,7 @@ search_classes(Searcher *searcher, const LshSegment *segment, int first_class, i
 	{
 		const LshRule *rule;
 
-		if ((int) run->class < first_class)
+		if (run->class < LSH_CLASS_SIZED)
 			continue;
 		rule = lsh_row_filter_rule(filter, (int) run->class);
 
@@ -458,11 +459,6 @@ search_classes(Searcher *searcher, const LshSegment *segment, int first_class, i
 static void
 search_segment(Searcher *searcher, const LshExtent *extent)
 {
-	const LshRowLayout *layout = &searcher->filter->layout;
-	int split = layout->tables[LSH_TIER_TINY] != layout->tables[LSH_TIER_SHORT]
-					? layout->first_class[LSH_TIER_SHORT]
-					: LSH_CLASS_SIZED;
-	bool tiny_first = searcher->filter->size <= LSH_TINY_TOKENS;
 	LshSegment segment;
 	const LshRun *run;
 
@@ -470,12 +466,7 @@ search_segment(Searcher *searcher, const LshExtent *extent)
 	lsh_locking_cursor(searcher->reader, 0, extent);
 	lsh_locking_cursor(searcher->reader, 1, extent);
 
-	/* The tiny tier may be in fewer tables than the others. The query's own side comes first. */
-	if (tiny_first)
-		search_classes(searcher, &segment, LSH_CLASS_SIZED, split);
-	search_classes(searcher, &segment, split, layout->first_class[LSH_TIER_PIECE]);
-	if (!tiny_first)
-		search_classes(searcher, &segment, LSH_CLASS_SIZED, split);
+	search_keyed_classes(searcher, &segment);
 	if (tables_only(searcher))
 		return;
 	for (run = segment.header.runs; run->class < LSH_CLASS_SIZED; run++)

@@ -81,7 +81,7 @@ put_whole_row(Tuplesortstate *sort, const LshRowLayout *layout, const LshRow *ro
 	uint16 keys = 0;
 
 	for (int table = 0; table < layout->tables[tier]; table++)
-		keys += key_print(lsh_first_table(layout, tier) + table, row->keys[table]);
+		keys += key_print(table, row->keys[table]);
 	put_row(sort, layout, &row->tid, row->class, keys, code, code + layout->head_bytes[tier],
 			lsh_class_bitmap_bytes(layout, row->class) > 0 ? lsh_row_bitmap(layout, row) : NULL);
 }
@@ -118,14 +118,14 @@ check_tables(const LshSegment *segment, LshCursor *directory, LshCursor *entries
 	Size bitmap_bytes = geometry->rows / BITS_PER_BYTE + 1;
 	uint8 *listed = palloc(bitmap_bytes);
 
-	for (int table = 0; table < lsh_table_count(&segment->reader->layout); table++)
+	for (int table = 0; table < segment->reader->layout.scheme.l; table++)
 	{
 		LshTableScan scan = lsh_table_scan(directory, geometry, table, 0, LSH_MAX_KEY);
 		uint64 least = 0;
 		uint64 read[LSH_PAGE_WORDS];
 		int count;
 
-		if (scan.position != 0 || scan.end != lsh_table_group(geometry, table)->rows)
+		if (scan.position != 0 || scan.end != geometry->tables.rows)
 			lsh_cursor_corrupt(directory, "A table does not have one entry for each row.");
 		memset(listed, 0, bitmap_bytes);
 		while ((count = lsh_table_read(&scan, directory, entries, read, lengthof(read))) > 0)

@@ -79,7 +79,7 @@ summarise(LshIndexReader *reader, const LshMeta *meta, void *argument)
 			i < summary->segments ? segments[i].header.largest : lsh_batch_largest_bucket(&pending);
 		int64 rows = 0;
 
-		if (bucket.rows > 0 && bucket.table < (uint32) lsh_table_count(&reader->layout) &&
+		if (bucket.rows > 0 && bucket.table < (uint32) reader->layout.scheme.l &&
 			bucket.key <= LSH_MAX_KEY)
 			rows = bucket_rows(&pending, segments, summary->segments, bucket);
 		summary->largest_bucket = Max(summary->largest_bucket, rows);

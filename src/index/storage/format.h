@@ -103,7 +103,7 @@ typedef struct LshPieceTail
 typedef enum LshTier
 {
 	LSH_TIER_BARE,  /* no code and no keys */
-	LSH_TIER_TINY,  /* from format 2: the shortest sets, with a narrower tail and fewer tables */
+	LSH_TIER_TINY,  /* from format 2: the shortest sets, with a narrower tail */
 	LSH_TIER_SHORT, /* short sets: the code is two bitmaps of their tokens */
 	LSH_TIER_LONG,  /* the family's code */
 	LSH_TIER_PIECE, /* from format 2: LSH_CLASS_PIECE */
@@ -116,7 +116,6 @@ typedef enum LshTier
 
 #define LSH_TINY_TOKENS 25
 #define LSH_TINY_TAIL_BYTES 16
-#define LSH_TINY_TABLES 9 /* unless k or l is given */
 
 #define LSH_KEY_BITS 28
 

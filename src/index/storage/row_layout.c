@@ -75,13 +75,10 @@ set_tier(LshRowLayout *layout, LshTier tier, int tables, int head_bytes, int tai
 static void
 refine_set_tiers(LshRowLayout *layout)
 {
-	bool chosen = layout->options.k != 0 || layout->options.l != 0;
 	int room = LSH_PAGE_BYTES - lsh_class_row_bytes(layout, layout->first_class[LSH_TIER_LONG]);
 
-	layout->tiny_tables = chosen ? 0 : LSH_TINY_TABLES;
 	layout->first_class[LSH_TIER_SHORT] += LSH_TINY_TOKENS;
-	set_tier(layout, LSH_TIER_TINY, chosen ? layout->scheme.l : LSH_TINY_TABLES,
-			 LSH_SHORT_HEAD_BYTES, LSH_TINY_TAIL_BYTES);
+	set_tier(layout, LSH_TIER_TINY, layout->scheme.l, LSH_SHORT_HEAD_BYTES, LSH_TINY_TAIL_BYTES);
 	layout->first_class[LSH_TIER_PIECE] = LSH_CLASS_PIECE;
 	set_tier(layout, LSH_TIER_PIECE, 0, LSH_BITMAP_PIECE_BYTES, sizeof(LshPieceTail));
 
@@ -233,34 +230,22 @@ whole_keys(const LshScheme *scheme, const uint32 *hashes, uint32 *keys)
 	}
 }
 
-/* lsh_encode_value() for the first `tables` tables. */
-static void
-encode_for_tables(const LshRowLayout *layout, const LshValue *value, int tables, uint32 *keys,
-				  uint8 *code)
-{
-	LshScheme scheme = layout->scheme;
-	uint32 hashes[LSH_MAX_HASHES];
-
-	/* A set's hashes depend on the number of tables only if those need more than the code has. */
-	if (value->kind == LSH_KIND_SET && scheme.k * scheme.l <= scheme.hashes)
-		scheme.l = tables;
-	lsh_scheme_encode(&scheme, value, hashes, code);
-	scheme.l = tables;
-	if (scheme.k * scheme.key_bits <= LSH_KEY_BITS)
-		whole_keys(&scheme, hashes, keys);
-	else
-		for (int table = 0; table < tables; table++)
-			keys[table] = checksummed_key(layout, hashes + (Size) table * scheme.k);
-
-	/* Reversed, so that a prefix of a key has the lowest bits of its last hash. */
-	for (int table = 0; table < tables; table++)
-		keys[table] = reverse_bits(keys[table]) >> (32 - LSH_KEY_BITS);
-}
-
 void
 lsh_encode_value(const LshRowLayout *layout, const LshValue *value, uint32 *keys, uint8 *code)
 {
-	encode_for_tables(layout, value, layout->scheme.l, keys, code);
+	const LshScheme *scheme = &layout->scheme;
+	uint32 hashes[LSH_MAX_HASHES];
+
+	lsh_scheme_encode(scheme, value, hashes, code);
+	if (scheme->k * scheme->key_bits <= LSH_KEY_BITS)
+		whole_keys(scheme, hashes, keys);
+	else
+		for (int table = 0; table < scheme->l; table++)
+			keys[table] = checksummed_key(layout, hashes + (Size) table * scheme->k);
+
+	/* Reversed, so that a prefix of a key has the lowest bits of its last hash. */
+	for (int table = 0; table < scheme->l; table++)
+		keys[table] = reverse_bits(keys[table]) >> (32 - LSH_KEY_BITS);
 }
 
 /* Every token sets one bit of the head and one of the tail. Their widths are powers of two. */
@@ -299,13 +284,13 @@ lsh_encode_row(const LshRowLayout *layout, const LshValue *value, LshRow *row)
 	code = unconstify(uint8 *, lsh_row_code(layout, row));
 	if (lsh_tier_is_short(tier))
 	{
-		encode_for_tables(layout, value, layout->tables[tier], row->keys, NULL);
+		lsh_encode_value(layout, value, row->keys, NULL);
 		lsh_encode_bitmaps(layout, tier, value, code);
 	}
 	else if (layout->encode != NULL)
 		row->class = layout->encode(layout, value, row->keys, code);
 	else
-		encode_for_tables(layout, value, layout->tables[tier], row->keys, code);
+		lsh_encode_value(layout, value, row->keys, code);
 
 	bitmap_bytes = lsh_class_bitmap_bytes(layout, row->class);
 	if (bitmap_bytes > 0 && layout->encode == NULL)

@@ -35,13 +35,7 @@ typedef struct LshRowLayout
 
 	/* By tier. A tier's classes end where those of the next begin. */
 	int first_class[LSH_TIERS + 1];
-	int tables[LSH_TIERS]; /* the keys of a row, each of which is in one table of a segment */
-
-	/*
-	 * The first so many tables of a segment hold only the tiny tier, since it has fewer keys than
-	 * the others. If this is 0, it shares their tables.
-	 */
-	int tiny_tables;
+	int tables[LSH_TIERS]; /* that hold its rows: all of the scheme's, or none */
 
 	/* A code is a head, which scans read, and a tail, which is read if the head passes. */
 	int head_bytes[LSH_TIERS];
@@ -111,28 +105,6 @@ lsh_class_tier(const LshRowLayout *layout, int class)
 	for (int next = 1; next < LSH_TIERS; next++)
 		tier += class >= layout->first_class[next];
 	return (LshTier) tier;
-}
-
-/* The tables of a segment. */
-static inline int
-lsh_table_count(const LshRowLayout *layout)
-{
-	return layout->tiny_tables + layout->tables[LSH_TIER_LONG];
-}
-
-/* The table that holds the first key of a tier's rows. */
-static inline int
-lsh_first_table(const LshRowLayout *layout, LshTier tier)
-{
-	return tier == LSH_TIER_TINY ? 0 : layout->tiny_tables;
-}
-
-static inline bool
-lsh_table_holds(const LshRowLayout *layout, int table, LshTier tier)
-{
-	int key = table - lsh_first_table(layout, tier);
-
-	return key >= 0 && key < layout->tables[tier];
 }
 
 /* Whether the code of a tier's rows is two bitmaps of their tokens. */

@@ -50,15 +50,14 @@ count_run(LshColumn *column, const LshRun *run)
 	column->rows += run[1].first - run->first;
 }
 
-/* Places tables that hold the same tiers, which are adjacent, at a word that it moves on. */
+/* Places the tables at a word that it moves on. The tiers that they hold are adjacent. */
 static LshTableGroup
-place_tables(const LshRowLayout *layout, const LshGeometry *geometry, int first, int end,
-			 uint64 *word)
+place_tables(const LshRowLayout *layout, const LshGeometry *geometry, uint64 *word)
 {
-	LshTableGroup group = {.first_table = first, .end_table = end, .first_word = *word};
+	LshTableGroup group = {.first_word = *word};
 
-	for (int tier = LSH_TIERS - 1; first < end && tier >= 0; tier--)
-		if (lsh_table_holds(layout, first, (LshTier) tier) && geometry->tails[tier].rows > 0)
+	for (int tier = LSH_TIERS - 1; tier >= 0; tier--)
+		if (layout->tables[tier] > 0 && geometry->tails[tier].rows > 0)
 		{
 			group.first_ordinal = geometry->tails[tier].first_ordinal;
 			group.rows += geometry->tails[tier].rows;
@@ -68,7 +67,7 @@ place_tables(const LshRowLayout *layout, const LshGeometry *geometry, int first,
 		group.ordinal_bits = Max((int) pg_ceil_log2_32(group.rows), LSH_BUCKET_SHIFT);
 		group.directory_bits = group.ordinal_bits - LSH_BUCKET_SHIFT;
 		group.words = group.rows + (UINT64_C(1) << group.directory_bits) + 1;
-		*word += (end - first) * group.words;
+		*word += layout->scheme.l * group.words;
 	}
 	return group;
 }
@@ -100,9 +99,7 @@ lsh_geometry(const LshRowLayout *layout, const LshSegmentHeader *header)
 	for (int band = 0; band < layout->band_count; band++)
 		place_column(&geometry.bitmaps[band], layout->bands->bytes[band], &place);
 	word = (uint64) end_page(&place) * LSH_PAGE_WORDS;
-	geometry.groups[0] = place_tables(layout, &geometry, 0, layout->tiny_tables, &word);
-	geometry.groups[1] =
-		place_tables(layout, &geometry, layout->tiny_tables, lsh_table_count(layout), &word);
+	geometry.tables = place_tables(layout, &geometry, &word);
 	geometry.pages = (word + LSH_PAGE_WORDS - 1) / LSH_PAGE_WORDS + 1;
 	return geometry;
 }
@@ -209,9 +206,9 @@ lsh_table_scan(LshCursor *directory, const LshGeometry *geometry, int table, uin
 	LshTableScan scan = {.table = table, .low_key = low_key, .high_key = high_key};
 	int shift;
 
-	if (lsh_table_group(geometry, table)->rows == 0)
+	if (geometry->tables.rows == 0)
 		return scan;
-	scan.group = lsh_table_group(geometry, table);
+	scan.group = &geometry->tables;
 	shift = LSH_KEY_BITS - scan.group->directory_bits;
 	scan.slot = low_key >> shift;
 	scan.position = lsh_directory_word(directory, &scan, scan.slot, 0);

@@ -15,11 +15,9 @@ typedef struct LshColumn
 	uint32 per_page;
 } LshColumn;
 
-/* Consecutive tables that hold the same rows. */
+/* The tables of a segment, which all hold the same rows. */
 typedef struct LshTableGroup
 {
-	int first_table;
-	int end_table;
 	uint32 first_ordinal;
 	uint32 rows;
 	int ordinal_bits;
@@ -47,9 +45,8 @@ typedef struct LshGeometry
 	LshColumn tails[LSH_TIERS];
 	LshColumn heads[LSH_TIERS];
 	LshColumn bitmaps[LSH_MAX_BANDS];
-	LshTableGroup
-		groups[2];      /* the tiny tier's own tables, and the others; either may have no row */
-	uint32 shared_page; /* from here on, one page may hold several bands or tables */
+	LshTableGroup tables; /* they take no room if they have no row */
+	uint32 shared_page;   /* from here on, one page may hold several bands or tables */
 	uint32 pages;
 } LshGeometry;
 
@@ -83,13 +80,6 @@ static inline const LshColumn *
 lsh_bitmap_column(const LshRowLayout *layout, const LshGeometry *geometry, int class)
 {
 	return &geometry->bitmaps[layout->bands->of_class[class]];
-}
-
-/* A table takes no room if its group has no row. */
-static inline const LshTableGroup *
-lsh_table_group(const LshGeometry *geometry, int table)
-{
-	return &geometry->groups[table >= geometry->groups[0].end_table];
 }
 
 typedef struct LshSegment
@@ -154,7 +144,7 @@ lsh_tail_is_dead(const uint8 *record)
 static inline uint64
 lsh_table_place(const LshTableGroup *group, int table, uint32 position)
 {
-	return group->first_word + (table - group->first_table) * group->words + position;
+	return group->first_word + table * group->words + position;
 }
 
 static inline const uint32 *

@@ -22,6 +22,7 @@ typedef struct Ordered
 {
 	uint32 class_rows[LSH_CLASSES];
 	LshGeometry geometry;
+	int tables;
 	const LshRow **rows; /* by ordinal */
 	uint32 *keys;        /* of the tables of the latest pass, one table after another */
 	uint64 *spare;
@@ -88,7 +89,8 @@ order_rows(const LshBatch *batch, Ordered *ordered)
 	LshSegmentHeader header = {0};
 	uint32 next[LSH_CLASSES];
 
-	*ordered = (Ordered){.keys = lsh_alloc((Size) batch->count * TABLES_PER_PASS * sizeof(uint32)),
+	*ordered = (Ordered){.tables = batch->layout->scheme.l,
+						 .keys = lsh_alloc((Size) batch->count * TABLES_PER_PASS * sizeof(uint32)),
 						 .rows = lsh_alloc(batch->count * sizeof(LshRow *)),
 						 .spare = lsh_alloc(batch->count * sizeof(uint64)),
 						 .entries = lsh_alloc(batch->count * sizeof(uint64))};
@@ -115,20 +117,19 @@ free_ordered(Ordered *ordered)
 static const uint32 *
 table_keys(Ordered *ordered, int table)
 {
-	const LshTableGroup *group = lsh_table_group(&ordered->geometry, table);
+	const LshTableGroup *group = &ordered->geometry.tables;
 	const LshRow **rows = ordered->rows + group->first_ordinal;
-	int key = table - group->first_table;
-	int in_pass = key % TABLES_PER_PASS;
-	int tables = Min(group->end_table - table, TABLES_PER_PASS);
+	int in_pass = table % TABLES_PER_PASS;
+	int tables = Min(ordered->tables - table, TABLES_PER_PASS);
 	Size count = group->rows;
 	uint32 *keys = ordered->keys;
 
 	for (Size i = 0; in_pass == 0 && i < count; i++)
 	{
 		if (i + PREFETCH_DISTANCE < count)
-			__builtin_prefetch(&rows[i + PREFETCH_DISTANCE]->keys[key]);
+			__builtin_prefetch(&rows[i + PREFETCH_DISTANCE]->keys[table]);
 		for (int next = 0; next < tables; next++)
-			keys[next * count + i] = rows[i]->keys[key + next];
+			keys[next * count + i] = rows[i]->keys[table + next];
 	}
 	return keys + in_pass * count;
 }
@@ -138,8 +139,8 @@ static const uint64 *
 sorted_entries(Ordered *ordered, int table)
 {
 	const uint32 *keys = table_keys(ordered, table);
-	uint32 first = lsh_table_group(&ordered->geometry, table)->first_ordinal;
-	uint32 count = lsh_table_group(&ordered->geometry, table)->rows;
+	uint32 first = ordered->geometry.tables.first_ordinal;
+	uint32 count = ordered->geometry.tables.rows;
 
 	for (uint32 i = 0; i < count; i++)
 		ordered->entries[i] = lsh_table_entry(keys[i], first + i);
@@ -178,14 +179,12 @@ write_column(LshWriter *writer, const LshRowLayout *layout, const Ordered *order
 static void
 write_segment(LshWriter *writer, const LshRowLayout *layout, Ordered *ordered, bool unsorted)
 {
+	uint32 rows = ordered->geometry.tables.rows;
+
 	for (int number = 0; number < lsh_column_count(layout); number++)
 		write_column(writer, layout, ordered, number);
-	for (int table = 0; table < lsh_table_count(layout); table++)
+	for (int table = 0; rows > 0 && table < layout->scheme.l; table++)
 	{
-		uint32 rows = lsh_table_group(&ordered->geometry, table)->rows;
-
-		if (rows == 0)
-			continue;
 		lsh_writer_begin_table(writer, table, &(LshWriterPlace){0});
 		if (unsorted)
 			lsh_writer_unsorted_table(writer, table_keys(ordered, table));
@@ -222,12 +221,12 @@ lsh_batch_largest_bucket(const LshBatch *batch)
 	Ordered ordered;
 
 	order_rows(batch, &ordered);
-	for (int table = 0; table < lsh_table_count(batch->layout); table++)
+	for (int table = 0; table < batch->layout->scheme.l; table++)
 	{
 		const uint64 *entries = sorted_entries(&ordered, table);
 		LshBucket bucket = {.table = table};
 
-		for (Size i = 0; i < lsh_table_group(&ordered.geometry, table)->rows; i++)
+		for (Size i = 0; i < ordered.geometry.tables.rows; i++)
 			lsh_count_bucket(&bucket, lsh_entry_key(entries[i]), &largest);
 	}
 	free_ordered(&ordered);
@@ -240,11 +239,7 @@ lsh_batch_bucket_rows(const LshBatch *batch, int table, uint32 key)
 	uint32 rows = 0;
 
 	for (const LshRow *row = next_row(batch, NULL); row != NULL; row = next_row(batch, row))
-	{
-		LshTier tier = lsh_class_tier(batch->layout, row->class);
-
-		rows += lsh_table_holds(batch->layout, table, tier) &&
-				row->keys[table - lsh_first_table(batch->layout, tier)] == key;
-	}
+		rows += table < batch->layout->tables[lsh_class_tier(batch->layout, row->class)] &&
+				row->keys[table] == key;
 	return rows;
 }

@@ -25,7 +25,7 @@
 /* Vacuum rewrites a segment of which this share is dead. */
 #define DEAD_SHARE 0.2
 
-/* The most bytes a row in a segment whose rows are mostly of the tiny tier. */
+/* The most bytes a row in a segment of narrow rows: tiny ones, in few tables. */
 #define NARROW_ROW_BYTES 120
 
 /* Which segments to merge: the smallest ones, up to the last that they outweigh. */

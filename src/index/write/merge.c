@@ -313,7 +313,7 @@ start_table_scans(LshMerge *merge, int table, const LshCheckpoint *at)
 static uint64 *
 list_unsorted_run(Input *input, int table, int number, uint64 *entries)
 {
-	const LshTableGroup *group = lsh_table_group(&input->segment->geometry, table);
+	const LshTableGroup *group = &input->segment->geometry.tables;
 	const LshRun *run = input->next_run++;
 	uint32 shift = input->shift[run - input->segment->header.runs];
 
@@ -351,7 +351,7 @@ sort_unsorted_inputs(LshMerge *merge, int table)
 	{
 		const int *classes = &merge->layout->first_class[tier];
 
-		if (!lsh_table_holds(merge->layout, table, (LshTier) tier))
+		if (merge->layout->tables[tier] == 0)
 			continue;
 		rewind_runs(inputs, merge->count, classes[0]);
 		for (int class = classes[0]; class < classes[1]; class ++)
@@ -401,12 +401,11 @@ merge_table(LshMerge *merge, LshWriter *writer, LshCheckpoint *at, uint32 stop)
 	uint64 output[OUTPUT_ENTRIES];
 	uint64 winner;
 
-	if (lsh_table_group(geometry, table)->rows == 0)
+	if (geometry->tables.rows == 0)
 		return true;
 	lsh_writer_begin_table(writer, table, &at->writer);
 	start_table_scans(merge, table, at);
-	if (merge->unsorted_rows > 0 &&
-		sort_unsorted_inputs(merge, table) == lsh_table_group(geometry, table)->rows &&
+	if (merge->unsorted_rows > 0 && sort_unsorted_inputs(merge, table) == geometry->tables.rows &&
 		lsh_segment_is_unsorted(inputs->segment))
 		leaves = 1;
 	winner = play(losers, 1, leaves, inputs, merge->count);
@@ -483,7 +482,7 @@ lsh_merge_writer(const LshMerge *merge, LshTarget *target, LshExtent *extent)
 uint32
 lsh_merge_parts(const LshRowLayout *layout)
 {
-	return lsh_column_count(layout) + lsh_table_count(layout);
+	return lsh_column_count(layout) + layout->scheme.l;
 }
 
 static bool

@@ -134,9 +134,7 @@ lsh_writer_begin(LshTarget *target, const LshRowLayout *layout,
 	extent->rows = writer->geometry.rows;
 	writer->extent = *extent;
 	writer->target = target;
-	writer->slot_entries =
-		palloc0(sizeof(uint32) << Max(writer->geometry.groups[0].directory_bits,
-									  writer->geometry.groups[1].directory_bits));
+	writer->slot_entries = palloc0(sizeof(uint32) << writer->geometry.tables.directory_bits);
 	lsh_page_init(writer->page.data, extent->id, extent->start);
 	return writer;
 }
@@ -189,7 +187,7 @@ seek_word(LshWriter *writer, uint32 position)
 void
 lsh_writer_begin_table(LshWriter *writer, int table, const LshWriterPlace *place)
 {
-	writer->group = lsh_table_group(&writer->geometry, table);
+	writer->group = &writer->geometry.tables;
 	if (place->slot >> writer->group->directory_bits != 0)
 		lsh_corrupt(writer->target->index, writer->extent.start + writer->extent.pages - 1,
 					"A merge's checkpoint lies outside its table.");
