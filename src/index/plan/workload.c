@@ -227,8 +227,7 @@ lsh_search_workload(const LshProfile *profile, const LshPlannedSearch *search)
 	}
 	workload.checked = Min(workload.checked, MOST_CHECKED);
 
-	plan =
-		lsh_plan_tables(layout, layout->scheme.l, least_native, lsh_table_budget(search->recall));
+	plan = lsh_plan_tables(layout, least_native, lsh_table_budget(search->recall));
 	workload.tables = plan.tables;
 	workload.entries = plan.tables * lsh_prefix_chance(layout, UNRELATED, plan.prefix);
 	return workload;

@@ -108,8 +108,10 @@ prefix_bound(const LshRowLayout *layout, int available, double native, double bu
 }
 
 LshTablePlan
-lsh_plan_tables(const LshRowLayout *layout, int available, double native, double budget)
+lsh_plan_tables(const LshRowLayout *layout, double native, double budget)
 {
+	int available = layout->scheme.l;
+
 	if (available == 0 || budget <= 0 || native <= 0 || layout->scheme.dependent)
 		return (LshTablePlan){0};
 	native = Min(native, MAX_NATIVE);

@@ -21,11 +21,10 @@ typedef struct LshTablePlan
 } LshTablePlan;
 
 /*
- * The longest prefix, and then the fewest tables, that miss a row at `native` within budget. The
- * row is in the first `available` tables. If those are few, see near_keys.h.
+ * The longest prefix, and then the fewest tables, that miss a row at `native` within budget. If
+ * the index has few tables, see near_keys.h.
  */
-extern LshTablePlan lsh_plan_tables(const LshRowLayout *layout, int available, double native,
-									double budget);
+extern LshTablePlan lsh_plan_tables(const LshRowLayout *layout, double native, double budget);
 
 /* The chance that a pair's keys in one table begin with the same `prefix` bits. */
 extern double lsh_prefix_chance(const LshRowLayout *layout, double native, int prefix);

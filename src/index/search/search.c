@@ -40,7 +40,7 @@ typedef struct Searcher
 	int64 candidates;
 	int64 survivors;
 	LshPiecedRows pieced;
-	Planned planned[LSH_TIERS];
+	Planned planned;
 } Searcher;
 
 static void
@@ -99,9 +99,7 @@ conclude(Searcher *searcher, const LshRule *rule, Survivor row, const uint8 *bit
 static bool
 shares_a_bucket(const LshRowFilter *filter, const LshRow *row)
 {
-	int tables = filter->layout.tables[lsh_class_tier(&filter->layout, row->class)];
-
-	for (int table = 0; table < tables; table++)
+	for (int table = 0; table < filter->layout.scheme.l; table++)
 		if (row->keys[table] == filter->keys[table])
 			return true;
 	return false;
@@ -379,15 +377,14 @@ plan_tables(Searcher *searcher, double native, const LshRun *last)
 {
 	const LshRowFilter *filter = searcher->filter;
 	LshTier tier = lsh_class_tier(&filter->layout, (int) last->class);
-	Planned *planned = &searcher->planned[tier];
+	Planned *planned = &searcher->planned;
 	double budget = lsh_tier_is_short(tier) ? lsh_whole_budget(filter->query.recall)
 											: lsh_table_budget(filter->query.recall);
 
 	if (native != planned->native || budget != planned->budget)
-		*planned = (Planned){
-			.native = native,
-			.budget = budget,
-			.plan = lsh_plan_tables(&filter->layout, filter->layout.tables[tier], native, budget)};
+		*planned = (Planned){.native = native,
+							 .budget = budget,
+							 .plan = lsh_plan_tables(&filter->layout, native, budget)};
 	return planned->plan;
 }
 
@@ -405,9 +402,7 @@ search_sized_runs(Searcher *searcher, const LshSegment *segment, const LshRun *f
 
 	if (tables_only(searcher))
 	{
-		plan = (LshTablePlan){
-			.tables = filter->layout.tables[lsh_class_tier(&filter->layout, (int) first->class)],
-			.prefix = LSH_KEY_BITS};
+		plan = (LshTablePlan){.tables = filter->layout.scheme.l, .prefix = LSH_KEY_BITS};
 		scan_cost = get_float8_infinity();
 	}
 	else if (filter->hashed && searcher->search->mode == LSH_PROBE_AUTO)

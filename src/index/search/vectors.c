@@ -566,8 +566,7 @@ order_centres(Searcher *searcher)
 static LshTablePlan
 plan_tables(const LshRowLayout *layout, const LshCondition *query)
 {
-	LshTablePlan plan = lsh_plan_tables(layout, layout->tables[LSH_TIER_LONG], query->threshold,
-										lsh_table_budget(query->recall));
+	LshTablePlan plan = lsh_plan_tables(layout, query->threshold, lsh_table_budget(query->recall));
 
 	if (plan.tables > 0 && plan.tables * lsh_prefix_chance(layout, 0, plan.prefix) > MOST_BY_CHANCE)
 		return (LshTablePlan){0};

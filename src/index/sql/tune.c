@@ -225,7 +225,7 @@ table_choice(const Sample *sample, const LshShape *shape, const Neighbours *neig
 	int prefix = k * layout.scheme.key_bits;
 	double budget =
 		has_long_rows(sample) ? lsh_table_budget(lsh_recall) : lsh_whole_budget(lsh_recall);
-	LshTablePlan plan = lsh_plan_tables(&layout, layout.scheme.l, threshold, budget);
+	LshTablePlan plan = lsh_plan_tables(&layout, threshold, budget);
 
 	if (plan.prefix != prefix)
 		return false;
