@@ -59,7 +59,7 @@ vpath sql/%.sql $(top)
 $(OBJS): $(top)Makefile | $(sort $(dir $(OBJS)))
 
 # Their plain loops run once a dimension, and -O2 alone leaves them scalar.
-src/types/vector.o src/types/vector/build.o src/sketch/hash/projection.o src/sketch/dense/model.o src/sketch/dense/query.o: override CFLAGS += $(CFLAGS_VECTORIZE)
+src/types/vector.o src/types/vector/build.o src/join/cell/directions.o src/sketch/hash/projection.o src/sketch/dense/model.o src/sketch/dense/query.o: override CFLAGS += $(CFLAGS_VECTORIZE)
 
 # The folder is a prerequisite so that removing a part rebuilds the script.
 $(EXTENSION)--%.sql: $(top)sql/extension/% $(wildcard $(top)sql/extension/*/*.sql) $(top)scripts/join-sql.sh

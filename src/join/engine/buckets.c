@@ -81,7 +81,7 @@ static void
 meet_window(LshBuckets *buckets, const LshEntry *entry, LshWindow *window)
 {
 	Yield *yield = &buckets->yield;
-	uint16 hits[LSH_WINDOW_CHUNK + LSH_SCAN_SLACK];
+	LshHits hits;
 	int found = 0;
 	int count;
 
@@ -89,13 +89,11 @@ meet_window(LshBuckets *buckets, const LshEntry *entry, LshWindow *window)
 		window->first++;
 	count = window->count - window->first;
 	lsh_task_count(buckets->task, (LshStats){.candidates = count, .pruned = count});
-	for (int from = window->first; from < window->count; from += LSH_WINDOW_CHUNK)
+	for (int from = window->first; from < window->count;)
 	{
-		int hit_count =
-			lsh_window_scan(window, entry, from, Min(window->count - from, LSH_WINDOW_CHUNK), hits);
-
-		for (int i = 0; i < hit_count; i++)
-			found += compare(buckets, entry, window, from + hits[i]);
+		from = lsh_window_scan(window, entry, from, window->count, &hits);
+		for (int i = 0; i < hits.count; i++)
+			found += compare(buckets, entry, window, hits.first + hits.places[i]);
 	}
 
 	if (buckets->crowds == NULL)

@@ -139,7 +139,8 @@ typedef struct LshJoinReport
 	const char *filter; /* "hashes", "bitmap", "hashes and bitmap", "residual", "grid" or "none" */
 	int k;              /* 0 unless the method is "tables" */
 	int l;
-	int workers;         /* that were launched */
+	int cells;   /* if there are any, the method is that of the other values, or else "cells" */
+	int workers; /* that were launched */
 	int64 spilled_bytes; /* written to temporary files */
 } LshJoinReport;
 

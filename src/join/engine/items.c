@@ -1,7 +1,7 @@
 /* Headers are sorted by fingerprint to find the equal rows, and items then by their place. */
 #include "postgres.h"
 
-#include "join/engine/items.h"
+#include "join/engine/census.h"
 
 /* An item on its way to the directory. What follows it is sorted only if the join has it. */
 typedef struct RankedItem
@@ -14,15 +14,6 @@ typedef struct RankedItem
 	};
 } RankedItem;
 
-/* What one member found in its share of the fingerprints. */
-typedef struct Totals
-{
-	uint64 side_count[2];
-	uint32 least_size;
-	uint32 greatest_size;
-	double total_size;
-} Totals;
-
 typedef struct Collapser
 {
 	LshItems *items;
@@ -30,8 +21,7 @@ typedef struct Collapser
 	LshExchange *by_offset;
 	Size item_bytes; /* in that sort */
 	LshStoreReader records;
-	LshStore *samples[2];
-	Totals totals;
+	LshCensus census;
 } Collapser;
 
 /* Each member takes an even share of every part, since parts differ in size. */
@@ -94,8 +84,6 @@ add_item(Collapser *collapser, const LshRowHeader *first, int64 rows, uint64 cop
 {
 	LshItems *items = collapser->items;
 	LshExchange *by_offset = collapser->by_offset;
-	Totals *totals = &collapser->totals;
-	LshStore *sample = collapser->samples[first->side];
 	int partition = (int) (first->offset / (items->records->bytes / by_offset->partitions + 1));
 	RankedItem *added = memset(lsh_exchange_add(by_offset, partition, 0), 0, collapser->item_bytes);
 	LshItem *item = &added->item;
@@ -113,13 +101,7 @@ add_item(Collapser *collapser, const LshRowHeader *first, int64 rows, uint64 cop
 		added->rank = rank_of(first);
 	if (items->task->options.spans != LSH_SPANS_NONE)
 		added->span = *span_of(collapser, first);
-
-	if (is_new && sample->bytes < LSH_SAMPLE_MAX * sizeof(LshItem))
-		memcpy(lsh_store_append(sample, sizeof(LshItem)), item, sizeof(LshItem));
-	totals->side_count[item->side]++;
-	totals->least_size = Min(totals->least_size, item->size);
-	totals->greatest_size = Max(totals->greatest_size, item->size);
-	totals->total_size += item->size;
+	lsh_census_add(&collapser->census, item, is_new);
 }
 
 static void
@@ -168,50 +150,6 @@ collapse_partition(Collapser *collapser, LshSorter *headers)
 						  task->report.rows);
 	}
 	pfree(first);
-}
-
-static void
-share_totals(LshItems *items, const Totals *mine)
-{
-	LshTeam *team = items->task->team;
-	Totals *all = lsh_team_gather(team, mine, sizeof(Totals));
-	uint64 count = 0;
-
-	items->least_size = PG_UINT32_MAX;
-	for (const Totals *totals = all; totals < all + team->size; totals++)
-	{
-		count += totals->side_count[LSH_LEFT] + totals->side_count[LSH_RIGHT];
-		items->side_count[LSH_LEFT] += totals->side_count[LSH_LEFT];
-		items->side_count[LSH_RIGHT] += totals->side_count[LSH_RIGHT];
-		items->least_size = Min(items->least_size, totals->least_size);
-		items->greatest_size = Max(items->greatest_size, totals->greatest_size);
-		items->total_size += totals->total_size;
-	}
-	if (count > PG_UINT32_MAX)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("a similarity join is limited to %u distinct values", PG_UINT32_MAX),
-						errhint("Join the rows in parts.")));
-	items->count = (uint32) count;
-	items->task->report.values = items->count;
-	pfree(all);
-}
-
-/* Members have ascending ranges of fingerprints, so the sample is the same for any number of them.
- */
-static void
-share_sample(LshItems *items, LshSide side, LshStore *sample)
-{
-	LshStoreReader reader = lsh_store_reader_open(sample, LSH_NEAR_BYTES);
-
-	lsh_store_share(sample, items->task->team);
-	items->sample_count[side] = Min(sample->bytes / sizeof(LshItem), LSH_SAMPLE_MAX);
-	items->samples[side] = palloc(items->sample_count[side] * sizeof(LshItem));
-	for (uint32 i = 0; i < items->sample_count[side]; i++)
-		memcpy(&items->samples[side][i],
-			   lsh_store_read(&reader, i * sizeof(LshItem), sizeof(LshItem)), sizeof(LshItem));
-	lsh_store_reader_close(&reader);
-	lsh_team_wait(items->task->team);
-	lsh_store_free(sample);
 }
 
 /* The bytes of an item's rank or span. */
@@ -290,7 +228,7 @@ lsh_items_create(LshRows *rows)
 						   .header_bytes = Max(rows->header_bytes, sizeof(LshRowHeader)),
 						   .item_bytes = sizeof(LshItem) + extra_bytes(task),
 						   .records = lsh_store_reader_open(rows->records, 0),
-						   .totals.least_size = PG_UINT32_MAX};
+						   .census = lsh_census_begin()};
 	LshExchange *by_fingerprint;
 
 	items->task = task;
@@ -308,8 +246,6 @@ lsh_items_create(LshRows *rows)
 	rows->records = rows->headers = NULL;
 
 	collapser.by_offset = lsh_task_exchange(task, 1, collapser.item_bytes, LSH_QUOTA_ENTRIES);
-	for (int side = 0; side < 2; side++)
-		collapser.samples[side] = lsh_store_create(LSH_SAMPLE_MAX * sizeof(LshItem), NULL);
 	for (uint64 partition = lsh_team_share_start(team, team->member, by_fingerprint->partitions);
 		 partition < lsh_team_share_start(team, team->member + 1, by_fingerprint->partitions);
 		 partition++)
@@ -318,9 +254,8 @@ lsh_items_create(LshRows *rows)
 	lsh_exchange_free(by_fingerprint);
 	lsh_exchange_seal(collapser.by_offset);
 	lsh_store_share(items->copies, team);
-	share_totals(items, &collapser.totals);
-	for (int side = 0; side < 2; side++)
-		share_sample(items, side, collapser.samples[side]);
+	lsh_census_end(&collapser.census, items);
+	task->report.values = items->count;
 
 	if (task->options.goal != LSH_GOAL_PAIRS && items->count > 0)
 		create_answers(items);
@@ -354,7 +289,7 @@ lsh_item_reader_open(const LshItems *items)
 	Size widest = lsh_io_bytes(lsh_quota(items->task, LSH_QUOTA_SCRATCH));
 
 	return (LshItemReader){lsh_store_reader_open(items->directory, widest),
-						   lsh_store_reader_open(items->records, widest)};
+						   lsh_store_reader_open(items->records, widest), items->is_subset};
 }
 
 void

@@ -15,7 +15,11 @@ typedef struct LshItem
 {
 	uint64 offset; /* of the first row's record */
 	uint64 group;
-	uint64 copies; /* where the members of the other rows lie, end to end */
+	union
+	{
+		uint64 copies; /* where the members of the other rows lie, end to end */
+		uint32 number; /* in a subset instead: its number among all the items */
+	};
 	int64 rows;
 	uint32 bytes; /* of the record */
 	uint32 size;
@@ -31,6 +35,7 @@ typedef struct LshItems
 	LshStore *copies;
 	LshStore *directory; /* of LshItem, in the order of their records: an item's number */
 	LshStore *answers;   /* holds LshTask.answers */
+	bool is_subset;      /* see subset.h */
 
 	uint32 count;
 	uint32 side_count[2];
@@ -52,6 +57,7 @@ typedef struct LshItemReader
 {
 	LshStoreReader directory;
 	LshStoreReader records;
+	bool is_subset;
 } LshItemReader;
 
 /* An item with its value. */
@@ -89,13 +95,20 @@ lsh_read_value(LshItemReader *reader, const LshItem *item)
 	return lsh_store_read(&reader->records, item->offset, item->bytes);
 }
 
+/* The number among all the items of one that a reader found under `number`. */
+static inline uint32
+lsh_item_number(const LshItemReader *reader, const LshItem *item, uint32 number)
+{
+	return reader->is_subset ? item->number : number;
+}
+
 /* Valid until the reader's next use. */
 static inline LshOperand
 lsh_read_operand(LshItemReader *reader, uint32 number)
 {
 	const LshItem *item = lsh_read_item(reader, number);
 
-	return (LshOperand){number, item, lsh_read_value(reader, item)};
+	return (LshOperand){lsh_item_number(reader, item, number), item, lsh_read_value(reader, item)};
 }
 
 /* The first row of the item from whose record this value was read. */

@@ -185,10 +185,16 @@ lsh_matches_next(LshMatches *matches)
 }
 
 void
-lsh_matches_free(LshMatches *matches)
+lsh_matches_release(LshMatches *matches)
 {
 	lsh_item_reader_close(&matches->block_reader);
 	lsh_store_reader_close(&matches->stray_reader);
 	lsh_item_reader_close(&matches->high_reader);
+}
+
+void
+lsh_matches_free(LshMatches *matches)
+{
+	lsh_matches_release(matches);
 	pfree(matches);
 }

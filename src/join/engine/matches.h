@@ -25,6 +25,9 @@ extern const LshMatch *lsh_matches_next(LshMatches *matches);
 /* Tests a pair that the caller has read, and has counted as a pruned candidate. */
 extern bool lsh_matches_test(LshMatches *matches, LshOperand x, LshOperand y, LshMatch *match);
 
+/* After the last candidate, frees what only they needed. */
+extern void lsh_matches_release(LshMatches *matches);
+
 extern void lsh_matches_free(LshMatches *matches);
 
 #endif

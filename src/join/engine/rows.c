@@ -2,8 +2,6 @@
 #include "postgres.h"
 
 #include "join/engine/rows.h"
-#include "sketch/hash/mix.h"
-#include "types/tokenizer.h"
 
 LshRows
 lsh_rows_create(LshTask *task)
@@ -59,8 +57,8 @@ lsh_rows_add(LshRows *rows, LshSide side, const LshValue *value, bool is_null, u
 	if (value == NULL)
 		return;
 
-	hash = lsh_value_fingerprint(value);
-	header->fingerprint[0] = hash.low ^ lsh_random64(group, side);
+	hash = lsh_row_fingerprint(value, group, side);
+	header->fingerprint[0] = hash.low;
 	header->fingerprint[1] = hash.high;
 	header->offset = rows->records->bytes;
 	header->group = group;

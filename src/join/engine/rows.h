@@ -3,6 +3,8 @@
 #define LSH_JOIN_ENGINE_ROWS_H
 
 #include "join/engine/task.h"
+#include "sketch/hash/mix.h"
+#include "types/tokenizer.h"
 
 /* A row as the caller knows it. Its payload follows, padded to 8 bytes. */
 typedef struct LshMember
@@ -58,6 +60,15 @@ extern void lsh_rows_seal(LshRows *rows);
 /* Otherwise each that added rows exports them, and each that reads imports those of all. */
 extern LshRowsPart lsh_rows_export(LshRows *rows);
 extern void lsh_rows_import(LshRows *rows, const LshRowsPart *parts, int count);
+
+static inline LshFingerprint
+lsh_row_fingerprint(const LshValue *value, uint64 group, LshSide side)
+{
+	LshFingerprint hash = lsh_value_fingerprint(value);
+
+	hash.low ^= lsh_random64(group, side);
+	return hash;
+}
 
 static inline Size
 lsh_member_length(const LshMember *member)

@@ -2,20 +2,24 @@
 #ifndef LSH_JOIN_ENGINE_SEARCH_H
 #define LSH_JOIN_ENGINE_SEARCH_H
 
-#include "join/engine/buckets.h"
 #include "join/engine/matches.h"
+#include "join/generator/plan.h"
 
+/* A search is one part, or two: one for the items that are in no cell, and one for the cells. */
 typedef struct LshSearch
 {
-	LshItems *items;
+	struct LshSearch *next; /* part */
+	LshItems *items;        /* all of them */
 	LshTask *task;
 	LshEntryFormat format;
 	LshMatches *matches;
 	LshCrowds *crowds; /* NULL if the goal is all pairs */
 
 	/* Private. */
+	LshJoinPlan plan;
+	LshItems *subset; /* that the plan is for, or NULL */
 	LshFilter filter;
-	LshCandidates *candidates;
+	LshCandidates *candidates; /* NULL unless this part is giving its matches */
 	LshBuckets *buckets;
 	LshExchange *scan;   /* the entries of a scan, while it has any */
 	LshSorter *scanning; /* those that this member is draining */

@@ -3,7 +3,7 @@
 
 #include "port/pg_bitutils.h"
 
-#include "join/engine/window.h"
+#include "join/cell/records.h"
 
 /* The heads of a full window, or its codes in columns, stay in a core's own cache. */
 #define WINDOW_MAX 8192
@@ -41,21 +41,26 @@ LshWindow
 lsh_window_open(const LshEntryFormat *format, Size memory)
 {
 	Size bytes = format->filter->in_columns ? Min(memory, COLUMNS_BYTES_MAX) : memory;
-	Size capacity = Max(Min(Min(bytes / format->bytes, WINDOW_MAX), format->items->count), 1);
+	Size fitting =
+		format->cells != NULL ? lsh_blocks_capacity(format, memory) : bytes / format->bytes;
+	Size capacity = Max(Min(Min(fitting, WINDOW_MAX), format->items->count), 1);
+	Size head_bytes = format->cells != NULL ? 0 : LSH_STEP_BYTES;
 	Size tail_bytes = format->filter->tail_bytes;
 	LshWindow window = {.format = format, .capacity = (int) capacity};
 
 	capacity = TYPEALIGN(LSH_BLOCK_CODES, capacity);
 	window.memory =
-		palloc(capacity * (LSH_STEP_BYTES + tail_bytes + 3 * sizeof(uint32)) + PG_CACHE_LINE_SIZE);
+		palloc(capacity * (head_bytes + tail_bytes + 3 * sizeof(uint32)) + PG_CACHE_LINE_SIZE);
 	window.heads = (uint8 *) CACHELINEALIGN(window.memory);
-	window.tails = window.heads + capacity * LSH_STEP_BYTES;
+	window.tails = window.heads + capacity * head_bytes;
 	window.sizes = (uint32 *) (window.tails + capacity * tail_bytes);
 	window.items = window.sizes + capacity;
 	window.rests = (float *) (window.items + capacity);
 	if (format->filter->in_columns)
 		window.columns = (LshColumns){memset(window.heads, 0, capacity * format->filter->bytes),
 									  (int) capacity, format->filter->bytes / LSH_STEP_BYTES};
+	if (format->cells != NULL)
+		window.blocks = lsh_blocks_open(format, window.capacity);
 	return window;
 }
 
@@ -64,6 +69,8 @@ lsh_window_close(LshWindow *window)
 {
 	if (window->memory != NULL)
 		pfree(window->memory);
+	if (window->blocks.words != NULL)
+		lsh_blocks_close(&window->blocks);
 }
 
 void
@@ -71,9 +78,11 @@ lsh_window_get(const LshWindow *window, int at, LshEntry *entry)
 {
 	const LshFilter *filter = window->format->filter;
 
+	if (window->format->cells != NULL)
+		lsh_record_entry(window->format, window->slots[at], entry);
 	entry->key = (uint64) window->sizes[at] << LSH_ENTRY_SIZE_SHIFT;
 	entry->item = window->items[at];
-	entry->rest = window->rests[at];
+	entry->slot = window->slots[at];
 	if (filter->in_columns)
 		lsh_columns_get(&window->columns, at, entry->code);
 	if (filter->in_columns || filter->bytes == 0)
@@ -83,8 +92,8 @@ lsh_window_get(const LshWindow *window, int at, LshEntry *entry)
 		   filter->tail_bytes);
 }
 
-int
-lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int count, uint16 *hits)
+static inline int
+scan_chunk(const LshWindow *window, const LshEntry *entry, int from, int count, uint16 *hits)
 {
 	LshFilter *filter = window->format->filter;
 	int limit;
@@ -102,4 +111,16 @@ lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int co
 								  lsh_window_sizes(window, entry, from + count - 1));
 	return lsh_scan_rows(entry->code, window->heads + (Size) from * LSH_STEP_BYTES, LSH_STEP_BYTES,
 						 count, filter->field_bits, limit, hits);
+}
+
+int
+lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int end, LshHits *hits)
+{
+	int count = Min(end - from, LSH_WINDOW_CHUNK);
+
+	if (window->format->cells != NULL)
+		return lsh_blocks_scan(window, entry, from, end, hits);
+	hits->first = from;
+	hits->count = scan_chunk(window, entry, from, count, hits->places);
+	return from + count;
 }

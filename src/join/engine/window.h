@@ -2,18 +2,18 @@
 #ifndef LSH_JOIN_ENGINE_WINDOW_H
 #define LSH_JOIN_ENGINE_WINDOW_H
 
+#include "join/cell/blocks.h"
+#include "join/cell/space.h"
 #include "join/engine/filter.h"
 #include "join/engine/items.h"
 #include "sketch/packed.h"
 
 /* The lowest bits of an entry's key. Above them is its size, and above that its bucket. */
 #define LSH_ENTRY_RIGHT 1
-#define LSH_ENTRY_VISITOR                                                                          \
-	2 /* it meets only entries that sort before it and are not visitors                            \
-	   */
+#define LSH_ENTRY_VISITOR 2 /* it meets only earlier entries that are not visitors */
 #define LSH_ENTRY_SIZE_SHIFT 2
 
-/* The most heads that lsh_window_scan() takes at once. */
+/* The most places that one scan finds. */
 #define LSH_WINDOW_CHUNK LSH_SCAN_CODES
 
 /*
@@ -31,7 +31,11 @@ typedef struct LshEntry
 {
 	uint64 key;
 	uint32 item;
-	float rest; /* see LshRestRule */
+	union
+	{
+		float rest;  /* see LshRestRule */
+		uint32 slot; /* in a cell: see cell/cells.h */
+	};
 	uint8 code[FLEXIBLE_ARRAY_MEMBER];
 } LshEntry;
 
@@ -41,6 +45,7 @@ typedef struct LshEntryFormat
 	const LshItems *items;
 	LshTask *task;
 	LshFilter *filter;
+	struct LshCells *cells; /* NULL unless the buckets are cells, which need no filter */
 	LshRestRule rule;
 	Size bytes;       /* of an entry with its code */
 	uint64 size_mask; /* 0 if sizes do not matter */
@@ -57,11 +62,24 @@ typedef struct LshWindow
 	char *memory;
 	uint32 *sizes;
 	uint32 *items;
-	float *rests;
+	union
+	{
+		float *rests;
+		uint32 *slots;
+	};
 	uint8 *heads;
 	uint8 *tails;
 	LshColumns columns; /* in place of heads and tails, if the filter is in columns */
+	LshBlocks blocks;   /* likewise, for cells */
 } LshWindow;
+
+/* Places of a window, counted from `first`. */
+typedef struct LshHits
+{
+	int first;
+	int count;
+	uint16 places[LSH_WINDOW_CHUNK + LSH_SCAN_SLACK];
+} LshHits;
 
 extern LshEntryFormat lsh_entry_format(const LshItems *items, LshFilter *filter, LshRestRule rule);
 
@@ -76,12 +94,11 @@ extern void lsh_window_close(LshWindow *window);
 extern void lsh_window_get(const LshWindow *window, int at, LshEntry *entry);
 
 /*
- * Finds the places, counted from `from`, whose heads, or codes in columns, are near enough to the
- * entry's, and returns their number. The sizes there must allow a match. `hits` has room for count
- * + LSH_SCAN_SLACK.
+ * Finds places whose heads, codes in columns or bitmaps are near enough to the entry's. The sizes
+ * in [from, end) must allow a match. It may stop before `end`, and returns where to go on.
  */
-extern int lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int count,
-						   uint16 *hits);
+extern int lsh_window_scan(const LshWindow *window, const LshEntry *entry, int from, int end,
+						   LshHits *hits);
 
 static inline LshSide
 lsh_entry_side(const LshEntry *entry)
@@ -111,7 +128,14 @@ lsh_window_add(LshWindow *window, const LshEntry *entry)
 
 	window->sizes[at] = lsh_entry_size(window->format, entry);
 	window->items[at] = entry->item;
-	window->rests[at] = entry->rest;
+	window->slots[at] = entry->slot;
+	if (window->format->cells != NULL)
+	{
+		window->blocks.reaches[at] = ((const LshProbes *) entry->code)->reach;
+		if (at % LSH_SLICE_LANES == 0)
+			window->blocks.states[at / LSH_SLICE_LANES].filled = 0;
+		return;
+	}
 	if (filter->in_columns)
 	{
 		lsh_columns_put(&window->columns, (int) at, entry->code);
@@ -134,6 +158,9 @@ lsh_window_sizes(const LshWindow *window, const LshEntry *entry, int at)
 static inline bool
 lsh_window_sizes_allow(const LshWindow *window, const LshEntry *entry, int at)
 {
+	if (window->format->cells != NULL)
+		return lsh_entry_size(window->format, entry) <= window->blocks.reaches[at] &&
+			   window->sizes[at] <= ((const LshProbes *) entry->code)->reach;
 	return window->format->size_mask == 0 ||
 		   lsh_task_native(window->format->task, lsh_window_sizes(window, entry, at)) <= 1;
 }
@@ -156,6 +183,8 @@ lsh_window_keeps(const LshWindow *window, const LshEntry *entry, int at)
 	const LshEntryFormat *format = window->format;
 	LshSizes sizes = lsh_window_sizes(window, entry, at);
 
+	if (format->cells != NULL)
+		return entry->item != window->items[at] && lsh_blocks_keep(window, entry, at);
 	return lsh_rests_allow(format->task, format->rule, sizes, entry->rest, window->rests[at]) &&
 		   (format->filter->in_columns ||
 			lsh_filter_keeps(format->filter, sizes, entry->code,

@@ -8,7 +8,9 @@
 
 #include "utils/memutils.h"
 
+#include "join/cell/choose.h"
 #include "join/generator/bands.h"
+#include "join/generator/costs.h"
 #include "join/generator/marks.h"
 #include "join/generator/plan.h"
 #include "join/generator/sample.h"
@@ -16,22 +18,19 @@
 #include "settings.h"
 #include "sketch/hash/minhash.h"
 
-#define SCAN_NS 1.0       /* a head */
-#define STEP_NS 0.45      /* a step of a code in columns */
-#define ROTATE_NS 2.0     /* a coordinate of a dense vector, rotated and coded */
-#define HIT_NS 15.0       /* a closer look at two entries */
-#define CODE_BYTE_NS 0.1  /* of a tail, in that look */
-#define ENTRY_NS 90.0     /* sorted and taken into a window */
-#define ENTRY_BYTE_NS 0.7 /* of its code */
-#define KEY_NS 25.0       /* of an item in a table, whether it becomes an entry or not */
-#define CANDIDATE_NS 50.0 /* sorted */
-#define TEST_NS 80.0      /* an exact test, or Algorithm 1 */
-#define TEST_BYTE_NS 0.06 /* of its values */
-#define READ_NS 1000.0    /* a value from a temporary file */
-#define READ_BYTE_NS 0.2
+#define SCAN_NS 1.0        /* a head */
+#define STEP_NS 0.45       /* a step of a code in columns */
+#define ROTATE_NS 2.0      /* a coordinate of a dense vector, rotated and coded */
+#define HIT_NS 15.0        /* a closer look at two entries */
+#define CODE_BYTE_NS 0.1   /* of a tail, in that look */
+#define KEY_NS 25.0        /* of an item in a table, whether it becomes an entry or not */
+#define READ_BYTE_NS 0.2   /* of a value from a temporary file */
 #define CROWD_SCAN_NS 3.0  /* a head in a crowd */
 #define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
 #define RANK_TOKEN_NS 20.0 /* counted, and put in order */
+
+/* Where this share of the items have near copies, cells are likely to cost less than prefixes. */
+#define CROWDED_SHARE 0.9
 
 /* A join whose every pair can be tested in this time is not worth a sample. */
 #define TRIVIAL_NS 200000.0
@@ -84,8 +83,8 @@ testing_ns(const Planner *planner, LshFlow flow)
 	double blocks = items->count * (bytes + sizeof(LshItem)) / (double) lsh_block_bytes(items);
 	double reads = lsh_store_spilled(items->records) ? Min(flow.pairs, blocks * items->count) : 0;
 
-	return flow.pairs * TEST_NS + flow.bytes * TEST_BYTE_NS +
-		   reads * (READ_NS + bytes * READ_BYTE_NS);
+	return flow.pairs * LSH_TEST_NS + flow.bytes * LSH_TEST_BYTE_NS +
+		   reads * (LSH_READ_NS + bytes * READ_BYTE_NS);
 }
 
 /*
@@ -96,7 +95,6 @@ static double
 crowds_ns(const Planner *planner, LshFilterKind kind, int level)
 {
 	const LshPairTallies *tallies = planner->tallies;
-	double bytes = planner->value_bytes;
 	double matches = DBL_MAX;
 
 	if (tallies == NULL || tallies->crowded_share == 0)
@@ -109,8 +107,7 @@ crowds_ns(const Planner *planner, LshFilterKind kind, int level)
 								 .pairs);
 	return tallies->crowded_share * planner->items->count *
 		   tallies->settled.kept[kind][level].pairs / Max(matches, 1) *
-		   (TEST_NS + 2 * bytes * TEST_BYTE_NS +
-			(lsh_store_spilled(planner->items->records) ? READ_NS : 0));
+		   lsh_test_ns(planner->items, planner->value_bytes);
 }
 
 /*
@@ -150,11 +147,19 @@ comparing_ns(const Planner *planner, const Generation *generation, LshFilterKind
 		   meetings->head_hits[kind] * (HIT_NS + filters[level].tail_bytes * CODE_BYTE_NS);
 }
 
+/* The time that goes to the pairs that meet. */
+static double
+pairs_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
+{
+	return comparing_ns(planner, generation, kind, level) +
+		   generation->meetings.kept[kind][level].pairs * LSH_CANDIDATE_NS +
+		   testing_ns(planner, generation->pairs.kept[kind][level]);
+}
+
 static double
 plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind, int level)
 {
 	const LshFilter *filter = &planner->filters[kind][level];
-	const LshTally *meetings = &generation->meetings;
 	double cost = generation->setup_ns + crowds_ns(planner, kind, level);
 
 	if (filter->pruner != NULL)
@@ -167,10 +172,8 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 				planner->items->count;
 	if (kind == LSH_FILTER_GRID)
 		cost += ROTATE_NS * (double) filter->grid.size * planner->items->count;
-	cost += generation->entries * (ENTRY_NS + filter->bytes * ENTRY_BYTE_NS);
-	cost += comparing_ns(planner, generation, kind, level);
-	cost += meetings->kept[kind][level].pairs * CANDIDATE_NS;
-	return cost + testing_ns(planner, generation->pairs.kept[kind][level]);
+	cost += generation->entries * (LSH_ENTRY_NS + filter->bytes * LSH_ENTRY_BYTE_NS);
+	return cost + pairs_ns(planner, generation, kind, level);
 }
 
 static void
@@ -189,6 +192,7 @@ consider(Planner *planner, const Generation *generation)
 				planner->best.level = level;
 				planner->best.candidates = generation->meetings.kept[LSH_FILTER_NONE][0].pairs;
 				planner->best.cost = cost;
+				planner->best.pairs_cost = pairs_ns(planner, generation, kind, level);
 			}
 		}
 }
@@ -297,7 +301,7 @@ consider_prefixes(Planner *planner, int bands, MemoryContext lasting)
 	LshTokenOrder *loser = planner->best.order;
 	MemoryContext caller;
 
-	if (prefixes.setup_ns + lsh_marks_kept(items, likely_entries, 0) * ENTRY_NS >
+	if (prefixes.setup_ns + lsh_marks_kept(items, likely_entries, 0) * LSH_ENTRY_NS >
 		planner->best.cost)
 		return;
 
@@ -321,6 +325,16 @@ consider_prefixes(Planner *planner, int bands, MemoryContext lasting)
 		loser = prefixes.plan.order;
 	if (loser != NULL)
 		lsh_token_order_free(loser);
+}
+
+/* The entries of crowds count as pairs do: a cell needs only one for each item. */
+static void
+consider_cells(Planner *planner, MemoryContext lasting)
+{
+	if (planner->tallies == NULL || planner->items->is_subset)
+		return;
+	planner->best.pairs_cost += planner->best.cost * planner->tallies->crowded_share;
+	lsh_consider_cells(&planner->best, planner->items, planner->sample, lasting);
 }
 
 /* At recall 1, hashes can prune only signatures, whose test they are part of. */
@@ -378,7 +392,7 @@ is_trivial(const LshItems *items)
 	if (pairs == 0 || items->task->threshold <= 0)
 		return true;
 	return options->generator == LSH_GENERATOR_AUTO && options->verify == LSH_VERIFY_AUTO &&
-		   pairs * (TEST_NS + mean_size(items)) < TRIVIAL_NS;
+		   pairs * (LSH_TEST_NS + mean_size(items)) < TRIVIAL_NS;
 }
 
 LshJoinPlan
@@ -391,6 +405,7 @@ lsh_plan_join(const LshItems *items)
 	MemoryContext caller = CurrentMemoryContext;
 	MemoryContext scratch;
 	int bands[LSH_BAND_CHOICES];
+	bool cells_first;
 	bool settles = task->options.goal != LSH_GOAL_PAIRS;
 
 	if (is_trivial(items))
@@ -410,15 +425,43 @@ lsh_plan_join(const LshItems *items)
 		consider_hashing(&planner);
 	else
 		take_sample(&planner, NULL);
+
+	/* Each of these two takes time to consider, so the likelier goes first, and may spare that. */
+	cells_first = planner.tallies != NULL &&
+				  (task->scheme.shape.dimensions > 0 || task->family->sign == NULL ||
+				   planner.tallies->crowded_share > CROWDED_SHARE);
+	if (cells_first)
+		consider_cells(&planner, caller);
 	if (generator != LSH_GENERATOR_LSH && (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR))
 		consider_prefixes(&planner, 0, caller);
 	else if (generator == LSH_GENERATOR_AUTO)
 		for (int i = 0; i < lsh_band_choices(task, bands); i++)
 			consider_prefixes(&planner, bands[i], caller);
+	if (!cells_first)
+		consider_cells(&planner, caller);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
 
-	if (planner.best.method != LSH_METHOD_SCAN || task->options.spans == LSH_SPANS_CLOSED)
+	if ((planner.best.method != LSH_METHOD_SCAN && planner.best.method != LSH_METHOD_CELLS) ||
+		task->options.spans == LSH_SPANS_CLOSED)
 		planner.best.finds_crowds = settles;
 	return planner.best;
+}
+
+double
+lsh_hashing_plan_ns(const LshItems *items)
+{
+	Planner planner = {.items = items, .task = items->task, .best.cost = DBL_MAX};
+	MemoryContext scratch;
+	MemoryContext caller;
+
+	if (is_trivial(items))
+		return 0;
+	scratch = AllocSetContextCreate(CurrentMemoryContext, "lsh join plan", ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(scratch);
+	choose_filters(&planner);
+	consider_hashing(&planner);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(scratch);
+	return planner.best.cost;
 }

@@ -170,11 +170,29 @@ lsh_sample_value_bytes(const LshSample *sample)
 	return bytes / sample->items->count;
 }
 
+int
+lsh_sample_count(const LshSample *sample)
+{
+	return sample->count;
+}
+
+const LshItem *
+lsh_sample_item(const LshSample *sample, int place)
+{
+	return sample->sampled[place].item;
+}
+
+static inline bool
+are_apart(const LshTask *task, const LshItem *x, const LshItem *y)
+{
+	return x->group != y->group || (task->options.two_sided && x->side == y->side);
+}
+
 /* Whether two items would be compared if they met in a bucket. */
 static bool
 admissible(const LshTask *task, const LshItem *x, const LshItem *y, LshSizes *sizes)
 {
-	if (x->group != y->group || (task->options.two_sided && x->side == y->side))
+	if (are_apart(task, x, y))
 		return false;
 	*sizes = x->size <= y->size ? lsh_task_sizes(task, x->size, y->size, y->side)
 								: lsh_task_sizes(task, y->size, x->size, x->side);
@@ -243,6 +261,17 @@ is_settled(const LshSample *sample, const Sampled *x, const Sampled *y)
 
 	/* A crowded y is claimed, or else is one representative that stands for no others. */
 	return y->is_crowded || (x->is_crowded && x->cluster < y - sample->sampled);
+}
+
+LshPairUse
+lsh_sample_use(const LshSample *sample, int x, int y)
+{
+	const Sampled *later = &sample->sampled[Max(x, y)];
+	const Sampled *earlier = &sample->sampled[Min(x, y)];
+
+	if (are_apart(sample->items->task, later->item, earlier->item))
+		return LSH_PAIR_APART;
+	return is_settled(sample, later, earlier) ? LSH_PAIR_SETTLED : LSH_PAIR_OPEN;
 }
 
 /* Whether the longest code of the strongest filter lets a pair through. */

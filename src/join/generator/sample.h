@@ -48,6 +48,19 @@ extern const LshPairTallies *lsh_sample_pairs(LshSample *sample);
 extern bool lsh_sample_prefixes(LshSample *sample, LshTokenOrder *order, LshRestRule rule,
 								LshTally *meetings, LshTally *pairs, double *entries);
 
+extern int lsh_sample_count(const LshSample *sample);
+extern const LshItem *lsh_sample_item(const LshSample *sample, int place);
+
+typedef enum LshPairUse
+{
+	LSH_PAIR_APART, /* of different groups, or of one side */
+	LSH_PAIR_SETTLED,
+	LSH_PAIR_OPEN
+} LshPairUse;
+
+/* What the goal needs of two sampled items. lsh_sample_pairs() has worked out its answer. */
+extern LshPairUse lsh_sample_use(const LshSample *sample, int x, int y);
+
 /* The mean bytes of a value. */
 extern double lsh_sample_value_bytes(const LshSample *sample);
 

@@ -102,7 +102,7 @@ hash_items(Tables *tables)
 		{
 			LshOperand operand = lsh_read_operand(&reader, first + i);
 
-			lsh_progress_tick(&items->task->progress, "values hashed", operand.number,
+			lsh_progress_tick(&items->task->progress, "values hashed", (int64) first + i,
 							  items->own_end);
 			lsh_entry_describe(tables->format, operand,
 							   lsh_store_append(tables->entries, tables->format->bytes));
@@ -272,7 +272,7 @@ lsh_generate_scan(const LshEntryFormat *format, bool striped, LshExchange *entri
 	for (uint32 number = items->own_first; number < items->own_end; number++)
 	{
 		const LshItem *item = lsh_read_item(&reader, number);
-		LshOperand operand = {number, item,
+		LshOperand operand = {lsh_item_number(&reader, item, number), item,
 							  format->filter->bytes > 0 ? lsh_read_value(&reader, item) : NULL};
 		uint64 hash = lsh_mix64(item->group) & format->bucket_mask;
 		LshEntry *entry = striped

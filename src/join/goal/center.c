@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "join/cell/records.h"
 #include "join/goal/goal.h"
 #include "join/goal/leads.h"
 #include "join/goal/lookahead.h"
@@ -45,8 +46,11 @@ typedef struct History
 	int64 end;
 } History;
 
+/* There is one for each part of the search. */
 typedef struct Linker
 {
+	struct Linker *parts; /* those of all */
+	uint64 part;          /* 0 or LSH_SECOND_PART */
 	LshSearch *search;
 	LshTask *task;
 	LshCrowdReader reader;
@@ -75,15 +79,19 @@ static void
 set_pivot(Linker *linker, const LshLead *lead)
 {
 	LshWindow *window = &linker->pivots.window;
+	const LshEntryFormat *format = window->format;
 
-	if (window->count == 0 || window->items[0] != lead->item)
+	if (window->count == 0 || window->items[0] != lead->item ||
+		(format->cells != NULL && window->slots[0] != lead->slot))
 	{
 		lsh_pivots_clear(&linker->pivots);
-		lsh_entry_describe(&linker->search->format, lsh_read_operand(&linker->items, lead->item),
-						   linker->entry);
+		if (format->cells != NULL)
+			lsh_record_entry(format, lead->slot, linker->entry);
+		else
+			lsh_entry_describe(format, lsh_read_operand(&linker->items, lead->item), linker->entry);
 		lsh_window_add(window, linker->entry);
 	}
-	window->rests[0] = lead->rest;
+	window->slots[0] = lead->slot;
 }
 
 static inline bool
@@ -209,6 +217,18 @@ do_job(Linker *linker, const Job *job, LshTeam *team)
 	return answered;
 }
 
+static inline Linker *
+linker_of(Linker *parts, const LshLead *lead)
+{
+	return &parts[lead->crowd >= LSH_SECOND_PART];
+}
+
+static inline uint64
+select_crowd(Linker *linker, const LshLead *lead)
+{
+	return lsh_crowd_select(&linker->reader, (lead->crowd - linker->part) / LSH_CROWD_LISTS);
+}
+
 /* Collective: gives every member the leader's job, and does it. False for the last job. */
 static bool
 share_job(Linker *linker, const Job *given, Answered *answered)
@@ -221,10 +241,11 @@ share_job(Linker *linker, const Job *given, Answered *answered)
 	pfree(jobs);
 	if (job.lead.crowd == LSH_NO_CROWD)
 		return false;
+	linker = linker_of(linker->parts, &job.lead);
 
 	/* The leader may have rewritten what the reader still holds. */
 	lsh_crowd_reader_close(&linker->reader);
-	lsh_crowd_select(&linker->reader, job.lead.crowd / LSH_CROWD_LISTS);
+	select_crowd(linker, &job.lead);
 	*answered = do_job(linker, &job, team);
 	all = lsh_team_gather(team, answered, sizeof(Answered));
 	for (int member = 1; member < team->size; member++)
@@ -297,7 +318,7 @@ note_search(History *history, int64 open, int served)
 static void
 search_crowd(Linker *linker, const LshLead *lead)
 {
-	uint64 entries = lsh_crowd_select(&linker->reader, lead->crowd / LSH_CROWD_LISTS);
+	uint64 entries = select_crowd(linker, lead);
 	Job job = {*lead};
 	History *history;
 
@@ -306,7 +327,7 @@ search_crowd(Linker *linker, const LshLead *lead)
 		lead_job(linker, &job, entries);
 		return;
 	}
-	history = lsh_paged_write(linker->histories, (int64) lead->crowd);
+	history = lsh_paged_write(linker->histories, (int64) (lead->crowd - linker->part));
 	if (use_claims(linker, history, lead))
 		return;
 	if (history->next < history->end)
@@ -324,9 +345,9 @@ search_crowd(Linker *linker, const LshLead *lead)
 }
 
 static void
-follow_leads(Linker *linker, LshLeads *leads)
+follow_leads(Linker *parts, LshLeads *leads)
 {
-	const LshForest *answers = &linker->task->answers;
+	const LshForest *answers = &parts->task->answers;
 	const LshLead *lead;
 
 	while ((lead = lsh_leads_next(leads)) != NULL)
@@ -337,43 +358,64 @@ follow_leads(Linker *linker, LshLeads *leads)
 		if (lead->crowd == LSH_NO_CROWD)
 			lsh_forest_attach(answers, lead->later, lead->item);
 		else
-			search_crowd(linker, lead);
+			search_crowd(linker_of(parts, lead), lead);
 	}
 }
 
-void
-lsh_link_centers(LshSearch *search)
+static Linker
+open_linker(LshSearch *search, Linker *parts, uint64 part)
 {
 	LshTask *task = search->task;
-	LshLeads *leads = lsh_leads_create(search);
-	Linker linker = {.search = search,
+	Linker linker = {.parts = parts,
+					 .part = part,
+					 .search = search,
 					 .task = task,
 					 .reader = lsh_crowd_reader_open(search->crowds),
 					 .pivots = lsh_pivots_open(search, claim, task),
 					 .items = lsh_item_reader_open(search->items),
 					 .entry = palloc(search->format.bytes)};
-	const Job last = {.lead.crowd = LSH_NO_CROWD};
-	Answered answered;
 
 	if (task->team->member == 0)
 		linker.histories =
 			lsh_paged_create((int64) search->crowds->count * LSH_CROWD_LISTS, sizeof(History),
 							 lsh_quota(task, LSH_QUOTA_MEMBERS) / 2);
+	return linker;
+}
+
+static void
+close_linker(Linker *linker)
+{
+	if (linker->histories != NULL)
+		lsh_paged_free(linker->histories);
+	if (linker->claims != NULL)
+		lsh_paged_free(linker->claims);
+	if (linker->ahead != NULL)
+		lsh_lookahead_close(linker->ahead);
+	pfree(linker->entry);
+	lsh_item_reader_close(&linker->items);
+	lsh_pivots_close(&linker->pivots);
+	lsh_crowd_reader_close(&linker->reader);
+}
+
+void
+lsh_link_centers(LshSearch *search)
+{
+	LshLeads *leads = lsh_leads_create(search);
+	const Job last = {.lead.crowd = LSH_NO_CROWD};
+	Linker parts[2];
+	Answered answered;
+
+	parts[0] = open_linker(search, parts, 0);
+	if (search->next != NULL)
+		parts[1] = open_linker(search->next, parts, LSH_SECOND_PART);
 	while (lsh_leads_next_wave(leads))
 	{
-		if (task->team->member == 0)
-			follow_leads(&linker, leads);
-		while (share_job(&linker, &last, &answered))
+		if (search->task->team->member == 0)
+			follow_leads(parts, leads);
+		while (share_job(parts, &last, &answered))
 			;
 	}
-	if (linker.histories != NULL)
-		lsh_paged_free(linker.histories);
-	if (linker.claims != NULL)
-		lsh_paged_free(linker.claims);
-	if (linker.ahead != NULL)
-		lsh_lookahead_close(linker.ahead);
-	pfree(linker.entry);
-	lsh_item_reader_close(&linker.items);
-	lsh_pivots_close(&linker.pivots);
-	lsh_crowd_reader_close(&linker.reader);
+	close_linker(&parts[0]);
+	if (search->next != NULL)
+		close_linker(&parts[1]);
 }

@@ -242,24 +242,30 @@ start_large_crowd(Linker *linker)
 		meet_lists(linker, 0, linker->task->team);
 }
 
-void
-lsh_link_connected(LshSearch *search)
+static void
+link_part(LshSearch *search)
 {
 	LshTask *task = search->task;
-	Linker linker = {.task = task};
-	const LshMatch *match;
-	uint64 number;
+	Linker linker = {.task = task,
+					 .reader = lsh_crowd_reader_open(search->crowds),
+					 .pivots = lsh_pivots_open(search, take_match, task)};
 
-	while ((match = lsh_search_next(search)) != NULL)
-		take_match(match, task);
-
-	linker.reader = lsh_crowd_reader_open(search->crowds);
-	linker.pivots = lsh_pivots_open(search, take_match, task);
-	for (number = 0; task->team->size > 1 && number < search->crowds->count; number++)
+	for (uint64 number = 0; task->team->size > 1 && number < search->crowds->count; number++)
 		if (lsh_crowd_select(&linker.reader, number) > LSH_LARGE_CROWD)
 			start_large_crowd(&linker);
 	lsh_team_wait(task->team);
 	link_crowds(&linker, search->crowds->count);
 	lsh_pivots_close(&linker.pivots);
 	lsh_crowd_reader_close(&linker.reader);
+}
+
+void
+lsh_link_connected(LshSearch *search)
+{
+	const LshMatch *match;
+
+	while ((match = lsh_search_next(search)) != NULL)
+		take_match(match, search->task);
+	for (LshSearch *part = search; part != NULL; part = part->next)
+		link_part(part);
 }

@@ -131,7 +131,7 @@ meet(Answerer *answerer, LshPivots *pivots, const LshEntry *entry)
 static bool
 has_met_lone(Answerer *answerer, const LshWindow *window, uint32 inner)
 {
-	Size bytes = window->format->items->count / 8 + 1;
+	Size bytes = answerer->pivots.search->items->count / 8 + 1;
 	bool has_met;
 
 	/* A rule on rests can refuse a pair in one bucket and allow it in another. */
@@ -364,20 +364,14 @@ answer_crowd(Answerer *answerer, const LshTeam *team)
 		}
 }
 
-void
-lsh_answer_exists(LshSearch *search)
+static void
+answer_part(Answerer *answerer, LshSearch *search)
 {
 	LshTask *task = search->task;
-	Answerer *answerer = palloc0(sizeof(Answerer));
 	const LshTeam alone = {.size = 1};
-	const LshMatch *match;
 	uint64 number;
 
-	answerer->task = task;
-	answerer->copies = lsh_copies_reader(task, search->items->copies);
-	while ((match = lsh_search_next(search)) != NULL)
-		take_match(match, answerer);
-
+	answerer->lone = PG_UINT32_MAX;
 	answerer->reader = lsh_crowd_reader_open(search->crowds);
 	answerer->pivots = lsh_pivots_open(search, take_match, answerer);
 	answerer->scout = lsh_pivots_open(search, take_match, answerer);
@@ -392,6 +386,21 @@ lsh_answer_exists(LshSearch *search)
 	lsh_pivots_close(&answerer->scout);
 	lsh_pivots_close(&answerer->pivots);
 	lsh_crowd_reader_close(&answerer->reader);
+	lsh_team_wait(task->team);
+}
+
+void
+lsh_answer_exists(LshSearch *search)
+{
+	Answerer *answerer = palloc0(sizeof(Answerer));
+	const LshMatch *match;
+
+	answerer->task = search->task;
+	answerer->copies = lsh_copies_reader(search->task, search->items->copies);
+	while ((match = lsh_search_next(search)) != NULL)
+		take_match(match, answerer);
+	for (LshSearch *part = search; part != NULL; part = part->next)
+		answer_part(answerer, part);
 	lsh_store_reader_close(&answerer->copies);
 	pfree(answerer);
 }

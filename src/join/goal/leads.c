@@ -78,7 +78,7 @@ add_matches(LshLeads *leads, LshSearch *search)
 }
 
 static void
-add_crowds(LshLeads *leads, const LshCrowds *crowds)
+add_crowds(LshLeads *leads, const LshCrowds *crowds, uint64 part)
 {
 	LshCrowdReader reader = lsh_crowd_reader_open(crowds);
 	uint64 number;
@@ -91,7 +91,8 @@ add_crowds(LshLeads *leads, const LshCrowds *crowds)
 			{
 				const LshEntry *entry = lsh_crowd_entry(&reader, list, position);
 
-				add_lead(leads, entry->item, number * LSH_CROWD_LISTS + list)->rest = entry->rest;
+				add_lead(leads, entry->item, part + number * LSH_CROWD_LISTS + list)->slot =
+					entry->slot;
 			}
 	}
 	lsh_crowd_reader_close(&reader);
@@ -106,7 +107,12 @@ lsh_leads_create(LshSearch *search)
 	leads->exchange = lsh_task_exchange(search->task, WAVES, sizeof(LshLead), LSH_QUOTA_ENTRIES);
 	leads->starts = cut_ranges(search->items, leads->exchange->partitions);
 	add_matches(leads, search);
-	add_crowds(leads, search->crowds);
+	add_crowds(leads, search->crowds, 0);
+	if (search->next != NULL)
+	{
+		lsh_team_wait(search->task->team);
+		add_crowds(leads, search->next->crowds, LSH_SECOND_PART);
+	}
 	lsh_exchange_seal(leads->exchange);
 	return leads;
 }

@@ -12,6 +12,9 @@
 
 #define LSH_NO_CROWD PG_UINT64_MAX
 
+/* Added to a lead's crowd if that is of the search's second part. */
+#define LSH_SECOND_PART (UINT64CONST(1) << 62)
+
 typedef struct LshLead
 {
 	uint64 order; /* of the item, as a sort key */
@@ -20,7 +23,7 @@ typedef struct LshLead
 	union
 	{
 		uint32 later; /* without a crowd: a later item that matches */
-		float rest;   /* of its entry in the crowd */
+		uint32 slot;  /* of its entry in the crowd, or the bits of its rest */
 	};
 } LshLead;
 

@@ -24,7 +24,10 @@ lsh_pivots_open(LshSearch *search, LshMatchCallback callback, void *argument)
 		.moving = palloc(search->format.bytes),
 		.range_size = -1};
 
-	pivots.window.capacity = (int) Max(Min(pivots.window.capacity, lsh_block_items(items) / 2), 1);
+	/* A cell's pivots are tested too seldom to need room for all their values. */
+	if (search->format.cells == NULL)
+		pivots.window.capacity =
+			(int) Max(Min(pivots.window.capacity, lsh_block_items(items) / 2), 1);
 	pivots.operands = palloc0(pivots.window.capacity * sizeof(LshOperand));
 	return pivots;
 }
@@ -121,7 +124,7 @@ lsh_pivots_meet(LshPivots *pivots, const LshEntry *entry)
 {
 	const LshWindow *window = &pivots->window;
 	LshTask *task = pivots->search->task;
-	uint16 hits[LSH_WINDOW_CHUNK + LSH_SCAN_SLACK];
+	LshHits hits;
 	LshOperand operand = {0};
 	int count;
 
@@ -136,14 +139,12 @@ lsh_pivots_meet(LshPivots *pivots, const LshEntry *entry)
 	lsh_progress_tick(&task->progress, "candidates in groups of near copies",
 					  task->report.counters.candidates, 0);
 
-	for (int from = pivots->range_first; from < pivots->range_end; from += LSH_WINDOW_CHUNK)
+	for (int from = pivots->range_first; from < pivots->range_end;)
 	{
-		int hit_count = lsh_window_scan(window, entry, from,
-										Min(pivots->range_end - from, LSH_WINDOW_CHUNK), hits);
-
-		for (int i = 0; i < hit_count; i++)
+		from = lsh_window_scan(window, entry, from, pivots->range_end, &hits);
+		for (int i = 0; i < hits.count; i++)
 		{
-			int at = from + hits[i];
+			int at = hits.first + hits.places[i];
 			LshMatch match;
 			bool is_needless = pivots->is_needless != NULL
 								   ? pivots->is_needless(at, entry->item, pivots->argument)

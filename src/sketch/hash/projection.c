@@ -125,24 +125,48 @@ lsh_project(const LshProjectionInput *input, uint64_t seed, int count)
 	return projections;
 }
 
+static size_t
+orthogonal_block(size_t dimensions)
+{
+	size_t size = LSH_PROJECTION_BLOCK;
+
+	while (size < dimensions)
+		size *= 2;
+	return size;
+}
+
 float *
 lsh_project_orthogonal(const LshProjectionInput *input, uint64_t seed, int count)
 {
 	const float *weights = input->weights;
 	size_t dimensions = input->count;
-	size_t size = LSH_PROJECTION_BLOCK;
-	double scale;
-	float *projections;
+	size_t size = orthogonal_block(dimensions);
+	double scale = sqrt((double) size) / (input->norm * rotation_gain(size));
+	float *projections = allocate_blocks(count, size);
 
-	while (size < dimensions)
-		size *= 2;
-	scale = sqrt((double) size) / (input->norm * rotation_gain(size));
-	projections = allocate_blocks(count, size);
 	for (size_t first = 0; first < (size_t) count; first += size)
 	{
 		for (size_t i = 0; i < dimensions; i++)
 			projections[first + i] = (float) (weights[i] * scale);
 		rotate(projections + first, size, lsh_random64(seed, first));
+	}
+	return projections;
+}
+
+float *
+lsh_project_chained(const LshProjectionInput *input, uint64_t seed, int count)
+{
+	size_t size = orthogonal_block(input->count);
+	float scale = (float) (1 / sqrt((double) size));
+	float *projections = lsh_realloc(lsh_project_orthogonal(input, seed, 1),
+									 (count + size - 1) / size * size * sizeof(float));
+
+	for (size_t first = size; first < (size_t) count; first += size)
+	{
+		for (size_t i = first; i < first + size; i++)
+			projections[i] = projections[i - size] * scale;
+		routines()->flip_and_transform(projections + first, size, lsh_random64(seed, first),
+									   LSH_EXACT_FLIP_BITS);
 	}
 	return projections;
 }

@@ -35,6 +35,12 @@ extern float *lsh_project(const LshProjectionInput *input, uint64_t seed, int co
 extern float *lsh_project_orthogonal(const LshProjectionInput *input, uint64_t seed, int count);
 
 /*
+ * The same law again, in less time for many projections, since each block of them is one more round
+ * of the rotation of the block before it. No stored format has these.
+ */
+extern float *lsh_project_chained(const LshProjectionInput *input, uint64_t seed, int count);
+
+/*
  * The direction of a dense vector, padded with zeros to `size`, under a random rotation that keeps
  * lengths and angles. `size` is a multiple of 128, and `spare` has room for as many numbers.
  */

@@ -194,6 +194,16 @@ lsh_store_share(LshStore *store, LshTeam *team)
 	}
 }
 
+void
+lsh_store_share_mapped(LshStore *store, LshTeam *team, Size most)
+{
+	store->memory = Max(store->memory, most);
+	if (team->size > 1 || store->file >= 0)
+		share_files(store, team, lsh_store_export(store));
+	else
+		lsh_store_share(store, team);
+}
+
 /* The zeros are written, so that a full disk is an error now, and not a signal at a later write. */
 LshStore *
 lsh_store_create_array(LshTeam *team, Size bytes, Size memory, int64 *spilled)
@@ -206,11 +216,7 @@ lsh_store_create_array(LshTeam *team, Size bytes, Size memory, int64 *spilled)
 
 		memset(lsh_store_append(store, more), 0, more);
 	}
-	store->memory = Max(store->memory, bytes);
-	if (team->size > 1 || store->file >= 0)
-		share_files(store, team, lsh_store_export(store));
-	else
-		lsh_store_share(store, team);
+	lsh_store_share_mapped(store, team, bytes);
 	return store;
 }
 

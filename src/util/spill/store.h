@@ -87,6 +87,9 @@ extern void lsh_store_import(LshStore *store, const LshStoreFile *files, int cou
 /* Collective: seals each member's store as the bytes of all, with one part for each member. */
 extern void lsh_store_share(LshStore *store, LshTeam *team);
 
+/* The same, but a file of up to `most` bytes is mapped, so that any part of it is read at once. */
+extern void lsh_store_share_mapped(LshStore *store, LshTeam *team, Size most);
+
 /*
  * Collective: zeroed bytes, at parts[0].memory, that every member can read and write. If they are
  * shared, or exceed `memory`, they are a mapped file, which the kernel can page out.
