@@ -101,6 +101,7 @@ homeless_ns(const LshItems *items, const LshSample *sample, const LshSurvey *sur
 {
 	LshItems homeless = {.task = items->task,
 						 .records = items->records,
+						 .bases = items->bases,
 						 .directory = items->directory,
 						 .is_subset = true,
 						 .least_size = items->least_size,
@@ -141,7 +142,8 @@ lsh_consider_cells(LshJoinPlan *plan, const LshItems *items, const LshSample *sa
 	LshCells *cells;
 	LshSurvey survey;
 
-	if (space == NULL || plan->pairs_cost < Max(PAIRS_NS_MIN, PAIRS_NS_EACH_MIN * items->count))
+	if (space == NULL || items->is_subset ||
+		plan->pairs_cost < Max(PAIRS_NS_MIN, PAIRS_NS_EACH_MIN * items->count))
 		return;
 	context = AllocSetContextCreate(lasting, "lsh cells", ALLOCSET_DEFAULT_SIZES);
 	cells = MemoryContextAllocZero(context, sizeof(LshCells));

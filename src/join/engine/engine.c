@@ -227,8 +227,7 @@ lsh_join_hand_over(LshJoin *join)
 	AddedRows added = {join->seen, lsh_rows_export(&join->rows), join->task.report.rows};
 
 	added.spilled_bytes = join->task.report.spilled_bytes;
-	lsh_store_leave(join->rows.records);
-	lsh_store_leave(join->rows.headers);
+	lsh_rows_release(&join->rows, lsh_store_leave);
 	lsh_team_files_detach(join->host_files);
 	MemoryContextDelete(join->context);
 	return lsh_to_bytea(&added, sizeof(added));
@@ -474,10 +473,7 @@ lsh_join_end(LshJoin *join)
 		lsh_store_free(join->task.output);
 	}
 	else
-	{
-		lsh_store_free(join->rows.records);
-		lsh_store_free(join->rows.headers);
-	}
+		lsh_rows_release(&join->rows, lsh_store_free);
 	if (join->assignments != NULL)
 		lsh_sorter_free(join->assignments);
 	lsh_team_free(join->task.team);

@@ -97,6 +97,7 @@ add_item(Collapser *collapser, const LshRowHeader *first, int64 rows, uint64 cop
 	item->copies_bytes = Min(items->copies->bytes - copies, PG_UINT32_MAX);
 	item->collapser = items->task->team->member;
 	item->side = first->side;
+	item->is_edited = first->is_edited;
 	if (lsh_task_is_clustering(items->task))
 		added->rank = rank_of(first);
 	if (items->task->options.spans != LSH_SPANS_NONE)
@@ -233,6 +234,7 @@ lsh_items_create(LshRows *rows)
 
 	items->task = task;
 	items->records = rows->records;
+	items->bases = rows->bases;
 	items->copies = lsh_task_store(task, lsh_quota(task, LSH_QUOTA_MEMBERS));
 	items->directory = lsh_task_store(task, lsh_quota(task, LSH_QUOTA_DIRECTORY));
 	settle_loan(items);
@@ -243,7 +245,7 @@ lsh_items_create(LshRows *rows)
 		sort_headers(rows, part, by_fingerprint);
 	lsh_exchange_seal(by_fingerprint);
 	lsh_store_free(rows->headers);
-	rows->records = rows->headers = NULL;
+	rows->records = rows->headers = rows->bases = NULL;
 
 	collapser.by_offset = lsh_task_exchange(task, 1, collapser.item_bytes, LSH_QUOTA_ENTRIES);
 	for (uint64 partition = lsh_team_share_start(team, team->member, by_fingerprint->partitions);
@@ -278,6 +280,7 @@ void
 lsh_items_free(LshItems *items)
 {
 	lsh_store_free(items->records);
+	lsh_store_free(items->bases);
 	lsh_store_free(items->directory);
 	if (items->answers != NULL)
 		lsh_store_free(items->answers);
@@ -289,7 +292,7 @@ lsh_item_reader_open(const LshItems *items)
 	Size widest = lsh_io_bytes(lsh_quota(items->task, LSH_QUOTA_SCRATCH));
 
 	return (LshItemReader){lsh_store_reader_open(items->directory, widest),
-						   lsh_store_reader_open(items->records, widest), items->is_subset};
+						   lsh_store_reader_open(items->records, widest), items};
 }
 
 void
@@ -297,4 +300,34 @@ lsh_item_reader_close(LshItemReader *reader)
 {
 	lsh_store_reader_close(&reader->directory);
 	lsh_store_reader_close(&reader->records);
+	if (reader->plain_room > 0)
+		pfree(reader->plain);
+	reader->plain_room = 0;
+}
+
+const LshValue *
+lsh_expand_record(LshItemReader *reader, const LshItem *item, const LshEdited *edited)
+{
+	const LshItems *items = reader->items;
+	Size member_bytes = item->bytes - lsh_edited_bytes(edited);
+	Size set_bytes = VARSIZE(edited);
+	int part = 0;
+
+	if (reader->plain_room > 0 && reader->plain_offset == item->offset)
+		return (const LshValue *) reader->plain;
+	if (set_bytes + member_bytes > reader->plain_room)
+	{
+		if (reader->plain_room > 0)
+			pfree(reader->plain);
+		reader->plain_room = 2 * set_bytes + member_bytes;
+		reader->plain = MemoryContextAllocHuge(items->records->context, reader->plain_room);
+	}
+	while (items->records->parts[part].end <= item->offset)
+		part++;
+	lsh_apply_edits(edited, (const LshSet *) (items->bases->parts[part].memory + edited->base),
+					(LshSet *) reader->plain);
+	memcpy(reader->plain + set_bytes, (const char *) edited + lsh_edited_bytes(edited),
+		   member_bytes);
+	reader->plain_offset = item->offset;
+	return (const LshValue *) reader->plain;
 }

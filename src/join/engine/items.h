@@ -26,12 +26,14 @@ typedef struct LshItem
 	uint32 copies_bytes; /* of those members, or the first 4 GB of them */
 	uint16 collapser;    /* the team's member that wrote them */
 	uint8 side;
+	bool is_edited;
 } LshItem;
 
 typedef struct LshItems
 {
 	LshTask *task;
 	LshStore *records;
+	LshStore *bases; /* see edits.h */
 	LshStore *copies;
 	LshStore *directory; /* of LshItem, in the order of their records: an item's number */
 	LshStore *answers;   /* holds LshTask.answers */
@@ -57,7 +59,12 @@ typedef struct LshItemReader
 {
 	LshStoreReader directory;
 	LshStoreReader records;
-	bool is_subset;
+	const LshItems *items;
+
+	/* The latest edited record, as it would be without edits. */
+	char *plain;
+	Size plain_room;
+	uint64 plain_offset;
 } LshItemReader;
 
 /* An item with its value. */
@@ -89,17 +96,29 @@ lsh_read_item(LshItemReader *reader, uint32 number)
 	return lsh_store_read(&reader->directory, (uint64) number * sizeof(LshItem), sizeof(LshItem));
 }
 
+extern const LshValue *lsh_expand_record(LshItemReader *reader, const LshItem *item,
+										 const LshEdited *edited);
+
+/* As lsh_read_value(), but through another reader of the records. */
+static inline const LshValue *
+lsh_read_value_from(LshItemReader *reader, LshStoreReader *records, const LshItem *item)
+{
+	const void *record = lsh_store_read(records, item->offset, item->bytes);
+
+	return item->is_edited ? lsh_expand_record(reader, item, record) : record;
+}
+
 static inline const LshValue *
 lsh_read_value(LshItemReader *reader, const LshItem *item)
 {
-	return lsh_store_read(&reader->records, item->offset, item->bytes);
+	return lsh_read_value_from(reader, &reader->records, item);
 }
 
 /* The number among all the items of one that a reader found under `number`. */
 static inline uint32
 lsh_item_number(const LshItemReader *reader, const LshItem *item, uint32 number)
 {
-	return reader->is_subset ? item->number : number;
+	return reader->items->is_subset ? item->number : number;
 }
 
 /* Valid until the reader's next use. */
@@ -116,6 +135,13 @@ static inline const LshMember *
 lsh_first_member(const LshValue *value)
 {
 	return (const LshMember *) ((const char *) value + TYPEALIGN(8, VARSIZE(value)));
+}
+
+/* The bytes of a value that was read, with that row. */
+static inline Size
+lsh_value_and_member_bytes(const LshValue *value)
+{
+	return TYPEALIGN(8, VARSIZE(value)) + lsh_member_length(lsh_first_member(value));
 }
 
 #endif

@@ -87,7 +87,7 @@ read_low(LshMatches *matches, uint32 number)
 	item = lsh_read_item(&matches->block_reader, number);
 	if (!lsh_store_reader_holds(records, item->offset, item->bytes))
 		records = &matches->stray_reader;
-	return (LshOperand){number, item, lsh_store_read(records, item->offset, item->bytes)};
+	return (LshOperand){number, item, lsh_read_value_from(&matches->block_reader, records, item)};
 }
 
 static LshOperand
@@ -101,7 +101,7 @@ read_high(LshMatches *matches, uint32 number)
 										number);
 
 	if (lsh_store_reader_holds(in_block, item->offset, item->bytes))
-		return (LshOperand){number, item, lsh_store_read(in_block, item->offset, item->bytes)};
+		return (LshOperand){number, item, lsh_read_value_from(reader, in_block, item)};
 	return (LshOperand){number, item, lsh_read_value(reader, item)};
 }
 

@@ -2,6 +2,7 @@
 #ifndef LSH_JOIN_ENGINE_ROWS_H
 #define LSH_JOIN_ENGINE_ROWS_H
 
+#include "join/engine/edits.h"
 #include "join/engine/task.h"
 #include "sketch/hash/mix.h"
 #include "types/tokenizer.h"
@@ -26,6 +27,7 @@ typedef struct LshRowHeader
 	uint32 size;
 	uint8 side;
 	bool is_null;
+	bool is_edited;  /* its value is stored as an LshEdited */
 	bool has_member; /* if so, collapsing a copy reads no record */
 	LshMember member[FLEXIBLE_ARRAY_MEMBER];
 } LshRowHeader;
@@ -35,6 +37,7 @@ typedef struct LshRowsPart
 {
 	LshStoreFile records;
 	LshStoreFile headers;
+	LshStoreFile bases;
 	uint64 header_bytes;
 } LshRowsPart;
 
@@ -43,9 +46,11 @@ typedef struct LshRows
 	LshTask *task;
 	LshStore *records;
 	LshStore *headers;
+	LshStore *bases;
+	LshEditor *editor;  /* NULL until there are sets to edit */
 	Size header_bytes;  /* of each that this process adds; once sealed, of the widest */
 	LshSpan span;       /* of the next row, if rows have any: it ends the header */
-	LshRowsPart *parts; /* once sealed: one for each part of both stores */
+	LshRowsPart *parts; /* once sealed: one for each part of the stores */
 } LshRows;
 
 extern LshRows lsh_rows_create(LshTask *task);
@@ -60,6 +65,9 @@ extern void lsh_rows_seal(LshRows *rows);
 /* Otherwise each that added rows exports them, and each that reads imports those of all. */
 extern LshRowsPart lsh_rows_export(LshRows *rows);
 extern void lsh_rows_import(LshRows *rows, const LshRowsPart *parts, int count);
+
+/* Frees the stores of rows that were not collapsed, with lsh_store_free() or lsh_store_leave(). */
+extern void lsh_rows_release(LshRows *rows, void (*release)(LshStore *store));
 
 static inline LshFingerprint
 lsh_row_fingerprint(const LshValue *value, uint64 group, LshSide side)

@@ -18,6 +18,7 @@ lsh_subset_begin(const LshItems *all)
 
 	*items = (LshItems){.task = task,
 						.records = all->records,
+						.bases = all->bases,
 						.directory = lsh_task_store(task, lsh_quota(task, LSH_QUOTA_DIRECTORY)),
 						.is_subset = true};
 	return (LshSubset){items, lsh_task_exchange(task, 1, sizeof(Fingerprinted), LSH_QUOTA_ENTRIES)};

@@ -29,9 +29,6 @@
 #define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
 #define RANK_TOKEN_NS 20.0 /* counted, and put in order */
 
-/* Where this share of the items have near copies, cells are likely to cost less than prefixes. */
-#define CROWDED_SHARE 0.9
-
 /* A join whose every pair can be tested in this time is not worth a sample. */
 #define TRIVIAL_NS 200000.0
 
@@ -327,16 +324,6 @@ consider_prefixes(Planner *planner, int bands, MemoryContext lasting)
 		lsh_token_order_free(loser);
 }
 
-/* The entries of crowds count as pairs do: a cell needs only one for each item. */
-static void
-consider_cells(Planner *planner, MemoryContext lasting)
-{
-	if (planner->tallies == NULL || planner->items->is_subset)
-		return;
-	planner->best.pairs_cost += planner->best.cost * planner->tallies->crowded_share;
-	lsh_consider_cells(&planner->best, planner->items, planner->sample, lasting);
-}
-
 /* At recall 1, hashes can prune only signatures, whose test they are part of. */
 static void
 choose_filters(Planner *planner)
@@ -427,18 +414,16 @@ lsh_plan_join(const LshItems *items)
 		take_sample(&planner, NULL);
 
 	/* Each of these two takes time to consider, so the likelier goes first, and may spare that. */
-	cells_first = planner.tallies != NULL &&
-				  (task->scheme.shape.dimensions > 0 || task->family->sign == NULL ||
-				   planner.tallies->crowded_share > CROWDED_SHARE);
+	cells_first = task->scheme.shape.dimensions > 0 || task->family->sign == NULL;
 	if (cells_first)
-		consider_cells(&planner, caller);
+		lsh_consider_cells(&planner.best, items, planner.sample, caller);
 	if (generator != LSH_GENERATOR_LSH && (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR))
 		consider_prefixes(&planner, 0, caller);
 	else if (generator == LSH_GENERATOR_AUTO)
 		for (int i = 0; i < lsh_band_choices(task, bands); i++)
 			consider_prefixes(&planner, bands[i], caller);
 	if (!cells_first)
-		consider_cells(&planner, caller);
+		lsh_consider_cells(&planner.best, items, planner.sample, caller);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
 

@@ -84,17 +84,19 @@ read_pivot(LshPivots *pivots, int at)
 	const LshItems *items = pivots->search->items;
 	LshOperand operand = pivots->operands[at];
 	LshItem *copy;
+	Size bytes;
 
 	if (operand.item != NULL)
 		return operand;
 	operand = lsh_read_operand(&pivots->pivot_reader, pivots->window.items[at]);
-	if (pivots->value_bytes + operand.item->bytes > lsh_block_bytes(items) / 2)
+	bytes = lsh_value_and_member_bytes(operand.value);
+	if (pivots->value_bytes + bytes > lsh_block_bytes(items) / 2)
 		return operand;
-	pivots->value_bytes += operand.item->bytes;
-	copy = MemoryContextAllocHuge(pivots->values, sizeof(LshItem) + operand.item->bytes);
+	pivots->value_bytes += bytes;
+	copy = MemoryContextAllocHuge(pivots->values, sizeof(LshItem) + bytes);
 	*copy = *operand.item;
 	pivots->operands[at] =
-		(LshOperand){operand.number, copy, memcpy(copy + 1, operand.value, copy->bytes)};
+		(LshOperand){operand.number, copy, memcpy(copy + 1, operand.value, bytes)};
 	return pivots->operands[at];
 }
 
