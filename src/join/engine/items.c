@@ -244,7 +244,7 @@ lsh_items_create(LshRows *rows)
 	for (int part = 0; part < rows->headers->part_count; part++)
 		sort_headers(rows, part, by_fingerprint);
 	lsh_exchange_seal(by_fingerprint);
-	lsh_store_free(rows->headers);
+	lsh_store_free_together(rows->headers, team);
 	rows->records = rows->headers = rows->bases = NULL;
 
 	collapser.by_offset = lsh_task_exchange(task, 1, collapser.item_bytes, LSH_QUOTA_ENTRIES);
@@ -279,7 +279,7 @@ lsh_items_share_end(const LshItems *items, uint32 number)
 void
 lsh_items_free(LshItems *items)
 {
-	lsh_store_free(items->records);
+	lsh_store_free_together(items->records, items->task->team);
 	lsh_store_free(items->bases);
 	lsh_store_free(items->directory);
 	if (items->answers != NULL)

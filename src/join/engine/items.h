@@ -84,7 +84,7 @@ extern LshItems *lsh_items_create(LshRows *rows);
 /* The end of the share that an item is in. */
 extern uint32 lsh_items_share_end(const LshItems *items, uint32 number);
 
-/* Frees all but the copies, which results refer to. */
+/* Collective: frees all but the copies, which results refer to. */
 extern void lsh_items_free(LshItems *items);
 
 extern LshItemReader lsh_item_reader_open(const LshItems *items);

@@ -246,6 +246,29 @@ lsh_store_free(LshStore *store)
 	release(store, lsh_temp_file_delete);
 }
 
+/* The kernel frees a file's pages in the last process that closes it. */
+void
+lsh_store_free_together(LshStore *store, LshTeam *team)
+{
+	for (int i = 0; i < store->part_count; i++)
+	{
+		LshStorePart *part = &store->parts[i];
+
+		if (part->mapping != NULL)
+			lsh_temp_file_unmap(part->mapping);
+		if (part->file >= 0 && i % team->size != team->member)
+		{
+			FileClose(part->file);
+			part->file = -1;
+		}
+	}
+	lsh_team_wait(team);
+	for (int i = 1; i < store->part_count; i++)
+		if (store->parts[i].file >= 0)
+			PathNameDeleteTemporaryFile(FilePathName(store->parts[i].file), true);
+	lsh_store_free(store);
+}
+
 void
 lsh_store_leave(LshStore *store)
 {

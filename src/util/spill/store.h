@@ -99,6 +99,12 @@ extern LshStore *lsh_store_create_array(LshTeam *team, Size bytes, Size memory, 
 /* Removes this process's file, so no other may need it any more. */
 extern void lsh_store_free(LshStore *store);
 
+/*
+ * Collective: frees a store that was imported from the leader's file and then any that others left.
+ * Removing a large file takes long, so the members share that work.
+ */
+extern void lsh_store_free_together(LshStore *store, LshTeam *team);
+
 /* Frees a worker's store, but leaves its file for the leader. */
 extern void lsh_store_leave(LshStore *store);
 
