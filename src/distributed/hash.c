@@ -3,7 +3,7 @@
 
 #include "distributed/plan.h"
 #include "distributed/steps.h"
-#include "join/generator/tables.h"
+#include "join/generator/keys.h"
 #include "sketch/hash/mix.h"
 #include "types/tokenizer.h"
 

@@ -11,7 +11,7 @@
 #include "distributed/plan.h"
 #include "distributed/steps.h"
 #include "join/generator/sample.h"
-#include "join/generator/tables.h"
+#include "join/generator/keys.h"
 #include "sketch/hash/minhash.h"
 
 #define BYTE_NS 8.0      /* sent, stored and read */

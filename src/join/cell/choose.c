@@ -38,6 +38,7 @@ choose_space(const LshTask *task)
 {
 	const LshJoinOptions *options = &task->options;
 	int kind = task->scheme.shape.kind;
+	bool may_lose = options->recall < 1 && options->verify == LSH_VERIFY_AUTO;
 
 	if (options->generator != LSH_GENERATOR_AUTO || lsh_probe_mode != LSH_PROBE_AUTO ||
 		(options->verify != LSH_VERIFY_AUTO && options->verify != LSH_VERIFY_EXACT))
@@ -45,14 +46,9 @@ choose_space(const LshTask *task)
 	if (kind == LSH_KIND_SET && options->measure == LSH_MEASURE_JACCARD)
 		return &lsh_space_of_sets;
 	if (kind == LSH_KIND_SET || kind == LSH_KIND_VECTOR)
-		return options->measure == LSH_MEASURE_COSINE && options->recall < 1 &&
-					   options->verify == LSH_VERIFY_AUTO
-				   ? &lsh_space_of_directions
-				   : NULL;
-	return task->family->distance_cap != NULL && lsh_task_is_native(task) &&
-				   lsh_differing_hashes(task) < task->scheme.shape.hashes
-			   ? &lsh_space_of_hashes
-			   : NULL;
+		return may_lose && options->measure == LSH_MEASURE_COSINE ? &lsh_space_of_directions : NULL;
+	return lsh_task_is_native(task) && (may_lose || lsh_counts_hashes(task)) ? &lsh_space_of_hashes
+																			 : NULL;
 }
 
 /* Improves the choices with the probing that `cells` has now. False if no longer code can. */

@@ -36,7 +36,7 @@ typedef struct LshProbing
 {
 	const LshTask *task;
 	const struct LshSpace *space;
-	int bits;   /* of a bitmap */
+	int bits;   /* of a bitmap: a power of two */
 	int probes; /* the most that are listed */
 
 	/* For directions: see bayes/probe_law.h. */
@@ -82,8 +82,10 @@ typedef struct LshSpace
 	double (*work_ns)(const LshTask *task, double size, int bits);
 } LshSpace;
 
-/* Sets under Jaccard, and signatures whose test is a count of hashes. They lose no match. */
+/* Sets under Jaccard. It loses no match. */
 extern const LshSpace lsh_space_of_sets;
+
+/* Signatures. It loses no match if their test is a count of hashes. */
 extern const LshSpace lsh_space_of_hashes;
 
 /* Vectors and sets under cosine. It takes the whole recall budget. */

@@ -114,6 +114,7 @@ lsh_edit(LshEditor *editor, const LshSet *set)
 {
 	LshStore *bases = editor->bases;
 	uint32 count = lsh_set_count(set);
+	Size bytes = VARSIZE(set) + LSH_EDIT_SLACK;
 	uint32 offset = NO_BASE;
 	uint64 tokens[2];
 	Slot *slots[2];
@@ -137,15 +138,26 @@ lsh_edit(LshEditor *editor, const LshSet *set)
 	}
 	for (int end = 0; end < 2; end++)
 		if (offset == NO_BASE && slots[end]->token == tokens[end] && slots[end]->base == NO_BASE &&
-			bases->bytes + VARSIZE(set) <= editor->room)
+			bases->bytes + bytes <= editor->room)
 		{
 			offset = bases->bytes;
-			memcpy(lsh_store_append(bases, VARSIZE(set)), set, VARSIZE(set));
+			memcpy(memset(lsh_store_append(bases, bytes), 0, bytes), set, VARSIZE(set));
 		}
 	for (int end = 0; end < 2; end++)
 		if (slots[end]->base == NO_BASE)
 			*slots[end] = (Slot){tokens[end], offset};
 	return NULL;
+}
+
+/* Runs are short, and a copy of a fixed length is much faster than one of theirs. */
+static inline void
+copy_run(uint64 *to, const uint64 *from, Size count)
+{
+	Size done = 0;
+
+	do
+		memcpy(to + done, from + done, LSH_EDIT_SLACK);
+	while ((done += LSH_EDIT_SLACK / sizeof(uint64)) < count);
 }
 
 void
@@ -160,14 +172,13 @@ lsh_apply_edits(const LshEdited *edited, const LshSet *base, LshSet *set)
 	for (int i = 0; i < edited->edit_count; i++)
 	{
 		Size kept = edits[i] >> 1;
+		Size adds = edits[i] & ADDS;
 
-		memcpy(to, old, kept * sizeof(uint64));
-		to += kept;
-		old += kept;
-		if (edits[i] & ADDS)
-			*to++ = *own++;
-		else
-			old++;
+		copy_run(to, old, kept);
+		to[kept] = *own;
+		to += kept + adds;
+		own += adds;
+		old += kept + !adds;
 	}
-	memcpy(to, old, (base->tokens + lsh_set_count(base) - old) * sizeof(uint64));
+	copy_run(to, old, base->tokens + lsh_set_count(base) - old);
 }

@@ -19,6 +19,8 @@ typedef struct LshEdited
 	uint64 tokens[FLEXIBLE_ARRAY_MEMBER];
 } LshEdited;
 
+#define LSH_EDIT_SLACK 64
+
 typedef struct LshEditor LshEditor;
 
 /* It appends bases to the store, and uses about `memory` bytes, theirs included. */
@@ -28,7 +30,7 @@ extern void lsh_editor_free(LshEditor *editor);
 /* NULL if the set is to be stored as it is. Valid until the next call. */
 extern const LshEdited *lsh_edit(LshEditor *editor, const LshSet *set);
 
-/* Writes the set, for which `set` has room. */
+/* Writes the set. `set` has room for it, and for LSH_EDIT_SLACK bytes more. */
 extern void lsh_apply_edits(const LshEdited *edited, const LshSet *base, LshSet *set);
 
 /* A multiple of 8. */

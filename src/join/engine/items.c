@@ -315,11 +315,11 @@ lsh_expand_record(LshItemReader *reader, const LshItem *item, const LshEdited *e
 
 	if (reader->plain_room > 0 && reader->plain_offset == item->offset)
 		return (const LshValue *) reader->plain;
-	if (set_bytes + member_bytes > reader->plain_room)
+	if (set_bytes + member_bytes + LSH_EDIT_SLACK > reader->plain_room)
 	{
 		if (reader->plain_room > 0)
 			pfree(reader->plain);
-		reader->plain_room = 2 * set_bytes + member_bytes;
+		reader->plain_room = 2 * set_bytes + member_bytes + LSH_EDIT_SLACK;
 		reader->plain = MemoryContextAllocHuge(items->records->context, reader->plain_room);
 	}
 	while (items->records->parts[part].end <= item->offset)

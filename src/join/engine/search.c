@@ -132,11 +132,7 @@ generate(LshSearch *search, const LshJoinPlan *plan)
 		return;
 	}
 	if (plan->method == LSH_METHOD_TABLES)
-	{
-		LshScheme keys = lsh_key_scheme(task, plan->k, plan->l);
-
-		lsh_generate_tables(&search->format, &keys, search->buckets);
-	}
+		lsh_generate_tables(&search->format, plan->k, plan->l, search->buckets);
 	else
 	{
 		lsh_generate_prefixes(&search->format, plan->order, search->buckets);

@@ -10,13 +10,20 @@
 #define BAND_BITS_MIN 8
 
 int
-lsh_differing_hashes(const LshTask *task)
+lsh_differing_hashes_at(const LshTask *task, double native)
 {
 	LshScheme whole = task->scheme;
 
 	whole.hashes = whole.shape.hashes;
 	whole.bits = whole.shape.bits;
-	return task->family->distance_cap(&whole, task->threshold);
+	return task->family->distance_cap(&whole, native);
+}
+
+/* A family whose test is no count has a cap that no similarity lowers. */
+bool
+lsh_counts_hashes(const LshTask *task)
+{
+	return task->family->distance_cap != NULL && lsh_differing_hashes_at(task, 1) == 0;
 }
 
 /*

@@ -10,8 +10,18 @@
 
 #define LSH_BAND_CHOICES 2
 
-/* The most hashes that can differ in a match. */
-extern int lsh_differing_hashes(const LshTask *task);
+/* Whether the values are signatures whose similarity follows from how many hashes agree. */
+extern bool lsh_counts_hashes(const LshTask *task);
+
+/* The most hashes that can differ at this native similarity. */
+extern int lsh_differing_hashes_at(const LshTask *task, double native);
+
+/* The same for a match, where the measure is the native one. */
+static inline int
+lsh_differing_hashes(const LshTask *task)
+{
+	return lsh_differing_hashes_at(task, task->threshold);
+}
 
 /* Lists the numbers of bands that are worth trying, and returns how many: 0 if there is none. */
 extern int lsh_band_choices(const LshTask *task, int choices[LSH_BAND_CHOICES]);

@@ -14,9 +14,8 @@
 #include "join/generator/marks.h"
 #include "join/generator/plan.h"
 #include "join/generator/sample.h"
-#include "join/generator/tables.h"
+#include "join/generator/keys.h"
 #include "settings.h"
-#include "sketch/hash/minhash.h"
 
 #define SCAN_NS 1.0        /* a head */
 #define STEP_NS 0.45       /* a step of a code in columns */
@@ -25,6 +24,7 @@
 #define CODE_BYTE_NS 0.1   /* of a tail, in that look */
 #define KEY_NS 25.0        /* of an item in a table, whether it becomes an entry or not */
 #define READ_BYTE_NS 0.2   /* of a value from a temporary file */
+#define SPILL_BYTE_NS 2.0  /* of a tail, where the entries of all buckets are on disk at once */
 #define CROWD_SCAN_NS 3.0  /* a head in a crowd */
 #define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
 #define RANK_TOKEN_NS 20.0 /* counted, and put in order */
@@ -169,6 +169,9 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 				planner->items->count;
 	if (kind == LSH_FILTER_GRID)
 		cost += ROTATE_NS * (double) filter->grid.size * planner->items->count;
+	if (generation->plan.order != NULL &&
+		generation->entries * filter->bytes > (double) planner->task->options.memory)
+		cost += generation->entries * filter->tail_bytes * SPILL_BYTE_NS;
 	cost += generation->entries * (LSH_ENTRY_NS + filter->bytes * LSH_ENTRY_BYTE_NS);
 	return cost + pairs_ns(planner, generation, kind, level);
 }
@@ -247,6 +250,29 @@ least_native(const LshItems *items)
 	return least;
 }
 
+/*
+ * The share of signatures that are not alone in a table's bucket, if two meet there with this
+ * chance. They are taken to have one template. The few whose keys have only its hashes then make
+ * nearly all the meetings, and each other hash makes a key much rarer.
+ */
+static double
+accompanied_share(const LshItems *items, int k, double chance)
+{
+	double others = ldexp(1, items->task->scheme.shape.bits) - 1;
+	double agreeing = pow(chance, 1.0 / k);
+	double common = (1 + sqrt(Max(others * (agreeing * (others + 1) - 1), 0))) / (others + 1);
+	double ways = 1;
+	double share = 0;
+
+	for (int own = 0; own <= k; ways *= (k - own) / (own + 1.0), own++)
+	{
+		double one_way = pow(common, k - own) * pow(1 - common, own);
+
+		share += ways * one_way * Min(items->count * one_way / pow(others, own), 1);
+	}
+	return share;
+}
+
 /* A table draws k hashes, so C(matches, k) / C(hashes, k) estimates a pair's chance without bias.
  */
 static void
@@ -262,9 +288,13 @@ consider_tables(Planner *planner, int hashes)
 		chances[matches] = 1;
 	for (int k = 1; native > 0 && k <= Min(LSH_MAX_K, hashes); k++)
 	{
-		int l = lsh_tables_for(planner->task, k, Min(LSH_MAX_TABLES, LSH_MAX_HASHES / k), native);
-		Generation tables = {.plan = {.method = LSH_METHOD_TABLES, .k = k, .l = l},
-							 .setup_ns = hashing_ns(planner, k * l) + count * l * KEY_NS};
+		int l = lsh_key_tables(planner->task, k, native);
+		Generation tables = {
+			.plan = {.method = LSH_METHOD_TABLES, .k = k, .l = l},
+			.setup_ns =
+				count * (lsh_keys_ns(planner->task, mean_size(planner->items), k, l) + l * KEY_NS)};
+		double meetings;
+		double accompanied;
 
 		if (l == 0)
 			break;
@@ -276,8 +306,12 @@ consider_tables(Planner *planner, int hashes)
 		}
 
 		/* Most items that are alone in their bucket never become entries. */
-		tables.entries = Min(count * l, count * l * (0.25 + tallies->crowded_share) +
-											tables.meetings.kept[LSH_FILTER_NONE][0].pairs);
+		meetings = tables.meetings.kept[LSH_FILTER_NONE][0].pairs / l;
+		accompanied = meetings / count;
+		if (lsh_counts_hashes(planner->task))
+			accompanied = Min(accompanied,
+							  accompanied_share(planner->items, k, 2 * meetings / count / count));
+		tables.entries = count * l * Min(1, 0.25 + tallies->crowded_share + accompanied);
 		consider(planner, &tables);
 	}
 }

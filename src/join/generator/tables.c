@@ -3,14 +3,9 @@
 
 #include "port/pg_bitutils.h"
 
+#include "join/generator/keys.h"
 #include "join/generator/tables.h"
 #include "sketch/hash/mix.h"
-
-/* Keys and codes have different seeds, so that a chance collision of keys says nothing of codes. */
-#define KEY_SEED 1
-
-/* Keys are not stored for long, so they can be wide enough to make chance agreement rare. */
-#define WIDE_KEY_BITS 16
 
 /* Two bitmaps mark the keys that occur, so that lone ones need no sorting. Each has these bits an
  * item. */
@@ -22,7 +17,7 @@
 typedef struct Tables
 {
 	const LshItems *items;
-	const LshScheme *scheme;
+	int count;
 	const LshEntryFormat *format;
 	LshStore *entries;
 
@@ -40,63 +35,17 @@ typedef struct Tables
 	Size mark_words;
 } Tables;
 
-LshScheme
-lsh_key_scheme(const LshTask *task, int k, int l)
-{
-	LshScheme scheme = task->scheme;
-	LshScheme usual = task->scheme;
-
-	lsh_scheme_settle(&usual);
-	scheme.seed = KEY_SEED;
-	scheme.k = k;
-	scheme.l = l;
-	scheme.hashes = 1;
-
-	/*
-	 * Only hashes that are compared whole get better with width. Where projections are in free
-	 * supply, their signs alone need the fewest tables for the same selectivity.
-	 */
-	if (usual.field_bits > 1)
-		scheme.bits = WIDE_KEY_BITS;
-	else if (scheme.shape.kind == LSH_KIND_VECTOR)
-		scheme.bits = 1;
-	lsh_scheme_settle(&scheme);
-	return scheme;
-}
-
-int
-lsh_tables_for(const LshTask *task, int k, int most, double native)
-{
-	LshScheme scheme = lsh_key_scheme(task, k, most);
-	double chance = pow(task->family->key_chance(&scheme, native, scheme.key_bits), k);
-	double needed = lsh_tables_within(lsh_table_budget(task->options.recall), chance);
-
-	return scheme.k == k && !scheme.dependent && needed <= scheme.l ? (int) needed : 0;
-}
-
-static inline uint32
-table_key(const LshScheme *scheme, const uint32 *hashes, const LshItem *item)
-{
-	uint32 mask = PG_UINT32_MAX >> (32 - scheme->key_bits);
-	uint64 key = item->group * LSH_GOLDEN;
-
-	for (int i = 0; i < scheme->k; i++)
-		key += (uint64) (hashes[i] & mask) * lsh_mix64(i + 1);
-	return ((uint32) lsh_mix64(key) & ~1U) | item->side;
-}
-
 static void
-hash_items(Tables *tables)
+hash_items(Tables *tables, int k)
 {
 	const LshItems *items = tables->items;
-	const LshScheme *scheme = tables->scheme;
 	LshItemReader reader = lsh_item_reader_open(items);
-	uint32 *hashes = palloc(sizeof(uint32) * scheme->k * scheme->l);
+	LshKeyMaker maker = lsh_key_maker_open(items->task, k, tables->count);
 
 	for (uint64 first = items->own_first; first < items->own_end; first += tables->block_items)
 	{
 		Size count = Min(items->own_end - first, tables->block_items);
-		uint32 *keys = lsh_store_append(tables->keys, sizeof(uint32) * count * scheme->l);
+		uint32 *keys = lsh_store_append(tables->keys, sizeof(uint32) * count * tables->count);
 
 		for (uint32 i = 0; i < count; i++)
 		{
@@ -106,13 +55,11 @@ hash_items(Tables *tables)
 							  items->own_end);
 			lsh_entry_describe(tables->format, operand,
 							   lsh_store_append(tables->entries, tables->format->bytes));
-			lsh_scheme_encode(scheme, operand.value, hashes, NULL);
-			for (Size table = 0; table < (Size) scheme->l; table++)
-				keys[table * count + i] =
-					table_key(scheme, hashes + table * scheme->k, operand.item);
+			lsh_make_keys(&maker, operand.value, operand.item->group, operand.item->side, keys + i,
+						  count);
 		}
 	}
-	pfree(hashes);
+	lsh_key_maker_close(&maker);
 	lsh_item_reader_close(&reader);
 	lsh_store_share(tables->entries, items->task->team);
 	lsh_store_share(tables->keys, items->task->team);
@@ -123,8 +70,7 @@ static const uint32 *
 read_keys(const Tables *tables, LshStoreReader *reader, uint64 first, Size *count)
 {
 	*count = Min(lsh_items_share_end(tables->items, first) - first, tables->block_items);
-	return lsh_store_read(reader,
-						  sizeof(uint32) * (first * tables->scheme->l + tables->table * *count),
+	return lsh_store_read(reader, sizeof(uint32) * (first * tables->count + tables->table * *count),
 						  sizeof(uint32) * *count);
 }
 
@@ -203,7 +149,7 @@ fill_table(Tables *tables, LshSorter *sorter)
 }
 
 void
-lsh_generate_tables(const LshEntryFormat *format, const LshScheme *scheme, LshBuckets *buckets)
+lsh_generate_tables(const LshEntryFormat *format, int k, int l, LshBuckets *buckets)
 {
 	const LshItems *items = format->items;
 	LshTask *task = items->task;
@@ -211,24 +157,24 @@ lsh_generate_tables(const LshEntryFormat *format, const LshScheme *scheme, LshBu
 	Size part = lsh_block_bytes(items) / 3;
 	Size words = Min(part / 2 / sizeof(uint64), (Size) items->count * MARK_BITS / 64 + 1);
 	Tables tables = {.items = items,
-					 .scheme = scheme,
+					 .count = l,
 					 .format = format,
 					 .entries = lsh_task_store(task, part),
-					 .slices = team->size > 1 ? (TASKS_EACH * team->size - 1) / scheme->l + 1 : 1,
+					 .slices = team->size > 1 ? (TASKS_EACH * team->size - 1) / l + 1 : 1,
 					 .keys = lsh_task_store(task, part),
-					 .block_items = Min(Max(part / sizeof(uint32) / scheme->l, 16), 4096),
+					 .block_items = Min(Max(part / sizeof(uint32) / l, 16), 4096),
 					 .mark_words = pg_prevpower2_64(words)};
 	LshSorter *sorter = lsh_sorter_create(format->bytes, lsh_quota(task, LSH_QUOTA_ENTRIES),
 										  &task->report.spilled_bytes);
 	uint64 claim;
 
-	hash_items(&tables);
+	hash_items(&tables, k);
 	if (tables.mark_words * 64 >= items->count)
 	{
 		tables.marks[0] = palloc_extended(2 * tables.mark_words * sizeof(uint64), MCXT_ALLOC_HUGE);
 		tables.marks[1] = tables.marks[0] + tables.mark_words;
 	}
-	while ((claim = lsh_team_claim(team)) < (uint64) scheme->l * tables.slices)
+	while ((claim = lsh_team_claim(team)) < (uint64) l * tables.slices)
 	{
 		tables.table = (int) (claim / tables.slices);
 		tables.slice = claim % tables.slices;

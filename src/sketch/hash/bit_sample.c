@@ -20,23 +20,22 @@ static Places lists[KEPT_LISTS];
 static int oldest;
 
 /* Each round is a Fisher-Yates shuffle of the order that the last one left. */
-static void
-draw_places(Places *list)
+void
+lsh_draw_places(int length, int group, uint64_t seed, int count, uint16_t *places)
 {
-	int round = list->length / list->group * list->group;
+	int round = length / group * group;
 	uint16_t order[LSH_MAX_HASHES];
 
 	for (int i = 0; i < LSH_MAX_HASHES; i++)
 		order[i] = (uint16_t) i;
-	for (int i = 0; i < list->count; i++)
+	for (int i = 0; i < count; i++)
 	{
 		int next = i % round;
-		int drawn =
-			next + (int) ((lsh_random64(list->seed, i) >> 32) * (list->length - next) >> 32);
+		int drawn = next + (int) ((lsh_random64(seed, i) >> 32) * (length - next) >> 32);
 
-		list->places[i] = order[drawn];
+		places[i] = order[drawn];
 		order[drawn] = order[next];
-		order[next] = list->places[i];
+		order[next] = places[i];
 	}
 }
 
@@ -56,7 +55,7 @@ find_places(int length, int group, uint64_t seed, int count)
 	list->length = length;
 	list->group = group;
 	list->count = count;
-	draw_places(list);
+	lsh_draw_places(length, group, seed, count, list->places);
 	return list->places;
 }
 
