@@ -136,11 +136,11 @@ typedef struct LshJoinReport
 	int64 rows;         /* added, less the empty ones that can match nothing */
 	int64 values;       /* distinct by value, group and side */
 	const char *method; /* "tables", "scan", "allpairs" or "ppjoin"; NULL until there is a plan */
-	const char *filter; /* "hashes", "bitmap", "hashes and bitmap", "residual", "grid" or "none" */
+	const char *filter; /* such as "hashes", "bitmap", "probes" or "none" */
 	int k;              /* 0 unless the method is "tables" */
 	int l;
-	int cells;   /* if there are any, the method is that of the other values, or else "cells" */
-	int workers; /* that were launched */
+	int cells;           /* see cell/cells.h. If some values are in none, the method is theirs */
+	int workers;         /* that were launched */
 	int64 spilled_bytes; /* written to temporary files */
 } LshJoinReport;
 

@@ -16,7 +16,7 @@
  */
 #define STRIPED_COMPARISONS 2000
 
-static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin", "cells"};
+static const char *const method_names[] = {"scan", "tables", "allpairs", "ppjoin", "scan"};
 static const char *const filter_names[] = {"none",     "bitmap", "hashes", "hashes and bitmap",
 										   "residual", "grid"};
 
@@ -29,24 +29,17 @@ make_plan(const LshItems *items)
 
 	task->expected_candidates += (int64) plan.candidates;
 	task->report.method = method_names[plan.method];
-	task->report.filter = filter_names[plan.filter];
+	task->report.filter = plan.cells != NULL ? "probes" : filter_names[plan.filter];
 	task->report.k = plan.k;
 	task->report.l = plan.l;
 	if (plan.cells != NULL)
-	{
-		task->report.filter = "probes";
 		task->report.cells = plan.cells->count;
-	}
-	if (task->team->member == 0 && plan.cells != NULL)
-		elog(
-			DEBUG1,
-			"similarity join of %u values: %d cells, %d probes of %d bits%s, %.0f candidates, %.0f ms",
-			items->count, plan.cells->count, plan.cells->probing.probes, plan.cells->probing.bits,
-			plan.finds_crowds ? " crowds" : "", plan.candidates, plan.cost / 1e6);
-	else if (task->team->member == 0)
-		elog(DEBUG1,
-			 "similarity join of %u values: %s, k %d, l %d, filter %s %d, %.0f candidates, %.0f ms",
-			 items->count, task->report.method, plan.k, plan.l, task->report.filter, plan.level,
+	if (task->team->member == 0)
+		elog(DEBUG1, "similarity join of %u values: %s, %.0f candidates, %.0f ms", items->count,
+			 plan.cells != NULL ? psprintf("cells %d, %d probes of %d bits", plan.cells->count,
+										   plan.cells->probing.probes, plan.cells->probing.bits)
+								: psprintf("%s, k %d, l %d, filter %s %d", task->report.method,
+										   plan.k, plan.l, task->report.filter, plan.level),
 			 plan.candidates, plan.cost / 1e6);
 	return plan;
 }

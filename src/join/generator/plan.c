@@ -169,7 +169,7 @@ plan_ns(const Planner *planner, const Generation *generation, LshFilterKind kind
 				planner->items->count;
 	if (kind == LSH_FILTER_GRID)
 		cost += ROTATE_NS * (double) filter->grid.size * planner->items->count;
-	if (generation->plan.order != NULL &&
+	if (generation->plan.order != NULL && filter->in_columns &&
 		generation->entries * filter->bytes > (double) planner->task->options.memory)
 		cost += generation->entries * filter->tail_bytes * SPILL_BYTE_NS;
 	cost += generation->entries * (LSH_ENTRY_NS + filter->bytes * LSH_ENTRY_BYTE_NS);

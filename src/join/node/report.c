@@ -21,6 +21,13 @@ lsh_node_report_add(LshNodeReport *report, const LshJoin *join)
 				 done.k, done.l, done.filter);
 	else if (done.method != NULL)
 		snprintf(report->method, LSH_METHOD_BYTES, "%s, filter %s", done.method, done.filter);
+	if (done.cells > 0)
+	{
+		Size length = strlen(report->method);
+
+		snprintf(report->method + length, LSH_METHOD_BYTES - length, ", %d %s", done.cells,
+				 done.cells == 1 ? "cell" : "cells");
+	}
 }
 
 static const char *
