@@ -54,18 +54,18 @@ lsh_probe_chances(double level, int count, double *chances)
 	}
 }
 
-/* The binomial terms go down from that of all probes, which no chance of a probe makes vanish. */
+/* The terms are summed from the smallest up, and kept as logarithms, in which none vanishes. */
 int
 lsh_probes_needed(int probes, double chance, double budget)
 {
-	double term = pow(chance, probes);
-	double fewer = 1 - term;
-	int needed = probes;
+	double odds = log(chance) - log1p(-chance);
+	double term = probes * log1p(-chance);
+	double at_most = 0;
+	int needed = 0;
 
-	for (; needed > 0 && fewer > budget; needed--)
-	{
-		term *= needed * (1 - chance) / ((probes - needed + 1) * chance);
-		fewer -= term;
-	}
+	if (chance >= 1)
+		return probes;
+	for (; needed < probes && (at_most += exp(term)) <= budget; needed++)
+		term += odds + log((probes - needed) / (needed + 1.0));
 	return needed;
 }

@@ -33,8 +33,9 @@ typedef struct Trial
 	const LshSample *sample;
 	const LshSurvey *survey;
 	const LshCellMembers *members;
-	LshWindow window; /* its places are those of the members */
-	double test_ns;
+	LshWindow window;               /* its places are those of the members */
+	double test_ns;                 /* in a crowd */
+	double kept[LSH_PAIR_OPEN + 1]; /* pairs, by LshPairUse */
 	LshCellCost cost;
 } Trial;
 
@@ -97,8 +98,10 @@ count_meetings(Trial *trial, int member, const LshEntry *entry, double pair_ns, 
 		if (use == LSH_PAIR_APART)
 			continue;
 		if (is_hit[at])
-			hit_ns = KEEP_NS + probes->count * KEEP_PROBE_NS +
-					 (lsh_window_keeps(window, entry, at) ? trial->test_ns : 0);
+		{
+			hit_ns = KEEP_NS + probes->count * KEEP_PROBE_NS;
+			trial->kept[use] += lsh_window_keeps(window, entry, at) ? pairs : 0;
+		}
 		cost->pairs += pairs;
 		cost->ns[false] += pairs * (pair_ns + hit_ns);
 		if (use == LSH_PAIR_SETTLED)
@@ -159,6 +162,21 @@ try_member(Trial *trial, int member, const LshEntry *entry)
 		lsh_window_add(window, entry);
 }
 
+static void
+count_tests(Trial *trial)
+{
+	double bytes = lsh_sample_value_bytes(trial->sample);
+	double open = trial->kept[LSH_PAIR_OPEN];
+	double all = open + trial->kept[LSH_PAIR_SETTLED];
+	double listed_ns = all * LSH_CANDIDATE_NS +
+					   lsh_listed_tests_ns(trial->items, bytes, (LshFlow){all, 2 * bytes * all});
+
+	trial->cost.ns[false] += listed_ns;
+	trial->cost.miss_ns[false] += listed_ns * open / Max(all, 1);
+	trial->cost.ns[true] += open * trial->test_ns;
+	trial->cost.miss_ns[true] += open * trial->test_ns;
+}
+
 LshCellCost
 lsh_cell_cost(LshCells *cells, const LshItems *items, const LshSample *sample,
 			  const LshSurvey *survey, const LshCellMembers *members)
@@ -169,7 +187,7 @@ lsh_cell_cost(LshCells *cells, const LshItems *items, const LshSample *sample,
 				   survey,
 				   members,
 				   lsh_window_open(&format, 0),
-				   LSH_CANDIDATE_NS + lsh_test_ns(items, lsh_sample_value_bytes(sample))};
+				   lsh_test_ns(items, lsh_sample_value_bytes(sample))};
 	LshEntry *entry = palloc(format.bytes);
 
 	StaticAssertStmt(MEMBERS_MAX <= LSH_SLICE_LANES, "the least window does not hold the members");
@@ -189,6 +207,7 @@ lsh_cell_cost(LshCells *cells, const LshItems *items, const LshSample *sample,
 		lsh_record_entry(&format, i, entry);
 		try_member(&trial, i, entry);
 	}
+	count_tests(&trial);
 	pfree(entry);
 	lsh_records_free(cells);
 	lsh_window_close(&trial.window);

@@ -36,8 +36,9 @@ make_plan(const LshItems *items)
 		task->report.cells = plan.cells->count;
 	if (task->team->member == 0)
 		elog(DEBUG1, "similarity join of %u values: %s, %.0f candidates, %.0f ms", items->count,
-			 plan.cells != NULL ? psprintf("cells %d, %d probes of %d bits", plan.cells->count,
-										   plan.cells->probing.probes, plan.cells->probing.bits)
+			 plan.cells != NULL ? psprintf("cells %d, %d probes of %d bits%s", plan.cells->count,
+										   plan.cells->probing.probes, plan.cells->probing.bits,
+										   plan.finds_crowds ? ", crowds" : "")
 								: psprintf("%s, k %d, l %d, filter %s %d", task->report.method,
 										   plan.k, plan.l, task->report.filter, plan.level),
 			 plan.candidates, plan.cost / 1e6);

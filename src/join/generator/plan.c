@@ -23,7 +23,6 @@
 #define HIT_NS 15.0        /* a closer look at two entries */
 #define CODE_BYTE_NS 0.1   /* of a tail, in that look */
 #define KEY_NS 25.0        /* of an item in a table, whether it becomes an entry or not */
-#define READ_BYTE_NS 0.2   /* of a value from a temporary file */
 #define SPILL_BYTE_NS 2.0  /* of a tail, where the entries of all buckets are on disk at once */
 #define CROWD_SCAN_NS 3.0  /* a head in a crowd */
 #define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
@@ -69,19 +68,6 @@ hashing_ns(const Planner *planner, int hashes)
 
 	return task->family->encode_ns(&task->scheme, mean_size(planner->items), hashes) *
 		   planner->items->count;
-}
-
-/* A value is read at most once for each block of the items that it is tested against. */
-static double
-testing_ns(const Planner *planner, LshFlow flow)
-{
-	const LshItems *items = planner->items;
-	double bytes = planner->value_bytes;
-	double blocks = items->count * (bytes + sizeof(LshItem)) / (double) lsh_block_bytes(items);
-	double reads = lsh_store_spilled(items->records) ? Min(flow.pairs, blocks * items->count) : 0;
-
-	return flow.pairs * LSH_TEST_NS + flow.bytes * LSH_TEST_BYTE_NS +
-		   reads * (LSH_READ_NS + bytes * READ_BYTE_NS);
 }
 
 /*
@@ -150,7 +136,8 @@ pairs_ns(const Planner *planner, const Generation *generation, LshFilterKind kin
 {
 	return comparing_ns(planner, generation, kind, level) +
 		   generation->meetings.kept[kind][level].pairs * LSH_CANDIDATE_NS +
-		   testing_ns(planner, generation->pairs.kept[kind][level]);
+		   lsh_listed_tests_ns(planner->items, planner->value_bytes,
+							   generation->pairs.kept[kind][level]);
 }
 
 static double
