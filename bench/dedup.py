@@ -1,9 +1,11 @@
 """Deduplication in linear time, and the gain from a second core."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from statistics import median
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from exact import Sets
@@ -11,7 +13,7 @@ from figures import RECALL, Figure, Score, Side, Target, score, timed
 from pairs import CODE, CODE_THRESHOLD
 from scale import People
 from server import CORES, Server
-from workbench import WORD_SHINGLES, Workbench
+from workbench import TRIGRAMS, WORD_SHINGLES, Workbench
 
 STOCK_MEMORY = {"work_mem": "4MB", "hash_mem_multiplier": 2}
 TEMPLATE = (
@@ -24,10 +26,11 @@ OVER_SETS = 10
 OVER_TENTH = 13
 
 CORE_GAIN = 1.6
+WORKER_SETTINGS = ("max_parallel_workers_per_gather", "max_parallel_maintenance_workers")
 
 # One core and two take turns up to so many times, or until so many seconds are spent.
 TURNS = 7
-TURNS_SECONDS = 15
+TURNS_SECONDS = 20
 
 # Each counts the rows that would be kept.
 KEEPERS = {
@@ -39,6 +42,8 @@ KEEPERS = {
     "`NOT EXISTS`": """SELECT count(*) FROM {table} a WHERE NOT EXISTS (
         SELECT FROM {table} b WHERE lsh_similar({value}, {other}, 0.8) AND b.id < a.id)""",
 }
+
+STORED = {"value": "a.v", "other": "b.v"}
 
 # Shape -> (the tokens of row `id`, the rows kept of `n` in the order of KEEPERS).
 RUN = "ARRAY(SELECT {} + generate_series(1, {}))"
@@ -65,6 +70,11 @@ TEMPLATED = (
     "minhash(to_lsh_set(ARRAY(SELECT -generate_series(1, {})) || "
     "ARRAY(SELECT 100 * (id - (id % 100 = 0)::int) + generate_series(1, {})) || -1000 - id))"
 )
+
+# Sets of 80 tokens of one template, and 20 fields that each have one of 16 values.
+FIELDS = """to_lsh_set(ARRAY(SELECT -generate_series(1, 80)) || -1000 - id || ARRAY(
+    SELECT 16 * field + (hashint4(20 * (id - (id % 100 = 0)::int) + field) & 15)
+    FROM generate_series(1, 20) field))"""
 
 PASSAGES = 1000
 PASSAGE_LENGTH = 300
@@ -130,7 +140,7 @@ def shapes(bench: Workbench) -> Iterator[Figure]:
                 few, many = (
                     keep(
                         server,
-                        template.format(table=table, value="a.v", other="b.v"),
+                        template.format(table=table, **STORED),
                         kept(rows)[place],
                         f"{rows:,} rows",
                     )[0]
@@ -158,29 +168,42 @@ def near_misses(bench: Workbench) -> Iterator[Figure]:
     server.run("CREATE UNLOGGED TABLE cone (id int, v float4[])")
     server.copy("cone", cone_lines(large))
     vectors = f"vectors of {CONE_DIMENSIONS} dimensions at {CONE_COSINE}"
+    first = list(KEEPERS)[:1]
     for name, value, threshold, methods in (
         (vectors, "to_lsh_vector(v)", CONE_THRESHOLD, list(KEEPERS)),
-        ("MinHash signatures at 0.58", TEMPLATED.format(60, 21), 0.8, list(KEEPERS)[:1]),
-        ("MinHash signatures at 0.7", TEMPLATED.format(140, 29), 0.9, list(KEEPERS)[:1]),
+        ("MinHash signatures at 0.58", TEMPLATED.format(60, 21), 0.8, first),
+        ("MinHash signatures at 0.7", TEMPLATED.format(140, 29), 0.9, first),
+        ("sets of 20 fields at 0.67", FIELDS, 0.9, first),
     ):
         sizes = {"few_missed": large // 10, "missed": large}
         for table, rows in sizes.items():
             server.run(f"CREATE TABLE {table} AS SELECT id, {value} v FROM cone WHERE id <= {rows}")
             server.settle(table)
         for method in methods:
-            query = KEEPERS[method].replace("0.8", str(threshold))
+            query = partial(KEEPERS[method].replace("0.8", str(threshold)).format, **STORED)
             few, many = (
-                keep(
-                    server,
-                    query.format(table=table, value="a.v", other="b.v"),
-                    rows - rows // 100,
-                    f"{rows:,} rows",
-                )[0]
+                keep(server, query(table=table), rows - rows // 100, f"{rows:,} rows")[0]
                 for table, rows in sizes.items()
             )
             yield Figure(f"{large:,} {name}, threshold {threshold}, {method}", "s", many, few)
         server.run("DROP TABLE missed, few_missed")
     server.run("DROP TABLE cone")
+
+
+def signature_groups(bench: Workbench) -> Iterator[Figure]:
+    """Groups of five rows, whose sets differ in one token."""
+    server = bench.server
+    large = bench.scaled(1_000_000)
+    method, template = next(iter(KEEPERS.items()))
+    query = template.replace("0.8", "0.9").format(table="signs", **STORED)
+    value = f"simhash(to_lsh_set({RUN.format('1000 * ((id - 1) / 5)', 100)} || -id))"
+    sides = []
+    for rows in (large // 10, large):
+        create(server, "signs", value, rows)
+        sides.append(keep(server, query, rows // 5, f"{rows:,} rows")[0])
+    server.run("DROP TABLE signs")
+    work = f"{large:,} SimHash signatures in groups of five, threshold 0.9, {method}"
+    yield Figure(work, "s", sides[1], sides[0])
 
 
 def recent_copies(bench: Workbench) -> Iterator[Figure]:
@@ -245,44 +268,66 @@ def passages(bench: Workbench) -> Iterator[Figure]:
     server.run("DROP TABLE passages, files")
 
 
-def on_both(server: Server, work: str, call: str) -> Figure:
-    """Each core gets one process, the leader included. Two must return the same rows as one."""
-    query = f"SELECT count(*), sum(hashtext(r::text)) FROM {call} r"
+def on_both(server: Server, work: str, statement: str) -> Iterator[Figure]:
+    """Each core gets one process, the leader included. Two must return the same rows as one.
+
+    Cores that share a physical core or its memory cannot double any speed. So two connections also
+    run the statement at once, each on one core. It is rolled back, and must allow that.
+    """
+    pair = [server.connected(), server.connected()]
     seconds: dict[int, list[float]] = {cores: [] for cores in CORES}
+    halves: list[float] = []
     results = {}
-    while len(seconds[1]) < TURNS and sum(seconds[1] + seconds[2]) < TURNS_SECONDS:
-        for cores in CORES:
-            with server.using({"max_parallel_workers_per_gather": cores - 1}):
+
+    def run(on: Server, cores: int = 1) -> list[tuple[Any, ...]]:
+        workers = dict.fromkeys(WORKER_SETTINGS, cores - 1)
+        with on.using(workers), on.connection.transaction(force_rollback=True):
+            return on.run(statement.replace("{name}", f"index_{id(on)}"))
+
+    with pair[0].connection, pair[1].connection, ThreadPoolExecutor(len(pair)) as threads:
+        while len(halves) < TURNS and sum(seconds[1] + seconds[2]) < TURNS_SECONDS:
+            for cores in CORES:
                 start = perf_counter()
-                results[cores] = server.run(query)
+                results[cores] = run(pair[0], cores)
                 seconds[cores].append(perf_counter() - start)
+            start = perf_counter()
+            list(threads.map(run, pair))
+            halves.append((perf_counter() - start) / len(pair))
     if results[1] != results[2]:
         raise RuntimeError(f"{work}: {results[1]} on one core, but {results[2]} on two")
     one, two = Side(median(seconds[1]), name=CORES[1]), Side(median(seconds[2]))
-    return Figure(f"{work}, {CORES[2]}", "s", two, one, Target(times=CORE_GAIN))
+    yield Figure(f"{work}, {CORES[2]}", "s", two, one, Target(times=CORE_GAIN))
+    yield Figure(f"{work}, {CORES[2]}", "s", two, Side(median(halves), name="a perfect division"))
+
+
+def digest(call: str) -> str:
+    return f"SELECT count(*), sum(hashtext(r::text)) FROM {call} r"
 
 
 def people(bench: Workbench, rows: int, threshold: float) -> Iterator[Figure]:
     table = People(bench.server, bench.scaled(rows))
     call = f"lsh_pairs('SELECT id, trigrams(v) FROM {table.table}', {threshold})"
-    yield on_both(bench.server, f"All pairs of {table.rows:,} short rows at {threshold}", call)
+    yield from on_both(bench.server, f"All pairs of {table.rows:,} short rows at {threshold}", digest(call))
     bench.server.run(f"DROP TABLE {table.table}")
 
 
 def corpora(bench: Workbench) -> Iterator[Figure]:
     bench.load("code")
     call = f"lsh_pairs($${CODE}$$, {CODE_THRESHOLD})"
-    yield on_both(bench.server, "`code` from text to pairs", call)
+    yield from on_both(bench.server, "`code` from text to pairs", digest(call))
     bench.load("names")
     for linkage in ("center", "connected"):
         call = f"lsh_clusters('SELECT id, trigrams(v) FROM names', 0.5, '{linkage}')"
-        yield on_both(bench.server, f"Clusters of `names` at 0.5, '{linkage}'", call)
+        yield from on_both(bench.server, f"Clusters of `names` at 0.5, '{linkage}'", digest(call))
+    build = f"CREATE INDEX {{name}} ON names USING lsh ({TRIGRAMS})"
+    yield from on_both(bench.server, "Build on `names`", build)
 
 
 CASES: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
     "dedup-copies": near_copies,
     "dedup-shapes": shapes,
     "dedup-misses": near_misses,
+    "dedup-signatures": signature_groups,
     "dedup-recent": recent_copies,
     "pairs-passages": passages,
     "cores-corpora": corpora,
