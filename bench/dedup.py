@@ -307,7 +307,8 @@ def digest(call: str) -> str:
 def people(bench: Workbench, rows: int, threshold: float) -> Iterator[Figure]:
     table = People(bench.server, bench.scaled(rows))
     call = f"lsh_pairs('SELECT id, trigrams(v) FROM {table.table}', {threshold})"
-    yield from on_both(bench.server, f"All pairs of {table.rows:,} short rows at {threshold}", digest(call))
+    work = f"All pairs of {table.rows:,} short rows at {threshold}"
+    yield from on_both(bench.server, work, digest(call))
     bench.server.run(f"DROP TABLE {table.table}")
 
 

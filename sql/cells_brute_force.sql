@@ -13,7 +13,8 @@ CREATE FUNCTION draw(n int, seed int) RETURNS float8 IMMUTABLE PARALLEL SAFE
 -- Most rows have one template, some a second, and some none. A few lie far out, and so visit a cell.
 -- Each tenth row has much of the row before it, each hundredth is its copy, and some are near copies of the first.
 CREATE TABLE items AS
-SELECT id, id % 400 / 399 AS band, s, minhash(s, 128) AS m, v, simhash(v, 256, 2) AS bins
+SELECT id, id % 400 / 399 AS band, s, minhash(s, 128) AS m, v, simhash(v, 256, 2) AS bins,
+	lsh_weigh(s, (SELECT lsh_idf(to_lsh_set(ARRAY[1])))) AS sparse
 FROM generate_series(1, 24000) id,
 	LATERAL (SELECT CASE WHEN id % 100 = 0 THEN id - 1 ELSE id END AS own,
 		CASE WHEN id % 150 = 1 THEN 1 WHEN id % 10 = 0 THEN id - 1 ELSE id END AS twin) t,
@@ -129,7 +130,10 @@ BEGIN
 		WHERE lsh_similarity(p.%s, q.%1$s, 'cosine') - $1 BETWEEN 0 AND 0.02$q$, value) INTO many, recalled USING threshold;
 	DROP TABLE found;
 END $$;
-SELECT value, r.* FROM (VALUES ('v', 0.94), ('bins', 0.97), ('s', 0.92)) t(value, threshold), recall(value, threshold) r;
+SELECT value, r.* FROM (VALUES ('v', 0.94), ('bins', 0.97), ('sparse', 0.92)) t(value, threshold), recall(value, threshold) r;
+
+-- At a threshold this near 0, a match may lie anywhere.
+SELECT count(*) FROM lsh_pairs('SELECT id, s FROM items WHERE id <= 2000', 1e-13, recall => 1) WHERE a = 1 AND b % 160 = 0;
 
 -- A join that is ended early has yet to search its cells.
 BEGIN;

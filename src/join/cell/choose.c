@@ -1,14 +1,13 @@
 /* The cells of each stage, with those before them, are costed with each size of code. */
 #include "postgres.h"
 
-#include <float.h>
-
 #include "utils/memutils.h"
 
 #include "join/cell/choose.h"
 #include "join/cell/cost.h"
 #include "join/generator/bands.h"
 #include "settings.h"
+#include "sketch/slices.h"
 
 /* Cells are looked for if a plan would spend so long on pairs, in all and for each item. */
 #define PAIRS_NS_MIN 5e7
@@ -23,14 +22,24 @@
 /* With fewer items in the sample, the plan for those that have no home is not worked out. */
 #define HOMELESS_MIN 16
 
-/* The cheapest way to search the cells up to the end of one stage. */
-typedef struct Choice
+/* Other plans spare more pairs in crowds than their costs say, so cells must promise this gain. */
+#define ADVANTAGE 1.2
+
+typedef struct Chooser
 {
-	double cost;
+	const LshItems *items;
+	const LshSample *sample;
+	double rival; /* the cost without cells */
+	LshCells *cells;
+	LshSurvey survey;
+	LshCellMembers *members;             /* of each cell */
+	double homeless_ns[LSH_CELL_STAGES]; /* negative until it is needed */
+
+	/* The best so far. It has no cells until some cost less than it starts with. */
+	LshJoinPlan plan;
 	LshProbing probing;
-	bool finds_crowds;
-	double pairs;
-} Choice;
+	int count;
+} Chooser;
 
 /* NULL if there is none for these values and options. */
 static const LshSpace *
@@ -51,50 +60,12 @@ choose_space(const LshTask *task)
 																			 : NULL;
 }
 
-/* Improves the choices with the probing that `cells` has now. False if no longer code can. */
-static bool
-try_probing(LshCells *cells, const LshItems *items, const LshSample *sample,
-			const LshSurvey *survey, const LshCellMembers *members, double rival, Choice *choices)
-{
-	int modes = items->task->options.goal != LSH_GOAL_PAIRS ? 2 : 1;
-	double radius_ns =
-		cells->probing.space->work_ns(items->task, items->total_size / items->count, 0);
-	LshCellCost sum = {0};
-	bool may_improve = false;
-	int cell = 0;
-
-	for (int stage = 0; stage < LSH_CELL_STAGES; stage++)
-	{
-		for (; cell < survey->stage_ends[stage]; cell++)
-		{
-			LshCellCost cost = lsh_cell_cost(cells, items, sample, survey, &members[cell]);
-
-			for (int i = 0; i < survey->count; i++)
-				for (int mode = 0; mode < modes && survey->homes[i] >= cell; mode++)
-					cost.ns[mode] += survey->weights[i] * radius_ns;
-			for (int mode = 0; mode < modes; mode++)
-			{
-				sum.ns[mode] += cost.ns[mode];
-				sum.miss_ns[mode] += cost.miss_ns[mode];
-			}
-			sum.pairs += cost.pairs;
-		}
-		for (int mode = 0; mode < modes && cell > 0; mode++)
-			if (sum.ns[mode] < choices[stage].cost)
-				choices[stage] = (Choice){sum.ns[mode], cells->probing, mode, sum.pairs};
-		for (int mode = 0; mode < modes; mode++)
-			may_improve |= sum.ns[mode] - sum.miss_ns[mode] <
-							   Min(rival, choices[stage].cost) * (1 - MISS_SHARE) &&
-						   cell > 0;
-	}
-	return may_improve;
-}
-
 /* Collective: about what the items cost that have no home in the first `count` cells. */
 static double
-homeless_ns(const LshItems *items, const LshSample *sample, const LshSurvey *survey, int count,
-			double rival)
+homeless_ns(const Chooser *chooser, int count)
 {
+	const LshItems *items = chooser->items;
+	const LshSurvey *survey = &chooser->survey;
 	LshItems homeless = {.task = items->task,
 						 .records = items->records,
 						 .bases = items->bases,
@@ -109,7 +80,7 @@ homeless_ns(const LshItems *items, const LshSample *sample, const LshSurvey *sur
 		homeless.samples[side] = palloc(survey->count * sizeof(LshItem));
 	for (int i = 0; i < survey->count; i++)
 	{
-		const LshItem *item = lsh_sample_item(sample, survey->sampled[i]);
+		const LshItem *item = lsh_sample_item(chooser->sample, survey->sampled[i]);
 
 		if (survey->homes[i] < count)
 			continue;
@@ -119,10 +90,93 @@ homeless_ns(const LshItems *items, const LshSample *sample, const LshSurvey *sur
 	}
 	for (int side = 0; side < 2; side++)
 		homeless.count += homeless.side_count[side] = (uint32) rint(weights[side]);
-	share_ns = rival * homeless.count / items->count;
+	share_ns = chooser->rival * homeless.count / items->count;
 	if (homeless.sample_count[LSH_LEFT] + homeless.sample_count[LSH_RIGHT] < HOMELESS_MIN)
 		return share_ns;
 	return Min(share_ns, lsh_hashing_plan_ns(&homeless));
+}
+
+/* Adds the cost of a cell, and of measuring from its centre the items that have no earlier home. */
+static void
+add_cell_cost(Chooser *chooser, int cell, LshCellCost *sum)
+{
+	const LshItems *items = chooser->items;
+	const LshSurvey *survey = &chooser->survey;
+	LshCellCost cost =
+		lsh_cell_cost(chooser->cells, items, chooser->sample, survey, &chooser->members[cell]);
+	double measured = 0;
+
+	for (int i = 0; i < survey->count; i++)
+		measured += survey->homes[i] >= cell ? survey->weights[i] : 0;
+	for (int crowds = 0; crowds < 2; crowds++)
+	{
+		sum->ns[crowds] +=
+			cost.ns[crowds] + measured * chooser->cells->probing.space->work_ns(
+											 items->task, items->total_size / items->count, 0);
+		sum->miss_ns[crowds] += cost.miss_ns[crowds];
+	}
+	sum->pairs += cost.pairs;
+}
+
+/* Collective: considers the cells up to the end of a stage. False if no longer code can do better.
+ */
+static bool
+try_stage(Chooser *chooser, int stage, const LshCellCost *cells)
+{
+	int count = chooser->survey.stage_ends[stage];
+	double *homeless = &chooser->homeless_ns[stage];
+	bool may_improve = false;
+
+	for (int crowds = 0; crowds <= (chooser->items->task->options.goal != LSH_GOAL_PAIRS); crowds++)
+	{
+		double least = cells->ns[crowds] - cells->miss_ns[crowds];
+
+		if (least >= chooser->plan.cost)
+			continue;
+		if (*homeless < 0)
+			*homeless = homeless_ns(chooser, count);
+		if (cells->ns[crowds] + *homeless < chooser->plan.cost)
+		{
+			chooser->plan = (LshJoinPlan){.method = LSH_METHOD_CELLS,
+										  .cells = chooser->cells,
+										  .finds_crowds = crowds,
+										  .candidates = cells->pairs,
+										  .cost = cells->ns[crowds] + *homeless};
+			chooser->probing = chooser->cells->probing;
+			chooser->count = count;
+		}
+		may_improve |= least + *homeless < chooser->plan.cost * (1 - MISS_SHARE);
+	}
+	return may_improve;
+}
+
+/* Collective: tries the first stages with one size of code. Returns how many are worth a longer
+ * one. */
+static int
+try_size(Chooser *chooser, int size, int stages)
+{
+	LshProbing *probing = &chooser->cells->probing;
+	LshCellCost sum = {0};
+	int promising = 0;
+	int cell = 0;
+
+	probing->bits = probing->space->sizes[size].bits;
+	probing->probes = probing->space->sizes[size].probes;
+	if ((Size) probing->bits * LSH_SLICE_WORDS * sizeof(uint64) >
+		lsh_quota(probing->task, LSH_QUOTA_WINDOW))
+		return 0;
+	if (probing->space->prepare != NULL)
+		probing->space->prepare(probing);
+	for (int stage = 0; stage < stages; stage++)
+	{
+		if (cell == chooser->survey.stage_ends[stage])
+			continue;
+		while (cell < chooser->survey.stage_ends[stage])
+			add_cell_cost(chooser, cell++, &sum);
+		if (try_stage(chooser, stage, &sum))
+			promising = stage + 1;
+	}
+	return promising;
 }
 
 void
@@ -130,59 +184,33 @@ lsh_consider_cells(LshJoinPlan *plan, const LshItems *items, const LshSample *sa
 				   MemoryContext lasting)
 {
 	const LshSpace *space = choose_space(items->task);
-	double rival = plan->cost;
-	double best = rival;
-	Choice choices[LSH_CELL_STAGES];
+	Chooser chooser = {items, sample, plan->cost, .plan.cost = plan->cost / ADVANTAGE};
 	MemoryContext context;
-	LshCellMembers *members;
 	LshCells *cells;
-	LshSurvey survey;
 
 	if (space == NULL || items->is_subset ||
-		plan->pairs_cost < Max(PAIRS_NS_MIN, PAIRS_NS_EACH_MIN * items->count))
+		plan->pairs_cost < Max(PAIRS_NS_MIN, PAIRS_NS_EACH_MIN * (double) items->count))
 		return;
 	context = AllocSetContextCreate(lasting, "lsh cells", ALLOCSET_DEFAULT_SIZES);
-	cells = MemoryContextAllocZero(context, sizeof(LshCells));
+	chooser.cells = cells = MemoryContextAllocZero(context, sizeof(LshCells));
 	cells->probing = (LshProbing){items->task, space};
-	survey = lsh_find_cells(cells, items, sample, plan->pairs_cost * SEARCH_SHARE, context);
-	members = palloc(cells->count * sizeof(LshCellMembers));
+	chooser.survey = lsh_find_cells(cells, items, sample, plan->pairs_cost * SEARCH_SHARE, context);
+	chooser.members = palloc(cells->count * sizeof(LshCellMembers));
 	for (int cell = 0; cell < cells->count; cell++)
-		members[cell] = lsh_cell_members(cells, &survey, cell);
-
+		chooser.members[cell] = lsh_cell_members(cells, &chooser.survey, cell);
 	for (int stage = 0; stage < LSH_CELL_STAGES; stage++)
-		choices[stage].cost = DBL_MAX;
-	for (int size = 0; size < LSH_CODE_SIZES; size++)
-	{
-		cells->probing.bits = space->sizes[size].bits;
-		cells->probing.probes = space->sizes[size].probes;
-		if (space->prepare != NULL)
-			space->prepare(&cells->probing);
-		if (!try_probing(cells, items, sample, &survey, members, best, choices))
-			break;
-	}
+		chooser.homeless_ns[stage] = -1;
+	for (int size = 0, stages = LSH_CELL_STAGES; size < LSH_CODE_SIZES && stages > 0; size++)
+		stages = try_size(&chooser, size, stages);
 
-	for (int stage = 0; stage < LSH_CELL_STAGES; stage++)
+	if (chooser.count == 0)
 	{
-		const Choice *choice = &choices[stage];
-		int count = survey.stage_ends[stage];
-		double cost = choice->cost;
-
-		if (cost >= best || (stage > 0 && count == survey.stage_ends[stage - 1]))
-			continue;
-		cost += homeless_ns(items, sample, &survey, count, rival);
-		if (cost >= best)
-			continue;
-		if (plan->order != NULL)
-			lsh_token_order_free(plan->order);
-		best = cost;
-		cells->count = count;
-		cells->probing = choice->probing;
-		*plan = (LshJoinPlan){.method = LSH_METHOD_CELLS,
-							  .cells = cells,
-							  .finds_crowds = choice->finds_crowds,
-							  .candidates = choice->pairs,
-							  .cost = cost};
-	}
-	if (plan->cells == NULL)
 		MemoryContextDelete(context);
+		return;
+	}
+	if (plan->order != NULL)
+		lsh_token_order_free(plan->order);
+	cells->count = chooser.count;
+	cells->probing = chooser.probing;
+	*plan = chooser.plan;
 }

@@ -23,9 +23,12 @@ lsh_token_reach(const LshCentre *base, uint32 radius)
 {
 	const LshTokenCentre *centre = (const LshTokenCentre *) base;
 	double excess = (radius + 1.0) / LSH_RADIUS_PER_TOKEN - LSH_SLACK_MAX;
-	double size = (centre->size + excess) / (1 - centre->slack_share);
 
-	return radius + 1.0 + 2 * LSH_RADIUS_PER_TOKEN * slack_at(centre, size);
+	if (centre->slack_share >= 1)
+		return LSH_FAR;
+	return radius + 1.0 +
+		   2 * LSH_RADIUS_PER_TOKEN *
+			   slack_at(centre, (centre->size + excess) / (1 - centre->slack_share));
 }
 
 int64

@@ -28,6 +28,9 @@
 #define CLAIM_NS 20.0      /* the same under center linkage, where heads are met one by one */
 #define RANK_TOKEN_NS 20.0 /* counted, and put in order */
 
+/* Prefixes do not suit dense vectors in which more than this share of the weights are not 0. */
+#define FULL_SHARE 0.9
+
 /* A join whose every pair can be tested in this time is not worth a sample. */
 #define TRIVIAL_NS 200000.0
 
@@ -321,6 +324,12 @@ consider_prefixes(Planner *planner, int bands, MemoryContext lasting)
 
 	if (prefixes.setup_ns + lsh_marks_kept(items, likely_entries, 0) * LSH_ENTRY_NS >
 		planner->best.cost)
+		return;
+
+	/* Most vectors would be in each bucket. */
+	if (task->options.generator == LSH_GENERATOR_AUTO &&
+		task->scheme.shape.kind == LSH_KIND_VECTOR && task->scheme.shape.dimensions > 0 &&
+		mean_size(items) > task->scheme.shape.dimensions * FULL_SHARE)
 		return;
 
 	/* Near copies whose rests are too small give no candidates, so their bucket is never a crowd.
