@@ -129,6 +129,8 @@ class Trial:
                 with suppress(psycopg.errors.QueryCanceled):
                     connection.execute(self.statement.encode())
                 times.append(perf_counter() - start)
+            # A timeout that comes just as the statement ends cancels the ROLLBACK instead.
+            connection.rollback()
         return min(*times, limit)
 
 
