@@ -17,9 +17,6 @@
  */
 #define GAP 16.0
 
-/* More than single precision adds to the distance of two directions. */
-#define DISTANCE_MARGIN 2e-5
-
 /* The share of a step's budget that goes to rounding, and not to the rotation. */
 #define ROUNDING_SHARE 0.05
 
@@ -33,7 +30,7 @@ LshGrid
 lsh_grid_create(int dimensions, double threshold)
 {
 	size_t size = lsh_grid_size(dimensions);
-	double distance = sqrt(2 * fmax(1 - threshold, 0)) + DISTANCE_MARGIN;
+	double distance = lsh_match_distance(threshold);
 	LshGrid grid = {.size = size,
 					.scale = GAP * sqrt((double) size) / distance,
 					.offsets = lsh_alloc(size * sizeof(float)),

@@ -11,16 +11,13 @@
 /* The projections are not those of any table's keys. */
 #define SEED UINT64_C(0x7265736964)
 
-/* More than single precision adds to the distance of two residuals. */
-#define DISTANCE_MARGIN 2e-5
-
 void
 lsh_residual_encode(const LshProjectionInput *vector, const float *centre, double threshold,
 					int steps, uint8_t *code)
 {
 	float *weights = lsh_alloc(vector->count * sizeof(float));
 	LshProjectionInput residual = {.count = vector->count, .weights = weights};
-	double distance = sqrt(2 * fmax(1 - threshold, 0)) + DISTANCE_MARGIN;
+	double distance = lsh_match_distance(threshold);
 	double scale = 1 / vector->norm;
 	float *projections = NULL;
 	double allowance = 1; /* a vector this near the centre may match in any direction */

@@ -17,7 +17,7 @@ StaticAssertDecl(LSH_WINDOW_CHUNK >= LSH_SLICE_LANES, "a block has too many hits
 int
 lsh_blocks_capacity(const LshEntryFormat *format, Size memory)
 {
-	Size block_bytes = (Size) format->cells->probing.bits * LSH_SLICE_LANES / BITS_PER_BYTE;
+	Size block_bytes = lsh_blocks_unit(format->cells->probing.bits);
 
 	return (int) Max(Min(memory, BLOCKS_BYTES_MAX) / block_bytes, 1) * LSH_SLICE_LANES;
 }

@@ -27,6 +27,13 @@ typedef struct LshBlocks
 	uint32 *reaches; /* of each place in the window */
 } LshBlocks;
 
+/* The bytes of the bitmaps of this width in one block. */
+static inline Size
+lsh_blocks_unit(int bits)
+{
+	return (Size) bits * LSH_SLICE_LANES / BITS_PER_BYTE;
+}
+
 /* The entries that a window of about `memory` bytes holds. */
 extern int lsh_blocks_capacity(const struct LshEntryFormat *format, Size memory);
 

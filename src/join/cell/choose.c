@@ -7,7 +7,6 @@
 #include "join/cell/cost.h"
 #include "join/generator/bands.h"
 #include "settings.h"
-#include "sketch/slices.h"
 
 /* Cells are looked for if a plan would spend so long on pairs, in all and for each item. */
 #define PAIRS_NS_MIN 5e7
@@ -70,7 +69,6 @@ homeless_ns(const Chooser *chooser, int count)
 						 .records = items->records,
 						 .bases = items->bases,
 						 .directory = items->directory,
-						 .is_subset = true,
 						 .least_size = items->least_size,
 						 .greatest_size = items->greatest_size};
 	double weights[2] = {0};
@@ -110,9 +108,8 @@ add_cell_cost(Chooser *chooser, int cell, LshCellCost *sum)
 		measured += survey->homes[i] >= cell ? survey->weights[i] : 0;
 	for (int crowds = 0; crowds < 2; crowds++)
 	{
-		sum->ns[crowds] +=
-			cost.ns[crowds] + measured * chooser->cells->probing.space->work_ns(
-											 items->task, items->total_size / items->count, 0);
+		sum->ns[crowds] += cost.ns[crowds] + measured * chooser->cells->probing.space->work_ns(
+															items->task, lsh_mean_size(items), 0);
 		sum->miss_ns[crowds] += cost.miss_ns[crowds];
 	}
 	sum->pairs += cost.pairs;
@@ -162,8 +159,7 @@ try_size(Chooser *chooser, int size, int stages)
 
 	probing->bits = probing->space->sizes[size].bits;
 	probing->probes = probing->space->sizes[size].probes;
-	if ((Size) probing->bits * LSH_SLICE_WORDS * sizeof(uint64) >
-		lsh_quota(probing->task, LSH_QUOTA_WINDOW))
+	if (lsh_blocks_unit(probing->bits) > lsh_quota(probing->task, LSH_QUOTA_WINDOW))
 		return 0;
 	if (probing->space->prepare != NULL)
 		probing->space->prepare(probing);

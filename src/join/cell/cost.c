@@ -135,8 +135,7 @@ try_member(Trial *trial, int member, const LshEntry *entry)
 	const LshProbing *probing = &format->cells->probing;
 	int capacity = lsh_blocks_capacity(format, lsh_quota(format->task, LSH_QUOTA_WINDOW));
 	double own_ns =
-		probing->space->work_ns(format->task, trial->items->total_size / trial->items->count,
-								probing->bits) +
+		probing->space->work_ns(format->task, lsh_mean_size(trial->items), probing->bits) +
 		LSH_ENTRY_NS + (double) (format->bytes + lsh_record_bytes(format)) * LSH_ENTRY_BYTE_NS +
 		pg_popcount((const char *) lsh_record_bitmap(format, lsh_record_read(format, 0, member)),
 					probing->bits / BITS_PER_BYTE) *
@@ -145,8 +144,7 @@ try_member(Trial *trial, int member, const LshEntry *entry)
 	bool is_hit[MEMBERS_MAX] = {0};
 
 	CHECK_FOR_INTERRUPTS();
-	while (window->first < window->count && !lsh_window_sizes_allow(window, entry, window->first))
-		window->first++;
+	lsh_window_pass_small(window, entry);
 
 	for (int from = window->first; from < window->count; from += MEMBERS_AT_ONCE)
 	{

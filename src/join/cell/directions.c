@@ -13,9 +13,6 @@
 /* The radius of a residual as long as the distance of a match. */
 #define SPAN 1024
 
-/* More than single precision adds to the distance of two residuals. */
-#define DISTANCE_MARGIN 2e-5
-
 /* The projections are not those of any table's keys. */
 #define SEED UINT64CONST(0x7265736964)
 
@@ -50,10 +47,8 @@ dense_mean(const LshValue *const *values, int count)
 	for (int i = 0; i < count; i++)
 	{
 		LshProjectionInput vector = lsh_projection_input(values[i]);
-		double scale = 1 / vector.norm / count;
 
-		for (Size j = 0; j < dimensions; j++)
-			weights[j] += (float) (vector.weights[j] * scale);
+		lsh_add_to_mean(&vector, count, weights);
 	}
 	return (LshProjectionInput){.count = dimensions, .weights = weights};
 }
@@ -101,7 +96,7 @@ centre_of(const LshTask *task, const LshValue *const *values, int count)
 	LshProjectionInput *mean = &centre->mean;
 
 	centre->base = (LshCentre){0, SPAN};
-	centre->distance = sqrt(2 * (1 - task->threshold)) + DISTANCE_MARGIN;
+	centre->distance = lsh_match_distance(task->threshold);
 	*mean = task->scheme.shape.dimensions > 0 ? dense_mean(values, count)
 											  : sparse_mean(task, values, count);
 	mean->norm = sqrt(lsh_dot(mean->weights, mean->weights, mean->count));
@@ -202,7 +197,7 @@ project_residual(const Centre *centre, const LshValue *value, int count)
 			weights[i] = (float) (vector.weights[i] * scale - mean->weights[i]);
 	residual.norm = sqrt(lsh_dot(weights, weights, residual.count));
 	projections = (keys != NULL ? lsh_project : lsh_project_chained)(
-		residual.norm > DISTANCE_MARGIN / SPAN ? &residual : &vector, SEED, count);
+		residual.norm > LSH_DISTANCE_MARGIN / SPAN ? &residual : &vector, SEED, count);
 	if (keys != NULL)
 		pfree(keys);
 	pfree(weights);

@@ -121,8 +121,7 @@ distance_of(const Finder *finder, int rank)
 	return lsh_heap_number(finder->nearest[rank].key);
 }
 
-/* The centre of the first `count` values that were found. It ends the last centre of that context.
- */
+/* The centre of the first `count` values that were found. Any earlier trial centre ends. */
 static LshCentre *
 centre_of_nearest(Finder *finder, int count, MemoryContext context)
 {
@@ -250,7 +249,7 @@ lsh_find_cells(LshCells *cells, const LshItems *items, const LshSample *sample, 
 					 .trial = AllocSetContextCreate(CurrentMemoryContext, "lsh trial centre",
 													ALLOCSET_DEFAULT_SIZES),
 					 .nearest = palloc(lsh_sample_count(sample) * sizeof(LshHeapItem))};
-	double radius_ns = finder.space->work_ns(items->task, items->total_size / items->count, 0);
+	double radius_ns = finder.space->work_ns(items->task, lsh_mean_size(items), 0);
 	LshHeap seeds = rank_seeds(&finder, budget / radius_ns / Max(finder.survey.count, 1));
 
 	for (int stage = 0; stage < lengthof(stage_limits); stage++)

@@ -85,8 +85,7 @@ meet_window(LshBuckets *buckets, const LshEntry *entry, LshWindow *window)
 	int found = 0;
 	int count;
 
-	while (window->first < window->count && !lsh_window_sizes_allow(window, entry, window->first))
-		window->first++;
+	lsh_window_pass_small(window, entry);
 	count = window->count - window->first;
 	lsh_task_count(buckets->task, (LshStats){.candidates = count, .pruned = count});
 	for (int from = window->first; from < window->count;)

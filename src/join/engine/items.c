@@ -269,11 +269,8 @@ lsh_items_create(LshRows *rows)
 uint32
 lsh_items_share_end(const LshItems *items, uint32 number)
 {
-	const LshStorePart *part = items->directory->parts;
-
-	while (part->end <= (uint64) number * sizeof(LshItem))
-		part++;
-	return part->end / sizeof(LshItem);
+	return lsh_store_part_at(items->directory, (uint64) number * sizeof(LshItem))->end /
+		   sizeof(LshItem);
 }
 
 void
@@ -311,7 +308,7 @@ lsh_expand_record(LshItemReader *reader, const LshItem *item, const LshEdited *e
 	const LshItems *items = reader->items;
 	Size member_bytes = item->bytes - lsh_edited_bytes(edited);
 	Size set_bytes = VARSIZE(edited);
-	int part = 0;
+	ptrdiff_t part;
 
 	if (reader->plain_room > 0 && reader->plain_offset == item->offset)
 		return (const LshValue *) reader->plain;
@@ -322,8 +319,7 @@ lsh_expand_record(LshItemReader *reader, const LshItem *item, const LshEdited *e
 		reader->plain_room = 2 * set_bytes + member_bytes + LSH_EDIT_SLACK;
 		reader->plain = MemoryContextAllocHuge(items->records->context, reader->plain_room);
 	}
-	while (items->records->parts[part].end <= item->offset)
-		part++;
+	part = lsh_store_part_at(items->records, item->offset) - items->records->parts;
 	lsh_apply_edits(edited, (const LshSet *) (items->bases->parts[part].memory + edited->base),
 					(LshSet *) reader->plain);
 	memcpy(reader->plain + set_bytes, (const char *) edited + lsh_edited_bytes(edited),

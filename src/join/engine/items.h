@@ -81,6 +81,12 @@ typedef struct LshOperand
  */
 extern LshItems *lsh_items_create(LshRows *rows);
 
+static inline double
+lsh_mean_size(const LshItems *items)
+{
+	return items->total_size / items->count;
+}
+
 /* The end of the share that an item is in. */
 extern uint32 lsh_items_share_end(const LshItems *items, uint32 number);
 

@@ -165,6 +165,14 @@ lsh_window_sizes_allow(const LshWindow *window, const LshEntry *entry, int at)
 		   lsh_task_native(window->format->task, lsh_window_sizes(window, entry, at)) <= 1;
 }
 
+/* Moves `first` past the places that are too small for this entry, and so for any later one. */
+static inline void
+lsh_window_pass_small(LshWindow *window, const LshEntry *entry)
+{
+	while (window->first < window->count && !lsh_window_sizes_allow(window, entry, window->first))
+		window->first++;
+}
+
 static inline bool
 lsh_rests_allow(const LshTask *task, LshRestRule rule, LshSizes sizes, float x, float y)
 {

@@ -57,19 +57,13 @@ typedef struct Generation
 	LshTally pairs;    /* that meet at least once */
 } Generation;
 
-static double
-mean_size(const LshItems *items)
-{
-	return items->total_size / items->count;
-}
-
 /* The time to compute this many hashes of every item. */
 static double
 hashing_ns(const Planner *planner, int hashes)
 {
 	const LshTask *task = planner->task;
 
-	return task->family->encode_ns(&task->scheme, mean_size(planner->items), hashes) *
+	return task->family->encode_ns(&task->scheme, lsh_mean_size(planner->items), hashes) *
 		   planner->items->count;
 }
 
@@ -281,8 +275,8 @@ consider_tables(Planner *planner, int hashes)
 		int l = lsh_key_tables(planner->task, k, native);
 		Generation tables = {
 			.plan = {.method = LSH_METHOD_TABLES, .k = k, .l = l},
-			.setup_ns =
-				count * (lsh_keys_ns(planner->task, mean_size(planner->items), k, l) + l * KEY_NS)};
+			.setup_ns = count * (lsh_keys_ns(planner->task, lsh_mean_size(planner->items), k, l) +
+								 l * KEY_NS)};
 		double meetings;
 		double accompanied;
 
@@ -329,7 +323,7 @@ consider_prefixes(Planner *planner, int bands, MemoryContext lasting)
 	/* Most vectors would be in each bucket. */
 	if (task->options.generator == LSH_GENERATOR_AUTO &&
 		task->scheme.shape.kind == LSH_KIND_VECTOR && task->scheme.shape.dimensions > 0 &&
-		mean_size(items) > task->scheme.shape.dimensions * FULL_SHARE)
+		lsh_mean_size(items) > task->scheme.shape.dimensions * FULL_SHARE)
 		return;
 
 	/* Near copies whose rests are too small give no candidates, so their bucket is never a crowd.
@@ -409,7 +403,7 @@ is_trivial(const LshItems *items)
 	if (pairs == 0 || items->task->threshold <= 0)
 		return true;
 	return options->generator == LSH_GENERATOR_AUTO && options->verify == LSH_VERIFY_AUTO &&
-		   pairs * (LSH_TEST_NS + mean_size(items)) < TRIVIAL_NS;
+		   pairs * (LSH_TEST_NS + lsh_mean_size(items)) < TRIVIAL_NS;
 }
 
 LshJoinPlan

@@ -1,9 +1,9 @@
 /* The sample holds codes and key hashes, never values, so long values take no more memory. */
 #include "postgres.h"
 
+#include "family/simhash.h"
 #include "join/generator/sample.h"
 #include "sketch/packed.h"
-#include "types/vector.h"
 
 /* The sample's pairs are about twice the join's items, so planning stays a small linear cost. */
 #define SAMPLE_PER_ROOT 2
@@ -150,11 +150,10 @@ lsh_sample_centre(const LshItems *items)
 	for (int side = 0; side < 2; side++)
 		for (uint32 i = 0; i < counts[side]; i++)
 		{
-			LshVectorView view = lsh_vector_view(lsh_read_value(&reader, &items->samples[side][i]));
-			double scale = 1 / view.norm / (counts[LSH_LEFT] + counts[LSH_RIGHT]);
+			LshProjectionInput vector =
+				lsh_projection_input(lsh_read_value(&reader, &items->samples[side][i]));
 
-			for (uint32 dimension = 0; dimension < view.count; dimension++)
-				centre[dimension] += (float) (view.weights[dimension] * scale);
+			lsh_add_to_mean(&vector, (int) (counts[LSH_LEFT] + counts[LSH_RIGHT]), centre);
 		}
 	lsh_item_reader_close(&reader);
 	return centre;

@@ -9,6 +9,7 @@
 #ifndef LSH_SKETCH_HASH_PROJECTION_H
 #define LSH_SKETCH_HASH_PROJECTION_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -24,6 +25,26 @@ typedef struct LshProjectionInput
 	const float *weights; /* NULL if all are 1, as in a set */
 	double norm;
 } LshProjectionInput;
+
+/* More than single precision adds to the distance of two directions, or of their residuals. */
+#define LSH_DISTANCE_MARGIN 2e-5
+
+/* A distance that two directions do not exceed if their cosine reaches the threshold. */
+static inline double
+lsh_match_distance(double threshold)
+{
+	return sqrt(2 * fmax(1 - threshold, 0)) + LSH_DISTANCE_MARGIN;
+}
+
+/* Adds the direction of a dense vector to the mean of `count` of them. */
+static inline void
+lsh_add_to_mean(const LshProjectionInput *vector, int count, float *mean)
+{
+	double scale = 1 / vector->norm / count;
+
+	for (size_t i = 0; i < vector->count; i++)
+		mean[i] += (float) (vector->weights[i] * scale);
+}
 
 /* Independent projections, in lsh_alloc() memory. Asking for more does not change the first. */
 extern float *lsh_project(const LshProjectionInput *input, uint64_t seed, int count);

@@ -281,8 +281,8 @@ lsh_store_reader_open(const LshStore *store, Size widest)
 	return (LshStoreReader){.store = store, .widest = widest};
 }
 
-static const LshStorePart *
-find_part(const LshStore *store, uint64 offset)
+const LshStorePart *
+lsh_store_part_at(const LshStore *store, uint64 offset)
 {
 	const LshStorePart *part = store->parts;
 
@@ -295,7 +295,7 @@ void
 lsh_store_reader_load(LshStoreReader *reader, uint64 offset, Size bytes)
 {
 	const LshStore *store = reader->store;
-	const LshStorePart *part = find_part(store, offset);
+	const LshStorePart *part = lsh_store_part_at(store, offset);
 
 	if (part->memory != NULL)
 	{
@@ -340,7 +340,7 @@ lsh_store_reader_move(LshStoreReader *reader, uint64 offset, Size bytes)
 void
 lsh_store_overwrite(LshStoreReader *reader, uint64 offset, const void *data, Size bytes)
 {
-	const LshStorePart *part = find_part(reader->store, offset);
+	const LshStorePart *part = lsh_store_part_at(reader->store, offset);
 
 	if (part->memory != NULL)
 		memcpy(part->memory + (offset - part->start), data, bytes);

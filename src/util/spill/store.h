@@ -115,6 +115,9 @@ lsh_store_spilled(const LshStore *store)
 	return store->bytes > store->memory;
 }
 
+/* The part of a sealed store that has this offset. */
+extern const LshStorePart *lsh_store_part_at(const LshStore *store, uint64 offset);
+
 extern LshStoreReader lsh_store_reader_open(const LshStore *store, Size widest);
 
 /* Changes bytes within one part. Of the readers of a spilled store, only this one is sure to see
